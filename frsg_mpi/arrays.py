@@ -10,14 +10,20 @@ Value: TypeAlias = Any  # a number, an array or a SIMD pack: whatever pointwise 
 State: TypeAlias = Sequence[Value]  # one value for each variable, or for each dimension
 
 CACHE_LINE = 64
+HUGE_PAGE = 2 * 2**20
 BATCH_VALUES = 250_000
 
 
 def aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no SIMD pack straddles two."""
+    """Zeros that start on a cache line, so that no SIMD pack straddles two.
+
+    A large array lies in huge pages where the system has them: NumPy asks for those in `empty`, not in `zeros`.
+    """
     count = int(np.prod(shape))
-    raw = np.zeros(count + CACHE_LINE // 8)
-    start = -raw.ctypes.data % CACHE_LINE // 8
+    boundary = HUGE_PAGE if 8 * count >= HUGE_PAGE // 2 else CACHE_LINE
+    raw = np.empty(count + 2 * boundary // 8)
+    start = -raw.ctypes.data % boundary // 8
+    raw[start : start + count] = 0.0
     return raw[start : start + count].reshape(shape)
 
 

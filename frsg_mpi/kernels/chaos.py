@@ -5,7 +5,9 @@ number and only one line of nodes is ever stored.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,8 @@ from frsg_mpi.kernels.products import product
 from frsg_mpi.kernels.tracing import Frame
 from frsg_mpi.stochastic.spaces import RandomSpace
 
-Pointwise = Callable[[list[Value], Value], Sequence[Value]]  # (values at a node, its number) to values to project
+Pointwise = Callable[..., Sequence[Value]]  # (values at a node, its number) to values to project
+Prelude = Callable[[list[Value], Value], Any]  # the same arguments to a dataclass of values
 Store = Callable[[Value, list[Value]], None]  # takes the number of an output, and its moments
 Mode = tuple[int, ...]
 
@@ -36,18 +39,29 @@ def at_nodes(
     pointwise: Pointwise,
     outputs: int = 0,
     store: Store = lambda output, moments: None,
+    prelude: Prelude | None = None,
 ) -> None:
-    """From arrays (variables, modes) to the moments of each output of a pointwise function of them all."""
+    """From arrays (variables, modes) to the moments of each output of a pointwise function of them all.
+
+    A prelude runs first, in a loop of its own, and its result is the function's third argument. The processor
+    overlaps the turns of two short loops better than those of one with a long chain of divisions and roots.
+    """
     if space.expanded_inputs:
-        _Transform(frame, space, pointwise, outputs).along(0, list(map(tuple, space.indices)), moments, 0, store)
+        transform = _Transform(frame, space, pointwise, outputs, prelude)
+        transform.along(0, list(map(tuple, space.indices)), moments, 0, store)
         return
-    for output, value in enumerate(pointwise([variable[0] for array in moments for variable in array], 0)):
+    values = [variable[0] for array in moments for variable in array]
+    for output, value in enumerate(pointwise(values, 0, *([prelude(values, 0)] if prelude else []))):
         store(output, [value])
 
 
+@dataclass(frozen=True)
 class _Transform:
-    def __init__(self, frame: Frame, space: RandomSpace, pointwise: Pointwise, outputs: int) -> None:
-        self.frame, self.space, self.pointwise, self.outputs = frame, space, pointwise, outputs
+    frame: Frame
+    space: RandomSpace
+    pointwise: Pointwise
+    outputs: int
+    prelude: Prelude | None
 
     def along(self, axis: int, modes: list[Mode], moments: Sequence[View], outer_node: Value, store: Store) -> None:
         """Sum over input `axis` and those after it; `modes` holds the degrees in them of each moment."""
@@ -90,12 +104,35 @@ class _Transform:
         for array, values in zip(moments, nodal, strict=True):
             for variable in repeat(len(array), 2 * basis.size):
                 values[variable] = product(basis, array[variable])
+
+        def arguments(node: Value) -> tuple[list[Value], Value]:
+            return [value for array in nodal for value in array[:, node]], first_node + node
+
+        prepared = [self._prepare(self.prelude, arguments, len(basis))] if self.prelude else []
         results = self.frame.scratch(self.outputs, len(basis))
         for node in loop(len(basis)):
-            results[:, node] = self.pointwise([value for array in nodal for value in array[:, node]], first_node + node)
+            results[:, node] = self.pointwise(*arguments(node), *(recall(node) for recall in prepared))
         for output in repeat(self.outputs, 2 * basis.size):
-            store(output, product(np.transpose(basis) * weights, results[output]))
+            store(output, _project(np.transpose(basis) * weights, list(results[output])))
+
+    def _prepare(self, prelude: Prelude, arguments: Callable[[Value], Any], nodes: int) -> Callable[[Value], Any]:
+        """Run the prelude at each node. Returns what reads a node's result; fields that nobody reads cost nothing."""
+        for node in loop(nodes):
+            result = prelude(*arguments(node))
+            kept = {name: self.frame.scratch(nodes) for name in vars(result)}
+            for name, array in kept.items():
+                array[node] = getattr(result, name)
+        return lambda node: replace(result, **{name: array[node] for name, array in kept.items()})
 
     @staticmethod
     def _rows(array: View) -> Value:
         return repeat(array.shape[0], 4 * array.shape[1])
+
+
+def _project(matrix: Array, values: list[Value]) -> list[Value]:
+    """A constant has only a mean, so the middle node's value can be taken out, and its column with it."""
+    if len(values) % 2 == 0:
+        return product(matrix, values)
+    middle = values.pop(len(values) // 2)
+    mean, *others = product(np.delete(matrix, len(values) // 2, axis=1), [value - middle for value in values])
+    return [mean + middle, *others]

@@ -54,6 +54,13 @@ def when(mask: Pack | None) -> Iterator[None]:
 
 
 @contextmanager
+def unless(flag: Index) -> Iterator[None]:
+    builder = current().builder
+    with builder.if_then(builder.icmp_unsigned("==", flag.code, INTEGER(0))):
+        yield
+
+
+@contextmanager
 def _counted(times: float) -> Iterator[None]:
     outside = current().repeats
     current().repeats *= times

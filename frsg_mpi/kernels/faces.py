@@ -1,11 +1,9 @@
 """The common flux. It replaces the moments in the records of both sides, each seen from its own element.
 
-An item holds the starts of the left and right records of a batch of faces, the batch's number, and which
-stretch of the upcoming blocks to prefetch, counted in sides.
 With `measure`, the largest wave speed and the expected jump of each face are recorded too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,13 +13,13 @@ from frsg_mpi.elements.operators import Element
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.control import loop
-from frsg_mpi.kernels.layout import Layout
+from frsg_mpi.kernels.layout import FaceItem, Layout
 from frsg_mpi.kernels.memory import View
 from frsg_mpi.kernels.products import largest
-from frsg_mpi.kernels.records import by_point, gather, records_at, scatter
+from frsg_mpi.kernels.records import Sides, by_point
 from frsg_mpi.kernels.tracing import Frame
 
-RiemannSolver = Callable[[Any, State, State, State], State]  # (equation, left, right, unit normal) to the flux
+RiemannSolver = Callable[..., State]  # see physics.riemann
 Boundary = Callable[[Any, RiemannSolver, State, State, State], tuple[State, State]]  # see physics.boundaries
 
 
@@ -41,16 +39,16 @@ class _Measures:
         self.weights = frame.numbers("jump weights", layout.side_points, layout.space.nodes)
         self.inverse_ranges = frame.numbers("inverse ranges", layout.variables)
 
-    def add(self, equation: Any, left: State, right: State, normal: State, point: Value, node: Value) -> None:
+    def add(self, equation: Any, left: State, right: State, waves: Any, point: Value, node: Value) -> None:
         if self.enabled:
-            slowest, fastest = self.layout.signal_speeds(equation, left, right, normal)
-            self.totals[0] = np.maximum(self.totals[0], np.maximum(-slowest, fastest))
+            self.totals[0] = np.maximum(self.totals[0], np.maximum(-waves.slowest, waves.fastest))
         if self.enabled and self.layout.measures_jumps:
-            self.totals[1] += self.weights[point, node] * self._jump(equation, left, right)
+            self.totals[1] += self.weights[point, node] * self._jump(
+                waves.positive_pairs(equation, left, right), left, right
+            )
 
-    def _jump(self, equation: Any, left: State, right: State) -> Value:
+    def _jump(self, pairs: list[tuple[Value, Value]], left: State, right: State) -> Value:
         """The largest 2|a − b| / (a + b) of the positive quantities; without any, |a − b| over the initial range."""
-        pairs = list(zip(equation.positive(left).values(), equation.positive(right).values(), strict=True))
         if not pairs:
             return largest(abs(a - b) * scale for a, b, scale in zip(left, right, self.inverse_ranges, strict=True))
         numerator, denominator = 0.0, 1.0
@@ -59,72 +57,89 @@ class _Measures:
             numerator, denominator = np.maximum(numerator * total, abs(a - b) * denominator), denominator * total
         return 2 * numerator / np.maximum(denominator, 1e-300)
 
-    def store(self, record: View) -> None:
-        if self.enabled:
+    def store(self, *records: View) -> None:
+        for record in records if self.enabled else ():
             record[self.layout.side_values], record[self.layout.side_values + 1] = self.totals
 
 
-def _geometry(frame: Frame, layout: Layout, batch: Value, point: Value) -> tuple[State, Value]:
+def _geometry(frame: Frame, layout: Layout, item: View, point: Value) -> tuple[State, Value]:
     """The unit normal out of the left element, and the length of the side as seen at this point."""
-    *normal, length = frame.packs("normals", -1, layout.side_points, layout.equation.dimension + 1)[batch, point]
+    normals = frame.packs("normals", -1, layout.side_points, layout.equation.dimension + 1)
+    normals[item[FaceItem.BATCH] + 1].prefetch(point, layout.side_points)
+    *normal, length = normals[item[FaceItem.BATCH], point]
     return normal, length
+
+
+def _items(frame: Frame, layout: Layout) -> Iterator[View]:
+    return frame.items(FaceItem.STARTS + 2 * layout.lanes)
+
+
+def _sides(frame: Frame, layout: Layout, item: View, side: Value, spare: View) -> Sides:
+    """The left sides for 0, and the right ones for 1."""
+    first = side * layout.lanes + FaceItem.STARTS
+    return Sides(frame, lambda lane: item[first + lane], item[side + FaceItem.IS_IN_LANES], spare)
 
 
 def faces(frame: Frame, layout: Layout, solver: RiemannSolver, measure: bool, upcoming: Element) -> None:
     """Faces between two elements, whose flux points run in opposite directions."""
-    equation_at, variables, lanes, nodes = layout.equation_at(frame), layout.variables, layout.lanes, layout.space.nodes
-    records, per_side = frame.scratch(2, layout.record), layout.moments * upcoming.size * lanes // upcoming.shape.sides
-    left, right = (layout.by_variable(by_point(layout, record)) for record in records)
+    equation_at, variables, nodes = layout.equation_at(frame), layout.variables, layout.space.nodes
+    spare = frame.scratch(2, layout.record)
+    per_side = layout.moments * upcoming.size * layout.lanes // upcoming.shape.sides
 
-    def common_flux(item: View, point: Value, measures: _Measures) -> None:
-        normal, length = _geometry(frame, layout, item[2 * lanes], point)
+    def common_flux(item: View, left: View, right: View, point: Value, measures: _Measures) -> None:
+        normal, length = _geometry(frame, layout, item, point)
         near, far = left[:, :, point], right[:, :, layout.side_points - 1 - point]
-        ahead = frame.numbers("upcoming", -1).packs_at(item[2 * lanes + 1] * per_side, layout.squares(2 * per_side))
+        ahead = frame.numbers("upcoming", -1).packs_at(item[FaceItem.UPCOMING] * per_side, layout.squares(2 * per_side))
 
-        def pointwise(values: list[Value], node: Value) -> State:
+        def find_waves(values: list[Value], node: Value) -> Any:
             equation, states = equation_at(node), (values[:variables], values[variables:])
+            measures.add(equation, *states, waves := layout.waves_between(equation, *states, normal), point, node)
+            return waves
+
+        def solve(values: list[Value], node: Value, waves: Any) -> State:
             ahead.prefetch(point * nodes + node, layout.side_points * nodes)
-            measures.add(equation, *states, normal, point, node)
-            return solver(equation, *states, normal)
+            return solver(equation_at(node), values[:variables], values[variables:], normal, waves)
 
         def store(variable: Value, flux: list[Value]) -> None:
             scaled = [length * moment for moment in flux]
             near[variable], far[variable] = scaled, [-moment for moment in scaled]
 
-        at_nodes(frame, layout.space, [near, far], pointwise, variables, store)
+        at_nodes(frame, layout.space, [near, far], solve, variables, store, find_waves)
 
-    for item in frame.items(2 * lanes + 2):
-        starts, measures = item.reshape(2, lanes), _Measures(frame, layout, measure)
+    for item in _items(frame, layout):
+        measures = _Measures(frame, layout, measure)
         for side in loop(2):
-            gather(records_at(frame, starts[side]), records[side], layout.squares(layout.side_values))
+            _sides(frame, layout, item, side, spare[side]).load(layout.squares(layout.side_values))
+        left, right = (_sides(frame, layout, item, side, spare[side]).values for side in range(2))
         for point in loop(layout.side_points):
-            common_flux(item, point, measures)
+            common_flux(item, by_point(layout, left), by_point(layout, right), point, measures)
+        measures.store(left, right)
         for side in loop(2):
-            measures.store(records[side])
-            scatter(records_at(frame, starts[side]), records[side], measures.squares)
+            _sides(frame, layout, item, side, spare[side]).store(measures.squares)
 
 
 def boundary_faces(frame: Frame, layout: Layout, solver: RiemannSolver, boundary: Boundary, has_state: bool) -> None:
     """Faces with one element. They are few, so one version, which always measures, serves every stage."""
-    equation_at, record = layout.equation_at(frame), frame.scratch(layout.record)
+    equation_at, spare = layout.equation_at(frame), frame.scratch(layout.record)
+    shape = (layout.side_points, layout.space.nodes, layout.variables)
 
-    def common_flux(batch: Value, point: Value, measures: _Measures) -> None:
-        normal, length = _geometry(frame, layout, batch, point)
-        moments = layout.by_variable(by_point(layout, record))[:, :, point]
+    def common_flux(item: View, moments: View, point: Value, measures: _Measures) -> None:
+        normal, length = _geometry(frame, layout, item, point)
 
         def pointwise(inside: list[Value], node: Value) -> State:
-            equation, shape = equation_at(node), (layout.side_points, layout.space.nodes, layout.variables)
-            given = list(frame.packs("given", -1, *shape)[batch, point, node]) if has_state else []
+            equation = equation_at(node)
+            given = list(frame.packs("given", -1, *shape)[item[FaceItem.BATCH], point, node]) if has_state else []
             outside, flux = boundary(equation, solver, inside, given, normal)
-            measures.add(equation, inside, outside, normal, point, node)
+            waves = layout.waves_between(equation, inside, outside, normal)
+            measures.add(equation, inside, outside, waves, point, node)
             return [length * value for value in flux]
 
         at_nodes(frame, layout.space, [moments], pointwise, layout.variables, moments.__setitem__)
 
-    for item in frame.items(2 * layout.lanes + 2):
-        stored, measures = records_at(frame, item.reshape(layout.lanes)), _Measures(frame, layout, enabled=True)
-        gather(stored, record, layout.squares(layout.side_values))
+    for item in _items(frame, layout):
+        sides, measures = _sides(frame, layout, item, 0, spare), _Measures(frame, layout, enabled=True)
+        sides.load(layout.squares(layout.side_values))
         for point in loop(layout.side_points):
-            common_flux(item[2 * layout.lanes], point, measures)
-        measures.store(record)
-        scatter(stored, record, measures.squares)
+            common_flux(item, by_point(layout, sides.values)[:, :, point], point, measures)
+        measures.store(sides.values)
+        sides.store(measures.squares)

@@ -13,10 +13,10 @@ from frsg_mpi.arrays import Array, Value, dot
 from frsg_mpi.elements.operators import Element, reference_element
 from frsg_mpi.elements.shapes import LINE, QUAD
 from frsg_mpi.kernels.control import loop, when
-from frsg_mpi.kernels.layout import Layout, Note, Size
+from frsg_mpi.kernels.layout import BlockItem, Layout, Note, Size
 from frsg_mpi.kernels.memory import View
 from frsg_mpi.kernels.products import largest, product, tensor_product
-from frsg_mpi.kernels.records import BLOCK_ITEM, side_measures
+from frsg_mpi.kernels.records import side_measures
 from frsg_mpi.kernels.tracing import Frame
 from frsg_mpi.stochastic.spaces import RandomSpace
 
@@ -29,9 +29,10 @@ class Modal:
 
     def __init__(self, frame: Frame, layout: Layout, element: Element, item: View) -> None:
         self.frame, self.layout, self.element, self.item = frame, layout, element, item
-        self.state = layout.by_variable(layout.register(frame, "state", element)[item[0]])
-        self.weights = layout.mean_weights(frame, element)[item[0]]
-        self.step = layout.step(frame, item[0])
+        self.number = item[BlockItem.BLOCK]
+        self.state = layout.by_variable(layout.register(frame, "state", element)[self.number])
+        self.weights = layout.mean_weights(frame, element)[self.number]
+        self.step = layout.step(frame, self.number)
         self.degrees: list[int] = element.mode_degrees.tolist()
 
     def modes(self, variable: Value, mode: Value) -> list[Value]:
@@ -71,7 +72,7 @@ class Jump(Filter):
     def prepare(self, block: Modal) -> tuple[Value, Changes]:
         frame, layout, sides = block.frame, block.layout, range(block.element.shape.sides)
         speeds, jumps = zip(*(side_measures(frame, layout, block.item, side) for side in sides), strict=True)
-        rate = largest(speeds) * layout.sizes(frame, block.element)[block.item[0], Size.INVERSE_WIDTH]
+        rate = largest(speeds) * layout.sizes(frame, block.element)[block.number, Size.INVERSE_WIDTH]
         exponent = frame.numbers("strength", 1)[0] * block.step * rate * sum(jumps)
         acts = exponent > NEGLIGIBLE
         base, factors = np.where(acts, np.exp(-exponent), 1.0), [1.0]
@@ -194,10 +195,10 @@ def _relative_eigenvalues(degrees: Array) -> Array:
 
 
 def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter) -> None:
-    for item in frame.items(BLOCK_ITEM):
+    for item in frame.items(BlockItem.SIZE):
         block = Modal(frame, layout, element, item)
         acts, changes = kind.prepare(block)
-        layout.notes(frame)[item[0], Note.FILTER] = 0.0
+        layout.notes(frame)[block.number, Note.FILTER] = 0.0
         with when(acts):
             energies = frame.scratch(2)  # of the first variable: its change, and its mean
             energies[:] = 0.0, 1e-300
@@ -205,7 +206,7 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter) -
                 modes = block.modes(0, mode)
                 block.add(0, mode, added := changes(0, mode, modes))
                 energies[:] = energies[0] + dot(added, added), energies[1] + modes[0] * modes[0]
-            layout.notes(frame)[item[0], Note.FILTER] = np.sqrt(energies[0] / sum(energies))
+            layout.notes(frame)[block.number, Note.FILTER] = np.sqrt(energies[0] / sum(energies))
             for other in loop(layout.variables - 1) if layout.variables > 1 else ():
                 for mode in loop(layout.space.modes):
                     block.add(other + 1, mode, changes(other + 1, mode, block.modes(other + 1, mode)))

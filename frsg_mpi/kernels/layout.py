@@ -40,11 +40,31 @@ class Size(IntEnum):
     SIDES = 2
 
 
+class BlockItem(IntEnum):
+    """The integers that tell an element kernel its work."""
+
+    BLOCK = 0
+    RECORDS = 1  # where the block's start
+    LAST_LANE = 2  # in use
+    NEXT_BLOCK = 3
+    IS_IN_LANES = 4  # one for each side
+    SIZE = 8
+
+
+class FaceItem(IntEnum):
+    """The same for a face kernel. The starts of the left sides' records follow, and then those of the right sides'."""
+
+    BATCH = 0
+    UPCOMING = 1  # which stretch of the upcoming blocks to prefetch, counted in sides
+    IS_IN_LANES = 2  # left and right
+    STARTS = 4
+
+
 @dataclass(frozen=True)
 class Layout:
     equation: Any  # a physics.Equation
     with_parameters: Callable[[Mapping[str, Value]], Any]  # that equation, with these values of its parameters
-    signal_speeds: Callable[..., tuple[Value, Value]]  # of (equation, left, right, normal)
+    waves_between: Callable[..., Any]  # from (equation, left, right, normal) to physics.riemann.Waves
     parameters: tuple[str, ...]
     space: RandomSpace
     lanes: int
@@ -53,6 +73,7 @@ class Layout:
     local_steps: bool = False
     measures_jumps: bool = False
     is_straight: bool = False  # whether every side is
+    is_cartesian: bool = False  # whether every quad or line is a box along the axes
 
     @property
     def variables(self) -> int:

@@ -16,10 +16,9 @@ from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.control import loop, when
 from frsg_mpi.kernels.intervals import Interval
-from frsg_mpi.kernels.layout import Layout, Note, Report, Size
+from frsg_mpi.kernels.layout import BlockItem, Layout, Note, Report, Size
 from frsg_mpi.kernels.memory import View
 from frsg_mpi.kernels.products import largest, product, smallest
-from frsg_mpi.kernels.records import BLOCK_ITEM
 from frsg_mpi.kernels.reports import counted_share, is_finite, report_failure
 from frsg_mpi.kernels.tracing import Frame
 
@@ -50,7 +49,7 @@ class Block:
     def __init__(self, frame: Frame, layout: Layout, element: Element, item: View) -> None:
         self.frame, self.layout, self.element, self.item = frame, layout, element, item
         self.equation_at = layout.equation_at(frame)
-        self.state = layout.by_variable(layout.register(frame, "state", element)[item[0]])
+        self.state = layout.by_variable(layout.register(frame, "state", element)[item[BlockItem.BLOCK]])
         self.means = frame.scratch(layout.variables, layout.space.modes)
         self.reach = self._measure()
         self.expected = list(self.means[:, 0])
@@ -58,7 +57,7 @@ class Block:
     def _measure(self) -> list[Value]:
         """Fill in the spatial means, and bound how far each variable strays from its expected mean."""
         frame, layout = self.frame, self.layout
-        weights = list(layout.mean_weights(frame, self.element)[self.item[0]])
+        weights = list(layout.mean_weights(frame, self.element)[self.item[BlockItem.BLOCK]])
         lebesgue_constant = max(1.0, float(np.abs(self.element.to_flux_points).sum(axis=1).max()))
         peaks, reach = frame.numbers("mode peaks", layout.space.modes, 2), frame.scratch(layout.variables)
         for variable in loop(layout.variables):
@@ -151,7 +150,7 @@ class Block:
                     values[:] = [value + (in_space - 1) * (value - mean) + shift for value in values]
 
     def _tally(self, in_space: Value, in_random_space: Value) -> None:
-        frame, layout, block = self.frame, self.layout, self.item[0]
+        frame, layout, block = self.frame, self.layout, self.item[BlockItem.BLOCK]
         report, notes, share = layout.report(frame), layout.notes(frame), counted_share(frame, self.item)
         notes[block, Note.LIMITER] = np.maximum(notes[block, Note.LIMITER], 1 - np.minimum(in_space, in_random_space))
         report[Report.LIMITED_IN_SPACE] += np.where(in_space < 1, share, 0.0)
@@ -185,7 +184,7 @@ LIMITERS: dict[str, Callable[[Block], None]] = {"two-stage": two_stage, "element
 
 
 def limit(frame: Frame, layout: Layout, element: Element, limiter: Callable[[Block], None]) -> None:
-    for item in frame.items(BLOCK_ITEM):
+    for item in frame.items(BlockItem.SIZE):
         block = Block(frame, layout, element, item)
         with when(~block.is_surely_admissible()):
             block.check_expected_mean()

@@ -122,3 +122,10 @@ def address_of(view: View) -> Index:
 
 def packs_at_address(address: Index, *shape: int) -> View:
     return View.of(current().builder.inttoptr(address.code, current().vector.as_pointer()), *shape)
+
+
+def either(flag: Index, chosen: View, other: View) -> View:
+    """One of two contiguous views, with the shape of the second."""
+    builder = current().builder
+    is_set = builder.icmp_unsigned("!=", flag.code, INTEGER(0))
+    return View.of(builder.select(is_set, chosen.address(()), other.address(())), *other.shape)

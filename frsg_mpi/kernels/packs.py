@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from math import copysign
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,7 @@ from frsg_mpi.arrays import Value
 from frsg_mpi.errors import InputError
 
 DOUBLE, INTEGER, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+ROUND_OFF = 4e-15
 FLAGS = ("contract",)  # fused multiply-add and nothing else, so that NaN survives
 
 
@@ -26,6 +28,7 @@ class Trace:
         self.flops = 0.0  # in each lane for each item
         self.repeats = 1.0  # how often the code that is being recorded runs
         self._known: dict[tuple[Any, ...], Pack] = {}
+        self._constants = [1.0]
 
     def once(self, operation: str, operands: tuple[Value, ...], emit: Callable[..., Any]) -> "Pack":
         """Record an operation, or return its earlier result, so that equal formulas are the same object."""
@@ -35,6 +38,14 @@ class Trace:
             self._known[key] = Pack(emit(*map(self.widen, operands)), operands)
             self.flops += self.repeats * (operation in ("fadd", "fsub", "fmul", "fdiv", "sqrt"))
         return self._known[key]
+
+    def constant(self, number: float) -> float:
+        """Numbers that differ only by round-off become one, so that they share a register."""
+        for size in self._constants:
+            if abs(abs(number) - size) <= ROUND_OFF * size:
+                return copysign(size, number)
+        self._constants.append(abs(number))
+        return number
 
     def widen(self, value: Value) -> Any:
         if isinstance(value, Pack):
@@ -87,8 +98,11 @@ def _subtract(left: Value, right: Value) -> Value:
 
 def _multiply(left: Value, right: Value) -> Value:
     for factor, other in ((left, right), (right, left)):
-        if isinstance(factor, Real) and factor in (0, 1, -1):
-            return 0.0 if factor == 0 else other if factor == 1 else -other
+        if isinstance(factor, Real):
+            factor = current().constant(float(factor))
+            if factor in (0, 1, -1):
+                return 0.0 if factor == 0 else other if factor == 1 else -other
+            return _arithmetic("fmul", factor, other)
     return _arithmetic("fmul", left, right)
 
 

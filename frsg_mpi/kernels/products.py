@@ -19,9 +19,13 @@ def smallest(values: Iterable[Value]) -> Value:
     return reduce(np.minimum, values)
 
 
-def product(matrix: Array, values: Iterable[Value]) -> list[Value]:
-    """matrix @ values. Two rows that mirror each other share their even and their odd part."""
+def product(matrix: Array, values: Iterable[Value], factors: list[Value] | None = None) -> list[Value]:
+    """matrix @ values. Two rows that mirror each other share their even and their odd part.
+
+    `factors` scale the columns. They meet the weights first, so the compiler can do that outside a loop.
+    """
     values, results = list(values), dict[int, Value]()
+    factors = factors or [1.0] * len(values)
     sizes = np.sort(np.abs(matrix), axis=1)
     for index, row in enumerate(matrix):
         if index in results:
@@ -29,40 +33,42 @@ def product(matrix: Array, values: Iterable[Value]) -> list[Value]:
         noise = TOLERANCE * sizes[index, -1]
         alike = np.flatnonzero(np.abs(sizes - sizes[index]).max(axis=1) <= noise)
         splits = {
-            int(other): [_terms((row + sign * matrix[other]) / 2, noise) for sign in (1, -1)]
+            int(other): [_terms((row + sign * matrix[other]) / 2, noise, factors) for sign in (1, -1)]
             for other in alike
             if other > index and other not in results
         }
-        mirror, alone = min(splits, key=lambda other: sum(map(len, splits[other])), default=None), _terms(row, noise)
+        mirror, alone = (
+            min(splits, key=lambda other: sum(map(len, splits[other])), default=None),
+            _terms(row, noise, factors),
+        )
         if mirror is None or sum(map(len, splits[mirror])) >= 2 * len(alone):
-            results[index] = _sum(alone, values)
+            results[index] = _sum(alone, values, factors)
         else:
-            even, odd = (_sum(terms, values) for terms in splits[mirror])
+            even, odd = (_sum(terms, values, factors) for terms in splits[mirror])
             results[index], results[mirror] = even + odd, even - odd
     return [results[index] for index in range(len(matrix))]
 
 
-def _terms(row: Array, noise: float) -> list[Term]:
-    """Two entries of equal size share one multiplication."""
+def _terms(row: Array, noise: float, factors: list[Value]) -> list[Term]:
+    """Entries of equal size share one multiplication."""
     terms, entries = list[Term](), row.tolist()
     waiting: list[int] = as_list(np.flatnonzero(np.abs(row) > noise))
     while waiting:
-        column = waiting.pop(0)
-        weight = entries[column]
-        twins = [other for other in waiting if abs(abs(entries[other]) - abs(weight)) <= noise][-1:]
-        waiting = [other for other in waiting if other not in twins]
-        signs = {column: 1} | {twin: 1 if entries[twin] * weight > 0 else -1 for twin in twins}
-        terms.append((round(weight) if abs(abs(weight) - 1) <= 2e-15 else weight, signs))
+        weight, factor = entries[waiting[0]], factors[waiting[0]]
+        alike = [at for at in waiting if abs(abs(entries[at]) - abs(weight)) <= noise and factors[at] is factor]
+        waiting = [at for at in waiting if at not in alike]
+        terms.append((weight, {at: 1 if entries[at] * weight > 0 else -1 for at in alike}))
     return terms
 
 
-def _sum(terms: list[Term], values: list[Value]) -> Value:
+def _sum(terms: list[Term], values: list[Value], factors: list[Value]) -> Value:
     total: Value = 0.0
     for weight, signs in terms:
         combined: Value = 0.0
         for column, sign in signs.items():
             combined = combined + values[column] if sign > 0 else combined - values[column]
-        total = total + weight * combined
+        term = abs(weight) * factors[next(iter(signs))] * combined
+        total = total + term if weight > 0 else total - term
     return total
 
 

@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from llvmlite import ir
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.kernels.compiler import Kernel
 from frsg_mpi.kernels.control import loop
 from frsg_mpi.kernels.memory import Index, integer
-from frsg_mpi.kernels.packs import LANE, current
+from frsg_mpi.kernels.packs import INTEGER, LANE, current
 from frsg_mpi.kernels.tracing import SIGNATURE, Frame
 
+STACK_ALIGNMENT = 2**16
 NATIVE_CALL = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
 
@@ -69,6 +71,7 @@ class Program:
 def drive(frame: Frame, timed: bool) -> None:
     """The kernel that runs a program. Its items are the calls, and its piece is the number of pieces."""
     builder = current().builder
+    _align_stack()
     for piece in loop(frame.piece):
         for kernel, table, items, count, number in frame.items(5):
             started = _clock(frame) if timed else None
@@ -77,6 +80,22 @@ def drive(frame: Frame, timed: bool) -> None:
             if started is not None:
                 spent = frame.integers("nanoseconds", -1)
                 spent[number] += _clock(frame) + started * -1
+
+
+def _align_stack() -> None:
+    """On Zen 4 a loop can take four times as long when its scratch space lies across such a boundary."""
+    builder = current().builder
+    with builder.goto_entry_block():
+        slot = builder.alloca(INTEGER)
+        slot.align = STACK_ALIGNMENT
+        current().call(
+            "llvm.prefetch.p0",
+            ir.VoidType(),
+            builder.bitcast(slot, ir.IntType(8).as_pointer()),
+            LANE(0),
+            LANE(2),
+            LANE(1),
+        )
 
 
 def _clock(frame: Frame) -> Index:

@@ -1,91 +1,71 @@
 """Values on the sides of elements.
 
-Kernels hold one element or face in each lane, but a face joins any two elements. So each side's values are
-stored as one contiguous record, and whole registers are transposed on the way in and out.
+Kernels hold one element or face in each lane. A row, which is one side of a whole block, stays in its lanes if one
+batch of faces takes it in that order. Otherwise a face joins any two elements, so each side's values are stored as
+one contiguous record, and whole registers are transposed on the way in and out.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import Any
-
-from llvmlite import ir
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from frsg_mpi.arrays import Value
 from frsg_mpi.elements.operators import Element
-from frsg_mpi.kernels.control import loop
-from frsg_mpi.kernels.layout import Layout
-from frsg_mpi.kernels.memory import View
-from frsg_mpi.kernels.packs import DOUBLE, Pack, current
+from frsg_mpi.kernels.control import loop, unless
+from frsg_mpi.kernels.layout import BlockItem, Layout
+from frsg_mpi.kernels.memory import Index, View, either
+from frsg_mpi.kernels.packs import Pack, current
 from frsg_mpi.kernels.products import product
 from frsg_mpi.kernels.tracing import Frame
-
-BLOCK_ITEM = 4  # a block's number, where its records start, its last lane in use, and the block that comes next
-
-
-def _swap_blocks(codes: list[Any], levels: int) -> list[Any]:
-    """Swap the off-diagonal blocks of size 1, 2, 4 in a square of registers. All levels together transpose it."""
-    trace, codes = current(), codes.copy()
-    for size in (1 << level for level in range(levels)):
-        low = [lane + (trace.lanes - size if lane & size else 0) for lane in range(trace.lanes)]
-        for row in (row for row in range(trace.lanes) if not row & size):
-            pair = codes[row], codes[row + size]
-            codes[row], codes[row + size] = trace.shuffle(*pair, low), trace.shuffle(*pair, [at + size for at in low])
-    return codes
+from frsg_mpi.kernels.transposes import gather, scatter
 
 
-def _halves(records: list[View], first: Value) -> Iterator[list[Any]]:
-    """For each register of a square, the addresses of its halves. So the largest blocks are swapped for free."""
-    half = len(records) // 2
-    kind = ir.VectorType(DOUBLE, half).as_pointer()
-    for column in (0, half):
-        for pair in zip(records[:half], records[half:], strict=True):
-            yield [current().builder.bitcast(record.address(first + column), kind) for record in pair]
+@dataclass(frozen=True)
+class Sides:
+    """One side in each lane, from its number `first` on. Kernels work on `values`, between `load` and `store`."""
+
+    frame: Frame
+    start: Callable[[int], Value]  # of a lane's record
+    is_in_lanes: Index
+    spare: View  # scratch space, for sides that are not
+    first: Value = 0
+
+    @property
+    def values(self) -> View:
+        row = self.frame.numbers("records", -1).packs_at(self.start(0) + self.first * current().lanes, -1)
+        return either(self.is_in_lanes, row, self.spare)
+
+    def load(self, squares: Value) -> None:
+        with unless(self.is_in_lanes):
+            gather(self._records(), self.spare, squares, self.first)
+
+    def store(self, squares: Value) -> None:
+        with unless(self.is_in_lanes):
+            scatter(self._records(), self.spare, squares, self.first)
+
+    def _records(self) -> list[View]:
+        numbers = self.frame.numbers("records", -1)
+        return [View.of(numbers.address(self.start(lane)), -1) for lane in range(current().lanes)]
 
 
-def gather(records: list[View], values: View, squares: Value, first: Value = 0) -> None:
-    """Load `squares` × lanes numbers, from the one called `first` on, of one record for each lane."""
-    trace, lanes = current(), len(records)
-    for square in loop(squares):
-        pairs = (
-            [trace.builder.load(half, align=8) for half in pair] for pair in _halves(records, square * lanes + first)
-        )
-        rows = _swap_blocks([trace.shuffle(low, high, range(lanes)) for low, high in pairs], lanes.bit_length() - 2)
-        values.reshape(-1, lanes)[square] = map(Pack, rows)
-
-
-def scatter(records: list[View], values: View, squares: Value, first: Value = 0) -> None:
-    trace, lanes = current(), len(records)
-    for square in loop(squares):
-        rows = _swap_blocks([value.code for value in values.reshape(-1, lanes)[square]], lanes.bit_length() - 2)
-        for row, pair in zip(rows, _halves(records, square * lanes + first), strict=True):
-            for start, half in zip((0, lanes // 2), pair, strict=True):
-                trace.builder.store(trace.shuffle(row, row, range(start, start + lanes // 2)), half, align=8)
-
-
-def records_at(frame: Frame, starts: Iterable[Value]) -> list[View]:
-    return [View.of(frame.numbers("records", -1).address(start), -1) for start in starts]
-
-
-def side_records(frame: Frame, layout: Layout, item: View, side: Value) -> list[View]:
-    """Each lane's record of a block's side."""
-    (first,) = records_at(frame, [item[1] + side * (layout.lanes * layout.record)])
-    return list(first.reshape(layout.lanes, layout.record))
+def block_sides(frame: Frame, layout: Layout, item: View, side: Value, spare: View, first: Value) -> Sides:
+    start = item[BlockItem.RECORDS] + side * (layout.lanes * layout.record)
+    return Sides(frame, lambda lane: start + lane * layout.record, item[side + BlockItem.IS_IN_LANES], spare, first)
 
 
 def side_measures(frame: Frame, layout: Layout, item: View, side: int) -> tuple[Pack, Pack]:
     """The wave speed and the jump that the face kernel left at the end of the records."""
-    square, place = divmod(layout.side_values, layout.lanes)
-    tail, records = frame.scratch(2, layout.lanes), side_records(frame, layout, item, side)
-    for index in range(layout.squares(place + 2)):
-        gather(records, tail[index], 1, (square + index) * layout.lanes)
-    return tail.reshape(-1)[place], tail.reshape(-1)[place + 1]
+    place = layout.side_values % layout.lanes
+    tail = block_sides(frame, layout, item, side, frame.scratch(2 * layout.lanes), layout.side_values - place)
+    tail.load(layout.squares(place + 2))
+    return tail.values[place], tail.values[place + 1]
 
 
 def by_point(layout: Layout, record: View) -> View:
-    """(variables × modes, points on the side)"""
-    return record.reshape(layout.moments, layout.side_points)
+    """(variables, modes, points on the side)"""
+    return record.reshape(layout.variables, layout.space.modes, layout.side_points)
 
 
-def chunks(layout: Layout) -> Iterator[tuple[Value, Iterator[Value], Value]]:
+def _chunks(layout: Layout) -> Iterator[tuple[Value, Iterator[Value], Value]]:
     """The first moment, a loop over the moments, and the squares of each part of a record.
 
     Parts keep the scratch space in the L1 cache.
@@ -100,18 +80,36 @@ def chunks(layout: Layout) -> Iterator[tuple[Value, Iterator[Value], Value]]:
         yield first, moments, squares_left.at_most(layout.side_points)
 
 
+def moments_on_sides(
+    frame: Frame, layout: Layout, element: Element, item: View, writes: bool
+) -> Iterator[tuple[Value, list[View]]]:
+    """Loop over a block's moments, each with its values on every side, either to read them or to write them."""
+    sides = element.shape.sides
+    spare = frame.scratch(sides, layout.lanes, layout.side_points)
+
+    def part(side: Value, first: Value) -> Sides:
+        return block_sides(frame, layout, item, side, spare[side], first * layout.side_points)
+
+    for first, moments, squares in _chunks(layout):
+        for side in () if writes else loop(sides):
+            part(side, first).load(squares)
+        rows = [part(side, first).values for side in range(sides)]
+        for moment in moments:
+            yield first + moment, [row[moment] for row in rows]
+        for side in loop(sides) if writes else ():
+            part(side, first).store(squares)
+
+
 def traces(frame: Frame, layout: Layout, element: Element) -> None:
     """Interpolate the moments to the flux points."""
-    source, points, sides = layout.register(frame, "source", element), layout.side_points, element.shape.sides
-    part = frame.scratch(sides, layout.lanes, points)
-    for item in frame.items(BLOCK_ITEM):
-        state = source[item[0]]
-        for first, moments, squares in chunks(layout):
-            for moment in moments:
-                values = product(element.to_flux_points, state[first + moment])
-                part[:, moment] = [values[side * points : (side + 1) * points] for side in range(sides)]
-            for side in loop(sides):
-                scatter(side_records(frame, layout, item, side), part[side], squares, first * points)
+    source, points = layout.register(frame, "source", element), layout.side_points
+    for item in frame.items(BlockItem.SIZE):
+        state = source[item[BlockItem.BLOCK]]
+        for moment, sides in moments_on_sides(frame, layout, element, item, writes=True):
+            source[item[BlockItem.NEXT_BLOCK]].prefetch(moment, layout.moments)
+            values = product(element.to_flux_points, state[moment])
+            for side, row in enumerate(sides):
+                row[:] = values[side * points : (side + 1) * points]
 
 
 def copy_records(frame: Frame, layout: Layout) -> None:

@@ -5,10 +5,10 @@ import numpy as np
 from frsg_mpi.arrays import Value, dot
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.control import loop
-from frsg_mpi.kernels.layout import Layout, Note, Report, Size
+from frsg_mpi.kernels.layout import BlockItem, Layout, Note, Report, Size
 from frsg_mpi.kernels.memory import View
 from frsg_mpi.kernels.products import largest
-from frsg_mpi.kernels.records import BLOCK_ITEM, side_measures
+from frsg_mpi.kernels.records import side_measures
 from frsg_mpi.kernels.tracing import Frame
 
 
@@ -22,41 +22,40 @@ def report_failure(report: View, healthy: Value) -> None:
 
 def counted_share(frame: Frame, item: View) -> Value:
     """The probability of this piece in lanes that hold an element, and zero in the spare ones."""
-    return frame.packs("lanes in use", -1)[item[2]] * frame.numbers("piece weight", 1)[0]
+    return frame.packs("lanes in use", -1)[item[BlockItem.LAST_LANE]] * frame.numbers("piece weight", 1)[0]
 
 
 def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool) -> None:
     """The inverse of each element's step: λ / h for a given CFL number, else Σ λ |side| / 2 |element|."""
     sizes, notes, report = layout.sizes(frame, element), layout.notes(frame), layout.report(frame)
     courant_number = frame.numbers("courant number", 1)[0]
-    for item in frame.items(BLOCK_ITEM):
-        size, sides = sizes[item[0]], range(element.shape.sides)
+    for item in frame.items(BlockItem.SIZE):
+        block = item[BlockItem.BLOCK]
+        size, sides = sizes[block], range(element.shape.sides)
         speeds = [side_measures(frame, layout, item, side)[0] for side in sides]
         if by_cfl:
             rate = largest(speeds) * size[Size.INVERSE_WIDTH] / courant_number
         else:
             rate = dot(speeds, (size[Size.SIDES + side] for side in sides)) / courant_number
         report_failure(report, is_finite(sum(speeds)))
-        notes[item[0], Note.RATE] = np.maximum(rate, 1e-300)
+        notes[block, Note.RATE] = np.maximum(rate, 1e-300)
         report[Report.RATE] = np.maximum(report[Report.RATE], rate)
 
 
 def check_finite(frame: Frame, layout: Layout, element: Element) -> None:
-    """For runs without a limiter, which would notice."""
-    state, report, total = layout.register(frame, "state", element), layout.report(frame), frame.scratch(1)
-    for item in frame.items(BLOCK_ITEM):
-        block, total[0] = item[0], 0.0
-        for moment in loop(layout.moments):
-            total[0] += sum(state[block, moment])
-        report_failure(report, is_finite(total[0]))
+    """For runs without a limiter, which would notice. The means suffice: every node has a part in them."""
+    state, report = layout.register(frame, "state", element), layout.report(frame)
+    for item in frame.items(BlockItem.SIZE):
+        means = layout.by_variable(state[item[BlockItem.BLOCK]])[:, 0]
+        report_failure(report, is_finite(sum(map(sum, means))))
 
 
 def error_norm(frame: Frame, layout: Layout, element: Element) -> None:
     """The largest error estimate over its variable's scale. A maximum is the same on any number of ranks."""
     error, report = layout.register(frame, "error", element), layout.report(frame)
     inverse_scales = frame.numbers("inverse scales", layout.variables)
-    for item in frame.items(BLOCK_ITEM):
-        moments = layout.by_variable(error[item[0]])
+    for item in frame.items(BlockItem.SIZE):
+        moments = layout.by_variable(error[item[BlockItem.BLOCK]])
         for variable in loop(layout.variables):
             for mode in loop(layout.space.modes):
                 worst = largest(map(abs, moments[variable, mode])) * inverse_scales[variable]
@@ -67,8 +66,8 @@ def residual(frame: Frame, layout: Layout, element: Element) -> None:
     """∫ E[(Δu / Δt)²] of the first variable over a whole step, so that it includes the filter and the limiter."""
     start, state = (layout.register(frame, name, element) for name in ("start", "state"))
     weights, sizes, report = layout.mean_weights(frame, element), layout.sizes(frame, element), layout.report(frame)
-    for item in frame.items(BLOCK_ITEM):
-        block = item[0]
+    for item in frame.items(BlockItem.SIZE):
+        block = item[BlockItem.BLOCK]
         scale = counted_share(frame, item) * sizes[block, Size.VOLUME] / layout.step(frame, block) ** 2
         for mode in loop(layout.space.modes):
             changes = [new - old for new, old in zip(state[block, mode], start[block, mode], strict=True)]

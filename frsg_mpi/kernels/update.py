@@ -1,45 +1,37 @@
-"""The divergence of the corrected flux, and the Runge–Kutta sums."""
-
-import numpy as np
+"""The flux inside the elements, and the Runge–Kutta sums."""
 
 from frsg_mpi.arrays import Value, dot, unit_vectors
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.control import loop
-from frsg_mpi.kernels.layout import Layout
+from frsg_mpi.kernels.divergence import scaled_divergence
+from frsg_mpi.kernels.layout import BlockItem, Layout
 from frsg_mpi.kernels.memory import Index, View, address_of, integer, packs_at_address
-from frsg_mpi.kernels.products import product
-from frsg_mpi.kernels.records import BLOCK_ITEM, chunks, gather, side_records
+from frsg_mpi.kernels.records import moments_on_sides
 from frsg_mpi.kernels.tracing import Frame
 
 
-def update(frame: Frame, layout: Layout, element: Element, is_slope: bool) -> None:
+def update(frame: Frame, layout: Layout, element: Element, is_slope: bool, is_mixed: bool) -> None:
     """Δt · L(source), with L(u) = −∇·(F^D + F^C) / J, is the target if that is a slope.
 
     Otherwise target = (1 − share) · start + share · (source + Δt · L(source)), and the target may be the source.
+    A stage that is not mixed has a share of 1.
     """
     start, source, target = (layout.register(frame, name, element) for name in ("start", "source", "target"))
-    inverse_jacobians, share = frame.packs("inverse jacobians", -1, element.size), frame.numbers("share", 1)[0]
-    flux, scales = _Flux(frame, layout, element), frame.scratch(element.size)
-    common = frame.scratch(element.shape.sides, layout.lanes, layout.side_points)
-    for item in frame.items(BLOCK_ITEM):
-        block = item[0]
-        step = -share * layout.step(frame, block)
-        records = frame.numbers("records", -1).packs_at(item[1], len(common) * layout.record)
+    flux, share = _Flux(frame, layout, element), frame.numbers("share", 1)[0]
+    for item in frame.items(BlockItem.SIZE):
+        block = item[BlockItem.BLOCK]
+        records = frame.numbers("records", -1).packs_at(item[BlockItem.RECORDS], element.shape.sides * layout.record)
+        prefetched = [(start if is_mixed else target)[block], records, source[item[BlockItem.NEXT_BLOCK]]]
         for point in loop(element.size):
-            scales[point] = step * inverse_jacobians[block, point]
-            flux.project(source[block], point, prefetched=[start[block], target[block], records])
-        for first, moments, squares in chunks(layout):
-            for side in loop(len(common)):
-                gather(side_records(frame, layout, item, side), common[side], squares, first * layout.side_points)
-            for offset in moments:
-                moment = first + offset
-                source[item[3]].prefetch(moment, layout.moments)
-                fluxes = flux.in_reference(block, moment) + [value for side in common[:, offset] for value in side]
-                divergence = map(sum, zip(*(product(part, fluxes) for part in element.divergence_parts), strict=True))
-                pairs = zip(start[block, moment], source[block, moment], strict=True)
-                bases = [0.0] * element.size if is_slope else (u + (1 - share) * (u0 - u) for u0, u in pairs)
-                target[block, moment] = [u + dt * rate for u, dt, rate in zip(bases, scales, divergence, strict=True)]
+            flux.project(source[block], point, prefetched)
+        divergence = scaled_divergence(frame, layout, element, block, -share * layout.step(frame, block))
+        for moment, sides in moments_on_sides(frame, layout, element, item, writes=False):
+            changes = divergence(flux.components(block, moment), [value for side in sides for value in side])
+            bases = [0.0] * element.size if is_slope else list(source[block, moment])
+            if is_mixed:
+                bases = [u + (1 - share) * (u0 - u) for u0, u in zip(start[block, moment], bases, strict=True)]
+            target[block, moment] = [base + change for base, change in zip(bases, changes, strict=True)]
 
 
 class _Flux:
@@ -85,19 +77,10 @@ class _Flux:
         moments, store = self.layout.by_variable(state)[:, :, point], self.projected[:, :, point].__setitem__
         at_nodes(self.frame, space, [moments], new_components, len(self.new), store)
 
-    def in_reference(self, block: Value, moment: Value) -> list[Value]:
-        """J ∇r · F for each reference direction and point. The metric is not random, so it acts on the moments."""
-        dimension, size = self.element.shape.dimension, self.element.size
-        homes = self.rows.reshape(dimension, self.layout.moments, 2)[:, moment]
-        cartesian = [list(packs_at_address(start + block * stride, size)) for start, stride in homes]
-        if dimension == 1:
-            return cartesian[0]
-        distinct, shared = self.element.distinct_metrics(self.layout.is_straight)
-        metrics = [list(map(list, row)) for row in self.frame.packs("metrics", -1, *distinct.shape, dimension)[block]]
-        return [
-            dot(metrics[direction][label], (row[point] for row in cartesian))
-            for (direction, point), label in np.ndenumerate(shared)
-        ]
+    def components(self, block: Value, moment: Value) -> list[list[Value]]:
+        """(dimension, solution points)"""
+        homes = self.rows.reshape(self.element.shape.dimension, self.layout.moments, 2)[:, moment]
+        return [list(packs_at_address(start + block * stride, self.element.size)) for start, stride in homes]
 
 
 def combine(frame: Frame, layout: Layout, element: Element, terms: int) -> None:
@@ -105,7 +88,7 @@ def combine(frame: Frame, layout: Layout, element: Element, terms: int) -> None:
     values = layout.moments * element.size
     target, weights = frame.packs("target", -1, values), list(frame.numbers("term weights", terms))
     registers = [frame.packs(f"term {term}", -1, values) for term in range(terms)]
-    for item in frame.items(BLOCK_ITEM):
-        block = item[0]
+    for item in frame.items(BlockItem.SIZE):
+        block = item[BlockItem.BLOCK]
         for index in loop(values):
             target[block, index] = dot(weights, (register[block, index] for register in registers))

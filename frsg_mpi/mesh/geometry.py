@@ -7,7 +7,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.elements.operators import Element
-from frsg_mpi.elements.shapes import LINE, Shape
+from frsg_mpi.elements.shapes import LINE, Shape, TensorShape
 from frsg_mpi.mesh.cells import SIDES
 
 
@@ -93,6 +93,13 @@ class Cells:
         along, weights = LINE.quadrature(self.order if self.shape is not LINE else 1)
         normals = (self.side_geometry(side, along[:, 0])[1] for side in range(self.shape.sides))
         return np.stack([(np.linalg.norm(normal, axis=-1) * weights).sum(axis=1) for normal in normals], axis=1)
+
+    def are_boxes(self) -> bool:
+        """Whether the map stretches each reference axis along the same axis of space, and does nothing else."""
+        if self.order > 1 or not isinstance(self.shape, TensorShape):
+            return False
+        is_far = self.shape.lattice(1).astype(bool)
+        return bool((self.coordinates == np.where(is_far, self.coordinates[:, -1:], self.coordinates[:, :1])).all())
 
     def at_most(self, order: int) -> "Cells":
         """Interpolated to a lower order. Uniform flow stays uniform only if the solution's degree holds the map."""

@@ -1,5 +1,6 @@
 """One rank's share of the mesh."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,6 +10,9 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.curve import curve_positions
 from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.lattice import matching_groups
+
+FRINGE = 16  # elements: how far from a group its followers may be
 
 
 @dataclass(frozen=True)
@@ -22,18 +26,19 @@ class Cuts:
 
 @dataclass(frozen=True)
 class Part:
-    """Elements are numbered shape by shape; within a shape those at a cut come first, and then along the curve.
+    """Elements are numbered shape by shape: those in matching groups, those at a cut, then the rest along the curve.
 
     The left side of a face is the one with the lower number in the whole mesh, whatever the partition.
     """
 
     cells: list[Cells]  # one for each shape of the whole mesh, even if this rank has none
     rows: list[Array]  # their places in the file, among the elements of their shape
-    sweep: Array  # each element's position along the curve, and −1 at a cut
+    sweep: Array  # rises in the order in which elements are worked on, and is −1 at a cut
     faces: Array  # (faces, 2): the left and the right side
     cuts: Cuts
     boundaries: dict[str, Array]  # sides, by the name of their condition
     groups: dict[str, Array]  # sides, by any name that a monitor asks for
+    is_cartesian: bool  # whether all quads or lines of the whole mesh are boxes along the axes
 
 
 class Dealer:
@@ -44,14 +49,39 @@ class Dealer:
     ) -> None:
         self.cells, self.partners, self.owners = cells, partners.reshape(-1, SIDES), owners
         self.boundaries, self.groups = boundaries, groups
+        self.is_cartesian = any(group.are_boxes() for group in cells)
         self.firsts = np.cumsum([0, *map(len, cells)])
         self.is_cut = (self.partners >= 0) & (owners[self.partners // SIDES] != owners[:, None])
-        self.curve = curve_positions(np.concatenate([group.coordinates.mean(axis=1) for group in cells]))
+        self.sweep, is_grouped = self._sweep()
         shapes = np.repeat(np.arange(len(cells)), np.diff(self.firsts))
-        self.order = np.lexsort([self.curve, ~self.is_cut.any(axis=1), shapes, owners])
+        self.order = np.lexsort([self.sweep, ~is_grouped, shapes, owners])
         self.sorted_owners = owners[self.order]
         self.local = np.empty_like(self.order)
         self.local[self.order] = np.arange(len(owners)) - np.searchsorted(self.sorted_owners, self.sorted_owners)
+
+    def _groups(self, is_inner: Array) -> Iterator[Array]:
+        for cells, (start, stop) in zip(self.cells, pairwise(self.firsts), strict=True):
+            partners = self.partners[start:stop]
+            others = partners // SIDES
+            joins = (others >= start) & (others < stop) & is_inner[others] & is_inner[start:stop, None]
+            yield start + matching_groups(cells.shape, np.where(joins, partners - start * SIDES, -1))
+
+    def _sweep(self) -> tuple[Array, Array]:
+        """Each element's turn, and whether it is in a group. Elements near a group follow it; the rest, the curve."""
+        count, is_inner = len(self.owners), ~self.is_cut.any(axis=1)
+        groups = np.concatenate(list(self._groups(is_inner)))
+        leaders = np.full(count, count)
+        leaders[groups] = np.arange(len(groups))[:, None]
+        is_grouped = leaders < count
+        for _ in range(FRINGE):
+            free = np.flatnonzero(leaders == count)
+            partners = self.partners[free]
+            leaders[free] = np.where((partners >= 0) & ~self.is_cut[free], leaders[partners // SIDES], count).min(
+                axis=1
+            )
+        within = count + curve_positions(np.concatenate([group.coordinates.mean(axis=1) for group in self.cells]))
+        within[groups] = np.arange(groups.shape[1])
+        return np.where(is_inner, 2 * count * leaders + within, -1), is_grouped
 
     def _local_sides(self, sides: Array) -> Array:
         return self.local[sides // SIDES] * SIDES + sides % SIDES
@@ -73,9 +103,10 @@ class Dealer:
         return Part(
             cells=[group[chosen] for group, chosen in zip(self.cells, rows, strict=True)],
             rows=rows,
-            sweep=np.where(is_cut.any(axis=1), -1, self.curve[elements]),
+            sweep=self.sweep[elements],
             faces=self._local_sides(np.stack([sides[inner], partners[inner]], axis=1)),
             cuts=Cuts(self._local_sides(near[agreed]), self.owners[far[agreed] // SIDES], (near < far)[agreed]),
             boundaries=self._owned(self.boundaries, rank),
             groups=self._owned(self.groups, rank),
+            is_cartesian=self.is_cartesian,
         )

@@ -6,13 +6,17 @@ from frsg_mpi.arrays import State, dot
 from frsg_mpi.physics import euler_riemann, riemann
 from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.physics.euler import Euler
-from frsg_mpi.physics.riemann import RiemannSolver
+from frsg_mpi.physics.riemann import RiemannSolver, waves_between
+
+
+def _solve(solver: RiemannSolver, equation: Equation, inside: State, outside: State, normal: State) -> State:
+    return solver(equation, inside, outside, normal, waves_between(equation, inside, outside, normal))
 
 
 def dirichlet(
     equation: Equation, solver: RiemannSolver, inside: State, given: State, normal: State
 ) -> tuple[State, State]:
-    return given, solver(equation, inside, given, normal)
+    return given, _solve(solver, equation, inside, given, normal)
 
 
 def outflow(
@@ -30,7 +34,7 @@ def wall(equation: Equation, solver: RiemannSolver, inside: State, given: State,
         across = dot([inside[place] for place in places], normal)
         for place, component in zip(places, normal, strict=True):
             mirrored[place] = inside[place] - 2 * across * component
-    return mirrored, solver(equation, inside, mirrored, normal) if stems else [0.0] * len(names)
+    return mirrored, _solve(solver, equation, inside, mirrored, normal) if stems else [0.0] * len(names)
 
 
 def farfield(
@@ -40,7 +44,7 @@ def farfield(
     all_leave = equation.wave_speeds(inside, normal)[0] > 0
     outside = [np.where(all_leave, own, far) for own, far in zip(inside, given, strict=True)]
     upwind: RiemannSolver = euler_riemann.hllc if type(equation) is Euler else riemann.hll
-    return outside, upwind(equation, inside, outside, normal)
+    return outside, _solve(upwind, equation, inside, outside, normal)
 
 
 BOUNDARIES = {condition.__name__: condition for condition in (dirichlet, farfield, wall, outflow)}

@@ -1,48 +1,70 @@
 """Common fluxes for the Euler equations."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from frsg_mpi.arrays import State, Value, dot
+from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
-from frsg_mpi.physics.riemann import central_with_viscosity, entropy_fix, hll_speeds, signal_speeds
+from frsg_mpi.physics.riemann import Waves, central_with_viscosity, entropy_fix, waves_between
 
 
-@signal_speeds.register(Euler)
-def _with_one_sound_speed(gas: Euler, left: State, right: State, normal: State) -> tuple[Value, Value]:
+@dataclass(frozen=True)
+class GasWaves(Waves):
+    """With what was found on the way: each side's normal velocity, and its internal energy p / (γ − 1)."""
+
+    velocity_left: Value
+    velocity_right: Value
+    internal_left: Value
+    internal_right: Value
+
+    def positive_pairs(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
+        return [(left[0], right[0]), (self.internal_left, self.internal_right)]
+
+
+@waves_between.register(Euler)
+def _with_one_sound_speed(gas: Euler, left: State, right: State, normal: State) -> GasWaves:
     """The larger one on both sides: the bounds widen a little, and a square root is saved."""
-    velocities = [gas.normal_velocity(state, normal) for state in (left, right)]
-    sound_speed = np.sqrt(gas.gamma * np.maximum(gas.temperature(left), gas.temperature(right)))
-    return np.minimum(*velocities) - sound_speed, np.maximum(*velocities) + sound_speed
+    shared = 0.5 / (left[0] * right[0])  # one division gives 1 / 2ρ on both sides
+    sides = (left, shared * right[0]), (right, shared * left[0])
+    velocities = [half * dot(state[1:-1], [2 * n for n in normal]) for state, half in sides]
+    internal = [state[-1] - half * dot(state[1:-1], state[1:-1]) for state, half in sides]
+    hotter = np.maximum(*(energy * half for energy, (_, half) in zip(internal, sides, strict=True)))
+    sound_speed = np.sqrt(2 * gas.gamma * (gas.gamma - 1) * hotter)
+    return GasWaves(
+        np.minimum(*velocities) - sound_speed, np.maximum(*velocities) + sound_speed, *velocities, *internal
+    )
 
 
-def hll(gas: Euler, left: State, right: State, normal: State) -> State:
+def hll(gas: Euler, left: State, right: State, normal: State, waves: GasWaves) -> State:
     """The general HLL flux, regrouped by F = u_n U + p (0, n, u_n) into two thirds of the operations."""
-    slowest, fastest = hll_speeds(gas, left, right, normal)
+    slowest, fastest = waves.around_face()
     share = fastest / (fastest - slowest)
-    velocity_left, velocity_right = gas.normal_velocity(left, normal), gas.normal_velocity(right, normal)
-    from_left, from_right = share * (velocity_left - slowest), (1 - share) * (velocity_right - fastest)
-    push_left, push_right = share * gas.pressure(left), (1 - share) * gas.pressure(right)
+    from_left, from_right = share * (waves.velocity_left - slowest), (1 - share) * (waves.velocity_right - fastest)
+    push_left, push_right = share * waves.internal_left, (1 - share) * waves.internal_right
     pressure = [
         0.0,
-        *((push_left + push_right) * n for n in normal),
-        push_left * velocity_left + push_right * velocity_right,
+        *((push_left + push_right) * ((gas.gamma - 1) * n) for n in normal),
+        (gas.gamma - 1) * (push_left * waves.velocity_left + push_right * waves.velocity_right),
     ]
     return [term + from_left * a + from_right * b for term, a, b in zip(pressure, left, right, strict=True)]
 
 
-def hllc(gas: Euler, left: State, right: State, normal: State) -> State:
+def hllc(gas: Euler, left: State, right: State, normal: State, waves: GasWaves) -> State:
     """Toro, Spruce and Speares: HLL with the contact wave restored."""
-    slowest, fastest = hll_speeds(gas, left, right, normal)
-    velocity_left, velocity_right = gas.normal_velocity(left, normal), gas.normal_velocity(right, normal)
+    slowest, fastest = waves.around_face()
+    velocity_left, velocity_right = waves.velocity_left, waves.velocity_right
+    pressure_left, pressure_right = (gas.gamma - 1) * waves.internal_left, (gas.gamma - 1) * waves.internal_right
     mass_left, mass_right = left[0] * (slowest - velocity_left), right[0] * (fastest - velocity_right)
-    pressure_jump = gas.pressure(right) - gas.pressure(left)
+    pressure_jump = pressure_right - pressure_left
     contact = (pressure_jump + mass_left * velocity_left - mass_right * velocity_right) / (mass_left - mass_right)
 
     def upwind(of_left: Value, of_right: Value) -> Value:
         return np.where(contact >= 0, of_left, of_right)
 
     state, speed = [upwind(a, b) for a, b in zip(left, right, strict=True)], upwind(slowest, fastest)
-    velocity, pressure = upwind(velocity_left, velocity_right), upwind(gas.pressure(left), gas.pressure(right))
+    velocity, pressure = upwind(velocity_left, velocity_right), upwind(pressure_left, pressure_right)
     # With the star state's share written as (contact − velocity) / (speed − contact), a face at rest is exact.
     gap = speed - contact
     share = speed * (contact - velocity) / np.where(abs(gap) > 0, gap, 1.0)
@@ -55,7 +77,7 @@ def hllc(gas: Euler, left: State, right: State, normal: State) -> State:
     return [(velocity + share) * value + push for value, push in zip(state, pushes, strict=True)]
 
 
-def roe(gas: Euler, left: State, right: State, normal: State) -> State:
+def roe(gas: Euler, left: State, right: State, normal: State, waves: GasWaves) -> State:
     """Roe's flux, with Harten and Hyman's entropy fix on the sound waves."""
     ratio = np.sqrt(right[0] / left[0])
     density, weight = ratio * left[0], 1 / (1 + ratio)

@@ -1,6 +1,7 @@
-"""Common fluxes that serve any equation. Each maps (equation, left, right, unit normal) to F · n."""
+"""Common fluxes that serve any equation. Each maps (equation, left, right, unit normal, waves) to F · n."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any
 
@@ -9,15 +10,33 @@ import numpy as np
 from frsg_mpi.arrays import State, Value
 from frsg_mpi.physics.equation import Equation
 
-RiemannSolver = Callable[[Any, State, State, State], State]
 TINY = 1e-300
 
 
+@dataclass(frozen=True)
+class Waves:
+    """Bounds on the fan of waves between two states."""
+
+    slowest: Value
+    fastest: Value
+
+    def around_face(self) -> tuple[Value, Value]:
+        """The bounds, widened to include the face itself, and never both zero."""
+        return np.minimum(-TINY, self.slowest), np.maximum(TINY, self.fastest)
+
+    def positive_pairs(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
+        """Each positive quantity on both sides, up to a factor."""
+        return list(zip(equation.positive(left).values(), equation.positive(right).values(), strict=True))
+
+
+RiemannSolver = Callable[[Any, State, State, State, Any], State]
+
+
 @singledispatch
-def signal_speeds(equation: Equation, left: State, right: State, normal: State) -> tuple[Value, Value]:
-    """Davis's bounds on the fan of waves. The order of the operands lets a NaN from either side through."""
+def waves_between(equation: Equation, left: State, right: State, normal: State) -> Waves:
+    """Davis's bounds. The order of the operands lets a NaN from either side through."""
     (slow_left, fast_left), (slow_right, fast_right) = (equation.wave_speeds(state, normal) for state in (left, right))
-    return np.minimum(slow_right, slow_left), np.maximum(fast_left, fast_right)
+    return Waves(np.minimum(slow_right, slow_left), np.maximum(fast_left, fast_right))
 
 
 def central_with_viscosity(equation: Equation, left: State, right: State, normal: State, viscous: State) -> State:
@@ -25,28 +44,22 @@ def central_with_viscosity(equation: Equation, left: State, right: State, normal
     return [0.5 * (flux_left + flux_right - term) for flux_left, flux_right, term in terms]
 
 
-def lax_friedrichs(equation: Equation, left: State, right: State, normal: State) -> State:
-    slowest, fastest = signal_speeds(equation, left, right, normal)
+def lax_friedrichs(equation: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
+    slowest, fastest = waves.slowest, waves.fastest
     speed = 0.5 * (fastest - slowest + abs(fastest + slowest))  # max(−slowest, fastest), keeping any NaN
     return central_with_viscosity(
         equation, left, right, normal, [speed * (b - a) for a, b in zip(left, right, strict=True)]
     )
 
 
-def hll_speeds(equation: Equation, left: State, right: State, normal: State) -> tuple[Value, Value]:
-    """The signal speeds, widened to include the face itself, and never both zero."""
-    slowest, fastest = signal_speeds(equation, left, right, normal)
-    return np.minimum(-TINY, slowest), np.maximum(TINY, fastest)
-
-
-def hll(equation: Equation, left: State, right: State, normal: State) -> State:
-    slowest, fastest = hll_speeds(equation, left, right, normal)
+def hll(equation: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
+    slowest, fastest = waves.around_face()
     share = fastest / (fastest - slowest)
     terms = zip(left, right, equation.flux(left, normal), equation.flux(right, normal), strict=True)
     return [flux_b + share * (flux_a - flux_b + slowest * (b - a)) for a, b, flux_a, flux_b in terms]
 
 
-def scalar_roe(equation: Equation, left: State, right: State, normal: State) -> State:
+def scalar_roe(equation: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
     """Upwind by the shock speed, with Harten and Hyman's entropy fix in an expansion."""
     (flux_left,), (flux_right,) = equation.flux(left, normal), equation.flux(right, normal)
     speed_left, speed_right = equation.wave_speeds(left, normal)[0], equation.wave_speeds(right, normal)[0]

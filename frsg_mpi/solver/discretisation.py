@@ -44,7 +44,7 @@ class Discretisation:
     def __init__(self, problem: Problem, part: Part, world: World, timed: bool = False) -> None:
         self.problem, self.part, self.world = problem, part, world
         scheme = problem.case.scheme
-        self.layout = layout = tables.layout_of(problem, min(world.gather_all(host_lanes())), part.cells[0].order == 1)
+        self.layout = layout = tables.layout_of(problem, min(world.gather_all(host_lanes())), part)
         self.passes = Passes(problem)
         elements = [reference_element(cells.shape, scheme.degree, scheme.correction) for cells in part.cells]
         self.blocks = [Blocks(*pair, layout, self.passes.registers) for pair in zip(part.cells, elements, strict=True)]

@@ -89,7 +89,12 @@ class Passes:
 
     def _advance(self, stage: Stage) -> list[Operation]:
         roles = {"start": "state", "source": stage.source, "target": stage.target}
-        first = Operation(update, (stage.share is None,), roles, {"share": np.array([stage.share or 1.0], dtype=float)})
+        first = Operation(
+            update,
+            (stage.share is None, stage.share not in (None, 1)),
+            roles,
+            {"share": np.array([stage.share or 1.0], dtype=float)},
+        )
         return [first, _combination("next", stage.terms)] if stage.terms else [first]
 
     def _ending(self) -> list[Operation]:

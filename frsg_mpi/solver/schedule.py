@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.kernels.layout import Layout
+from frsg_mpi.kernels.layout import BlockItem, FaceItem, Layout
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.solver.blocks import in_lanes
@@ -57,10 +57,12 @@ class Schedule:
 
         self.ghosts = self._first_ghost + np.arange(len(part.cuts.sides))
         across = np.stack([part.cuts.sides, self.ghosts], axis=1)
-        self.inner = self._batch(part.faces)
-        self.cut = self._batch(np.where(part.cuts.is_left[:, None], across, across[:, ::-1]))
+        self._stays_in_lanes = np.zeros((len(self._traced), SIDES), dtype=bool)
+        self.inner = self._timed(self._by_rows(part.faces))
+        self.cut = self._timed(self._in_turn(np.where(part.cuts.is_left[:, None], across, across[:, ::-1])))
         self.boundaries = {
-            name: self._batch(np.stack([sides, sides], axis=1)) for name, sides in part.boundaries.items()
+            name: self._timed(self._in_turn(np.stack([sides, sides], axis=1)))
+            for name, sides in part.boundaries.items()
         }
         self._pages = self._assign_pages()
         self._ghost_start = (int(self._pages.max(initial=0)) + 1) * self._page
@@ -69,16 +71,38 @@ class Schedule:
     def _slot(self, sides: Array) -> Array:
         return self._slots[np.where(sides < self._first_ghost, sides // SIDES, 0)]
 
-    def _batch(self, faces: Array) -> Batches:
-        """Faces wait for a full batch, and their blocks wait for them."""
-        is_real, blocks = faces < self._first_ghost, self._slot(faces) // self._layout.lanes
-        order = np.argsort(self._turn[blocks].max(axis=1), kind="stable")[in_lanes(len(faces), self._layout.lanes)]
-        tiles = np.where(is_real, self._traced[blocks], self.tiles - 1)[order].max(axis=(1, 2), initial=1)
-        waiting = is_real[order]
-        np.maximum.at(
-            self._updated, blocks[order][waiting], np.broadcast_to(tiles[:, None, None], waiting.shape)[waiting]
-        )
-        return Batches(faces[order], tiles)
+    def _blocks(self, sides: Array) -> Array:
+        return self._slot(sides) // self._layout.lanes
+
+    def _in_turn(self, faces: Array) -> Array:
+        """Batches of faces that become ready at about the same time."""
+        order = np.argsort(self._turn[self._blocks(faces)].max(axis=1), kind="stable")
+        return faces[order[in_lanes(len(faces), self._layout.lanes)]]
+
+    def _by_rows(self, faces: Array) -> Array:
+        """A row is one side of a whole block. A batch that takes a row in the order of its lanes uses it in place."""
+        lanes, whole = self._layout.lanes, []
+        for sides in (0, 1):
+            blocks, own_lanes = np.divmod(self._slot(faces[:, sides]), lanes)
+            rows = blocks * SIDES + faces[:, sides] % SIDES
+            order = np.lexsort([own_lanes, rows])
+            is_whole = np.bincount(rows)[rows[order]] == lanes
+            whole.append(faces[order[is_whole]].reshape(-1, lanes, 2))
+            faces = faces[order[~is_whole]]
+        batches = np.concatenate([*whole, self._in_turn(faces)])
+        places, first = self._slot(batches) * SIDES + batches % SIDES, batches[:, 0]
+        is_row = (
+            places == (self._blocks(first) * lanes * SIDES + first % SIDES)[:, None] + SIDES * np.arange(lanes)[:, None]
+        ).all(axis=1)
+        self._stays_in_lanes[self._blocks(first[is_row]), first[is_row] % SIDES] = True
+        return batches[np.argsort(self._turn[self._blocks(batches)].max(axis=(1, 2), initial=0), kind="stable")]
+
+    def _timed(self, batches: Array) -> Batches:
+        """A batch waits for all its sides, and their blocks wait for it."""
+        is_real, blocks = batches < self._first_ghost, self._blocks(batches)
+        tiles = np.where(is_real, self._traced[blocks], self.tiles - 1).max(axis=(1, 2), initial=1)
+        np.maximum.at(self._updated, blocks[is_real], np.broadcast_to(tiles[:, None, None], is_real.shape)[is_real])
+        return Batches(batches, tiles)
 
     def _assign_pages(self) -> Array:
         """The page freed last is taken first: it is still in the cache."""
@@ -106,10 +130,13 @@ class Schedule:
 
     def face_work(self, batches: Batches) -> Work:
         starts, numbers = self.record_starts(batches.sides), np.arange(len(batches.tiles))
-        work = self._sorted(np.column_stack([starts[..., 0], starts[..., 1], numbers, numbers]), batches.tiles)
+        first = batches.sides[:, 0]
+        in_place = self._stays_in_lanes[self._blocks(first), first % SIDES] & (first < self._first_ghost)
+        items = np.column_stack([numbers, numbers, in_place, starts[..., 0], starts[..., 1]])
+        work = self._sorted(items, batches.tiles)
         # While they compute, a tile's faces fetch the next tile's blocks, each batch its share.
         tiles, traced = np.sort(batches.tiles), self.block_work(self.main_shape)[0]
-        work.items[:, -1] = traced.cuts[tiles + 1] * self._main_sides + 2 * (numbers - work.cuts[tiles])
+        work.items[:, FaceItem.UPCOMING] = traced.cuts[tiles + 1] * self._main_sides + 2 * (numbers - work.cuts[tiles])
         return work
 
     def spare_lane_work(self) -> Work:
@@ -128,7 +155,10 @@ class Schedule:
         blocks, lanes = slice(*self._first_blocks[shape : shape + 2]), self._layout.lanes
         last_lanes = in_lanes(self._counts[shape], lanes)[:, -1] % lanes
         numbers = np.arange(len(last_lanes))
-        items = np.column_stack([numbers, self._pages[blocks] * self._page, last_lanes, numbers])
+        items = np.column_stack(
+            [numbers, self._pages[blocks] * self._page, last_lanes, numbers, self._stays_in_lanes[blocks]]
+        )
         traced, updated = self._sorted(items, self._traced[blocks]), self._sorted(items, self._updated[blocks])
-        updated.items[:-1, 3] = updated.items[1:, 0]
+        for work in (traced, updated):
+            work.items[:-1, BlockItem.NEXT_BLOCK] = work.items[1:, BlockItem.BLOCK]
         return traced, updated

@@ -11,18 +11,19 @@ from frsg_mpi.kernels.chaos import basis_tables
 from frsg_mpi.kernels.faces import jump_weights
 from frsg_mpi.kernels.layout import Layout, Report
 from frsg_mpi.kernels.programs import PerPiece
+from frsg_mpi.mesh.parts import Part
 from frsg_mpi.physics.equation import with_parameters
-from frsg_mpi.physics.riemann import signal_speeds
+from frsg_mpi.physics.riemann import waves_between
 from frsg_mpi.solver.passes import chosen_filter
 from frsg_mpi.solver.stability import SAFETY, courant_limit
 
 
-def layout_of(problem: Problem, lanes: int, is_straight: bool) -> Layout:
+def layout_of(problem: Problem, lanes: int, part: Part) -> Layout:
     varies = [name for name, formula in problem.parameters.items() if formula.needs.intersection(problem.case.random)]
     return Layout(
         equation=problem.equation,
         with_parameters=partial(with_parameters, problem.equation),
-        signal_speeds=signal_speeds,
+        waves_between=waves_between,
         parameters=tuple(problem.parameters),
         space=problem.space,
         lanes=lanes,
@@ -30,7 +31,8 @@ def layout_of(problem: Problem, lanes: int, is_straight: bool) -> Layout:
         random_parameters=tuple(varies) if problem.space.nodes > 1 else (),
         local_steps=problem.case.time.steady,
         measures_jumps=problem.case.filter.type == "jump",
-        is_straight=is_straight,
+        is_straight=part.cells[0].order == 1,
+        is_cartesian=part.is_cartesian,
     )
 
 

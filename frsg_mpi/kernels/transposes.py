@@ -1,0 +1,51 @@
+"""Moving numbers between lanes and records, one square of lanes × lanes numbers at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from llvmlite import ir
+
+from frsg_mpi.arrays import Value
+from frsg_mpi.kernels.control import loop
+from frsg_mpi.kernels.memory import View
+from frsg_mpi.kernels.packs import DOUBLE, Pack, current
+
+
+def _swap_blocks(codes: list[Any], levels: int) -> list[Any]:
+    """Swap the off-diagonal blocks of size 1, 2, 4 in a square of registers. All levels together transpose it."""
+    trace, codes = current(), codes.copy()
+    for size in (1 << level for level in range(levels)):
+        low = [lane + (trace.lanes - size if lane & size else 0) for lane in range(trace.lanes)]
+        for row in (row for row in range(trace.lanes) if not row & size):
+            pair = codes[row], codes[row + size]
+            codes[row], codes[row + size] = trace.shuffle(*pair, low), trace.shuffle(*pair, [at + size for at in low])
+    return codes
+
+
+def _halves(records: list[View], first: Value) -> Iterator[list[Any]]:
+    """For each register of a square, the addresses of its halves. So the largest blocks are swapped for free."""
+    half = len(records) // 2
+    kind = ir.VectorType(DOUBLE, half).as_pointer()
+    for column in (0, half):
+        for pair in zip(records[:half], records[half:], strict=True):
+            yield [current().builder.bitcast(record.address(first + column), kind) for record in pair]
+
+
+def gather(records: list[View], values: View, squares: Value, first: Value) -> None:
+    """Load `squares` × lanes numbers, from the one called `first` on, of one record for each lane."""
+    trace, lanes = current(), len(records)
+    for square in loop(squares):
+        pairs = (
+            [trace.builder.load(half, align=8) for half in pair] for pair in _halves(records, square * lanes + first)
+        )
+        rows = _swap_blocks([trace.shuffle(low, high, range(lanes)) for low, high in pairs], lanes.bit_length() - 2)
+        values.reshape(-1, lanes)[square] = map(Pack, rows)
+
+
+def scatter(records: list[View], values: View, squares: Value, first: Value) -> None:
+    trace, lanes = current(), len(records)
+    for square in loop(squares):
+        rows = _swap_blocks([value.code for value in values.reshape(-1, lanes)[square]], lanes.bit_length() - 2)
+        for row, pair in zip(rows, _halves(records, square * lanes + first), strict=True):
+            for start, half in zip((0, lanes // 2), pair, strict=True):
+                trace.builder.store(trace.shuffle(row, row, range(start, start + lanes // 2)), half, align=8)
