@@ -71,15 +71,6 @@ class Element:
         directions = np.concatenate([np.repeat([0, 1], self.size), np.abs(self.flux_normals).argmax(axis=1)])
         return [self.divergence * (directions == direction) for direction in (0, 1)]
 
-    def distinct_metrics(self, is_straight: bool) -> tuple[Array, Array]:
-        """For each direction, the points at which J ∇r differs, and which of them each solution point shares.
-
-        With straight sides it is constant on a triangle, and on a quad it varies only along its own direction.
-        """
-        labels = np.tile(np.arange(self.size) * (not is_straight), (self.shape.dimension, 1))
-        labels = self.shape.lattice(self.degree).T if is_straight and self.shape is QUAD else labels
-        return np.array([np.unique(row, return_index=True)[1] for row in labels]), labels
-
 
 @cache
 def reference_element(shape: Shape, degree: int, correction: str | float = "radau") -> Element:

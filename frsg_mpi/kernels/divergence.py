@@ -6,7 +6,6 @@ import numpy as np
 
 from frsg_mpi.arrays import Value, dot
 from frsg_mpi.elements.operators import Element
-from frsg_mpi.elements.shapes import TensorShape
 from frsg_mpi.kernels.layout import Layout
 from frsg_mpi.kernels.memory import View
 from frsg_mpi.kernels.products import product
@@ -18,12 +17,11 @@ Divergence = Callable[[list[list[Value]], list[Value]], list[Value]]
 
 def scaled_divergence(frame: Frame, layout: Layout, element: Element, block: Value, scale: Value) -> Divergence:
     """scale · ∇·(F^D + F^C) / J in one block."""
-    distinct, labels = element.distinct_metrics(layout.is_straight)
-    metrics = frame.packs("metrics", -1, *distinct.shape, element.shape.dimension)[block]
-    inverse_jacobians = frame.packs("inverse jacobians", -1, element.size)[block]
-    if layout.is_cartesian and isinstance(element.shape, TensorShape):
-        return _in_boxes(element, metrics, scale * inverse_jacobians[0])
-    scales = [scale * value for value in inverse_jacobians]
+    metrics, labels = layout.metrics(frame, element)[block], layout.distinct_metrics(element)[1]
+    scales = [scale * value for value in layout.inverse_jacobians(frame, element)[block]]
+    if layout.are_boxes(element):
+        return _in_boxes(element, metrics, scales[0])
+    scales *= element.size // len(scales)
 
     def divergence(flux: list[list[Value]], common: list[Value]) -> list[Value]:
         rows, at_points = [list(map(list, row)) for row in metrics], list(zip(*flux, strict=True))

@@ -64,9 +64,10 @@ class _Measures:
 
 def _geometry(frame: Frame, layout: Layout, item: View, point: Value) -> tuple[State, Value]:
     """The unit normal out of the left element, and the length of the side as seen at this point."""
-    normals = frame.packs("normals", -1, layout.side_points, layout.equation.dimension + 1)
-    normals[item[FaceItem.BATCH] + 1].prefetch(point, layout.side_points)
-    *normal, length = normals[item[FaceItem.BATCH], point]
+    normals = frame.packs("normals", -1, layout.distinct_normals, layout.equation.dimension + 1)
+    place = 0 if layout.is_straight else point
+    normals[item[FaceItem.BATCH] + 1, place].prefetch()
+    *normal, length = normals[item[FaceItem.BATCH], place]
     return normal, length
 
 

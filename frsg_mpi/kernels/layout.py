@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from frsg_mpi.arrays import Value
+import numpy as np
+
+from frsg_mpi.arrays import Array, Value
 from frsg_mpi.elements.operators import Element
+from frsg_mpi.elements.shapes import QUAD, TensorShape
 from frsg_mpi.kernels.memory import View
 from frsg_mpi.kernels.tracing import Frame
 from frsg_mpi.stochastic.spaces import RandomSpace
@@ -95,6 +98,35 @@ class Layout:
     def squares(self, count: int) -> int:
         """The packs that hold this many numbers of one record; for all lanes together, the squares."""
         return -(-count // self.lanes)
+
+    def are_boxes(self, element: Element) -> bool:
+        return self.is_cartesian and isinstance(element.shape, TensorShape)
+
+    def is_affine(self, element: Element) -> bool:
+        return self.are_boxes(element) or (self.is_straight and element.shape is not QUAD)
+
+    def distinct_metrics(self, element: Element) -> tuple[Array, Array]:
+        """For each direction, the points at which J ∇r differs, and which of them each solution point shares.
+
+        On a quad with straight sides it varies only along its own direction.
+        """
+        labels = np.tile(np.arange(element.size) * (not self.is_affine(element)), (element.shape.dimension, 1))
+        labels = QUAD.lattice(element.degree).T if self.is_straight and not self.is_affine(element) else labels
+        return np.array([np.unique(row, return_index=True)[1] for row in labels]), labels
+
+    def distinct_jacobians(self, element: Element) -> int:
+        return 1 if self.is_affine(element) else element.size
+
+    @property
+    def distinct_normals(self) -> int:
+        return 1 if self.is_straight else self.side_points
+
+    def metrics(self, frame: Frame, element: Element) -> View:
+        """(blocks, reference direction, distinct points, dimension)"""
+        return frame.packs("metrics", -1, *self.distinct_metrics(element)[0].shape, element.shape.dimension)
+
+    def inverse_jacobians(self, frame: Frame, element: Element) -> View:
+        return frame.packs("inverse jacobians", -1, self.distinct_jacobians(element))
 
     def register(self, frame: Frame, name: str, element: Element) -> View:
         """(blocks, variables × modes, solution points)"""

@@ -98,7 +98,7 @@ class View:
             code = value.code if isinstance(value, Index) else current().widen(value)
             current().builder.store(code, part.address(()), align=8)
 
-    def prefetch(self, part: Value, parts: int) -> None:
+    def prefetch(self, part: Value = 0, parts: int = 1) -> None:
         """Start to bring one of equal parts of contiguous packs into the L2 cache. It never faults.
 
         Spread over a loop that is busy with arithmetic, the wait for memory disappears.

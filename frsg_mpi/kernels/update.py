@@ -23,6 +23,8 @@ def update(frame: Frame, layout: Layout, element: Element, is_slope: bool, is_mi
         block = item[BlockItem.BLOCK]
         records = frame.numbers("records", -1).packs_at(item[BlockItem.RECORDS], element.shape.sides * layout.record)
         prefetched = [(start if is_mixed else target)[block], records, source[item[BlockItem.NEXT_BLOCK]]]
+        for geometry in (layout.metrics(frame, element), layout.inverse_jacobians(frame, element)):
+            geometry[block].prefetch()
         for point in loop(element.size):
             flux.project(source[block], point, prefetched)
         divergence = scaled_divergence(frame, layout, element, block, -share * layout.step(frame, block))

@@ -13,6 +13,13 @@ def in_lanes(count: int, lanes: int) -> Array:
     return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
 
 
+def lanes_last(values: Array, lanes: int) -> Array:
+    """From (batches × lanes, ...) to aligned (batches, ..., lanes)."""
+    packed = aligned_zeros(len(values) // lanes, *values.shape[1:], lanes)
+    packed[:] = np.moveaxis(values.reshape(-1, lanes, *values.shape[1:]), 1, -1)
+    return packed
+
+
 def mean_weights(element: Element, jacobians: Array) -> Array:
     weights = jacobians * element.weights
     return weights / weights.sum(axis=-1, keepdims=True)
@@ -20,9 +27,8 @@ def mean_weights(element: Element, jacobians: Array) -> Array:
 
 class Blocks:
     def __init__(self, cells: Cells, element: Element, layout: Layout, registers: list[str]) -> None:
-        self.cells, self.element, self.lanes = cells, element, layout.lanes
+        self.cells, self.element, self.lanes, self._layout = cells, element, layout.lanes, layout
         self.count = -(-len(cells) // self.lanes)
-        self._metric_points = element.distinct_metrics(layout.is_straight)[0]
         self.geometry = self._geometry()
         space = layout.space
         self.stored = {
@@ -42,7 +48,7 @@ class Blocks:
         }
         for batch in batches(self.count, 4 * self.lanes * self.element.size):
             for name, values in self._measure(self.cells[members[batch].ravel()]).items():
-                packed[name][batch] = np.moveaxis(values.reshape(-1, self.lanes, *values.shape[1:]), 1, -1)
+                packed[name][batch] = lanes_last(values, self.lanes)
         return packed
 
     def _measure(self, cells: Cells) -> dict[str, Array]:
@@ -51,8 +57,8 @@ class Blocks:
         volumes, lengths = (jacobians * self.element.weights).sum(axis=1) * shape.volume, cells.side_lengths()
         side_rates = lengths / (2 * volumes[:, None])
         return {
-            "metrics": metrics[:, self._metric_points, np.arange(shape.dimension)[:, None]],
-            "inverse jacobians": 1 / jacobians,
+            "metrics": metrics[:, self._layout.distinct_metrics(self.element)[0], np.arange(shape.dimension)[:, None]],
+            "inverse jacobians": 1 / jacobians[:, : self._layout.distinct_jacobians(self.element)],
             "mean weights": mean_weights(self.element, jacobians),
             "sizes": np.column_stack([volumes, side_rates.sum(axis=1) / shape.dimension, side_rates]),
         }

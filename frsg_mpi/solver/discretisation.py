@@ -22,8 +22,8 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.boundaries import BOUNDARIES
 from frsg_mpi.physics.catalogue import riemann_solvers
 from frsg_mpi.solver import tables
-from frsg_mpi.solver.blocks import Blocks
-from frsg_mpi.solver.faces import BoundaryState, lanes_last, side_normals
+from frsg_mpi.solver.blocks import Blocks, lanes_last
+from frsg_mpi.solver.faces import BoundaryState, side_normals
 from frsg_mpi.solver.halo import Halo
 from frsg_mpi.solver.passes import Pass, Passes
 from frsg_mpi.solver.schedule import Batches, Schedule, Work

@@ -10,20 +10,13 @@ from frsg_mpi.mesh.geometry import Cells, side_geometry
 
 
 def side_normals(cells: list[Cells], sides: Array, layout: Layout) -> Array:
-    """(sides, flux points, dimension + 1): the unit normal and the length."""
-    result = np.empty((len(sides), layout.side_points, layout.equation.dimension + 1))
-    for batch in batches(len(sides), 4 * layout.side_points):
-        normals = side_geometry(cells, sides[batch], gauss_legendre(layout.side_points)[0])[1]
+    """(sides, flux points, dimension + 1): the unit normal and the length. A straight side needs only one point."""
+    result = np.empty((len(sides), layout.distinct_normals, layout.equation.dimension + 1))
+    for batch in batches(len(sides), 4 * layout.distinct_normals):
+        normals = side_geometry(cells, sides[batch], gauss_legendre(layout.distinct_normals)[0])[1]
         lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
         result[batch] = np.concatenate([normals / lengths, lengths], axis=-1)
     return result
-
-
-def lanes_last(values: Array, lanes: int) -> Array:
-    """From (batches × lanes, ...) to aligned (batches, ..., lanes)."""
-    packed = aligned_zeros(len(values) // lanes, *values.shape[1:], lanes)
-    packed[:] = np.moveaxis(values.reshape(-1, lanes, *values.shape[1:]), 1, -1)
-    return packed
 
 
 class BoundaryState:
