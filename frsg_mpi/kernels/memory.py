@@ -106,14 +106,18 @@ class View:
         trace, each = current(), -(-prod(self.shape) * current().lanes // parts)
         numbers = View.of(trace.builder.bitcast(self.address(()), DOUBLE.as_pointer()), parts, each)[part]
         for line in range(0, each, CACHE_LINE // 8):
-            address = trace.builder.bitcast(numbers.address(line), ir.IntType(8).as_pointer())
-            trace.call("llvm.prefetch.p0", ir.VoidType(), address, LANE(0), LANE(2), LANE(1))
+            prefetch_line(numbers.address(line))
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Any]:
         return (self[index] for index in range(len(self)))
+
+
+def prefetch_line(pointer: Any) -> None:
+    address = current().builder.bitcast(pointer, ir.IntType(8).as_pointer())
+    current().call("llvm.prefetch.p0", ir.VoidType(), address, LANE(0), LANE(2), LANE(1))  # read, L2, data
 
 
 def address_of(view: View) -> Index:

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from llvmlite import ir
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.kernels.compiler import Kernel
 from frsg_mpi.kernels.control import loop
-from frsg_mpi.kernels.memory import Index, integer
+from frsg_mpi.kernels.memory import Index, integer, prefetch_line
 from frsg_mpi.kernels.packs import INTEGER, LANE, current
 from frsg_mpi.kernels.tracing import SIGNATURE, Frame
 
@@ -88,14 +87,7 @@ def _align_stack() -> None:
     with builder.goto_entry_block():
         slot = builder.alloca(INTEGER)
         slot.align = STACK_ALIGNMENT
-        current().call(
-            "llvm.prefetch.p0",
-            ir.VoidType(),
-            builder.bitcast(slot, ir.IntType(8).as_pointer()),
-            LANE(0),
-            LANE(2),
-            LANE(1),
-        )
+        prefetch_line(slot)  # or the compiler drops it
 
 
 def _clock(frame: Frame) -> Index:

@@ -1,5 +1,6 @@
 """The map from the reference shape to each element, given by the coordinates of its equally spaced nodes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -106,13 +107,19 @@ class Cells:
         return self if self.order <= order else Cells(self.shape, order, self.at(self.shape.lattice_points(order)))
 
 
+def split_sides(cells: list[Cells], sides: Array) -> Iterator[tuple[int, int, Array, Array]]:
+    """For each shape and each of its sides: their numbers, a mask of those among `sides`, and their elements."""
+    elements, numbers = np.divmod(sides, SIDES)
+    for index, group in enumerate(cells):
+        for side in range(group.shape.sides):
+            chosen = (elements >= 0) & (elements < len(group)) & (numbers == side)
+            yield index, side, chosen, elements[chosen]
+        elements = elements - len(group)
+
+
 def side_geometry(cells: list[Cells], sides: Array, along: Array) -> tuple[Array, Array]:
     """Points and normals (sides, points, dimension) of numbered sides of elements that are counted shape by shape."""
     points, normals = np.empty((2, len(sides), len(along), cells[0].shape.dimension))
-    elements, side_numbers = np.divmod(sides, SIDES)
-    for group in cells:
-        for side in range(group.shape.sides):
-            chosen = (elements >= 0) & (elements < len(group)) & (side_numbers == side)
-            points[chosen], normals[chosen] = group[elements[chosen]].side_geometry(side, along)
-        elements = elements - len(group)
+    for index, side, chosen, elements in split_sides(cells, sides):
+        points[chosen], normals[chosen] = cells[index][elements].side_geometry(side, along)
     return points, normals

@@ -46,7 +46,7 @@ def doubtful_settings(problem: Problem) -> Iterator[str]:
 
 def step_warning(stepper: Stepper) -> str | None:
     """For a step that the user chose."""
-    if stepper.overreach() * SAFETY <= 1:
+    if stepper.pace.chosen_overreach() * SAFETY <= 1:
         return None
     key = "time.dt" if stepper.settings.dt else "time.cfl"
     if stepper.clock.rejected_steps:

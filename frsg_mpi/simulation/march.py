@@ -66,7 +66,7 @@ class March:
 
     def _step(self, until: float, signals: list[float]) -> list[float]:
         try:
-            return self.stepper.advance(until, signals).tolist()
+            return self.stepper.advance(until, signals)
         except (RunError, InputError) as error:
             self._checkpoint()
             self._summarise("failed")

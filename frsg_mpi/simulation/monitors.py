@@ -13,7 +13,7 @@ from frsg_mpi.config.schema import Monitor
 from frsg_mpi.config.scope import PLACE_AND_TIME
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.errors import InputError, located
-from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.geometry import split_sides
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.results.ensemble import Ensemble
 from frsg_mpi.solver.blocks import Blocks
@@ -88,14 +88,11 @@ def _integral(scheme: "Discretisation") -> list[Stencil]:
 def _force(scheme: "Discretisation", sides: Array) -> list[Stencil]:
     """∫ p n ds, with n pointing out of the fluid."""
     (along, weights), stencils = gauss_legendre(scheme.layout.side_points), []
-    elements, numbers = np.divmod(sides, SIDES)
-    for blocks in scheme.blocks:
-        for side, matrix in enumerate(np.split(blocks.element.to_flux_points, blocks.element.shape.sides)):
-            chosen = elements[(elements >= 0) & (elements < len(blocks)) & (numbers == side)]
-            stencils.append(
-                (blocks, chosen, matrix, blocks.cells[chosen].side_geometry(side, along)[1] * weights[:, None])
-            )
-        elements = elements - len(blocks)
+    for index, side, _, elements in split_sides(scheme.part.cells, sides):
+        blocks = scheme.blocks[index]
+        matrix = np.split(blocks.element.to_flux_points, blocks.element.shape.sides)[side]
+        normals = blocks.cells[elements].side_geometry(side, along)[1]
+        stencils.append((blocks, elements, matrix, normals * weights[:, None]))
     return stencils
 
 

@@ -54,6 +54,7 @@ class Discretisation:
         self._records = PerPiece(aligned_zeros(layout.space.pieces, self.schedule.record_values))
         self._shared = {**tables.random_tables(problem, layout), **self.controls, "records": self._records}
         self._block_work = [self.schedule.block_work(index) for index in range(len(elements))]
+        self._spare_lane_work = self.schedule.spare_lane_work()
         self._element_tables = [tables.element_tables(problem, element) for element in elements]
         self.boundary_states = {
             name: BoundaryState(given, part.cells, self.schedule.boundaries[name].sides[..., 0], layout)
@@ -103,7 +104,7 @@ class Discretisation:
                 yield Task((faces, (self._solver, item.measures, main.element)), work, arrays)
             yield from self._boundary_tasks
             both_ends = {"origin": self._records, "destination": self._records}
-            yield Task((copy_records, ()), self.schedule.spare_lane_work(), both_ends)
+            yield Task((copy_records, ()), self._spare_lane_work, both_ends)
         for blocks, (_, updated), own in zip(self.blocks, self._block_work, self._element_tables, strict=True):
             for operation in item.operations:
                 roles = operation.registers | {"notes": "notes"}

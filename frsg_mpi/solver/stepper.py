@@ -1,6 +1,7 @@
-"""Time steps: how long they are, and whether they are accepted."""
+"""Taking time steps, and taking them again when they fail."""
 
 from collections.abc import Sequence
+from math import inf, isnan
 from time import perf_counter
 
 import numpy as np
@@ -12,31 +13,12 @@ from frsg_mpi.solver.clock import NO_CEILING, Clock
 from frsg_mpi.solver.diagnosis import fastest_place, find_fault
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.initial import natural_sizes, project_initial_state
+from frsg_mpi.solver.pace import Pace
 from frsg_mpi.solver.passes import Pass
-from frsg_mpi.solver.stability import SAFETY, courant_limit
 
 MOST_TRIES = 12
-FIRST_STEP = 0.25  # of the default: a jump in the initial state sends out waves faster than either of its sides
-RECOVERY = 1.1  # of the ceiling with each step, from the start or after a rejection
-OUTRUN = 1.5  # a step is taken again if the speeds that it met allow this much less
-RECKLESS = 2.5  # the same for a step that the case chose, which may know better than the estimate
 COLLAPSE = 1e-6  # of the longest step so far
-QUIET_STEPS = 200
 MAXIMA = slice(0, Report.RESIDUAL)
-
-
-def _step_bounds(scheme: Discretisation) -> tuple[float, float]:
-    """The default step over the one that the rates give, and by how much a step may exceed the default."""
-    settings = scheme.problem.case.time
-
-    def limit(integrator: str) -> float:
-        return min(courant_limit(blocks.element, integrator) for blocks in scheme.blocks)
-
-    own = limit(settings.integrator)
-    share = SAFETY * own / scheme.problem.dimension / settings.cfl if settings.cfl else 1.0
-    # Beyond its limit forward Euler grows slowly, and is of use for short runs, up to that of the default method.
-    room = max(1.0, limit("ssprk3") / own) if settings.integrator == "euler" else 1.0
-    return share, RECKLESS * room if settings.dt or settings.cfl else OUTRUN
 
 
 class Stepper:
@@ -47,10 +29,10 @@ class Stepper:
         self.scheme, self.world, self.settings = scheme, scheme.world, scheme.problem.case.time
         self.clock = clock or Clock()
         self.seconds_waiting = 0.0
-        self._report, self._tallies = scheme.controls["report"], np.zeros(3)
-        self._stable_share, self._most_overreach = _step_bounds(scheme)
+        self._report, self._tallies = scheme.controls["report"], [0.0] * 3
         self._bad_boundary: InputError | None = None
         self._moving = [state for state in scheme.boundary_states.values() if state.given.depends_on_time]
+        self.pace = Pace(scheme, self.clock, bool(self._moving))
         with self.world.together():
             for state in scheme.boundary_states.values():
                 state.move_to(self.clock.time)
@@ -67,8 +49,7 @@ class Stepper:
         self._count_limiting()
         self.measure()
         self.clock.first_rate = self.clock.largest_rate = self.clock.rate
-        if not (self.settings.dt or self.settings.cfl):
-            self.clock.ceiling = FIRST_STEP * self._natural_step()
+        self.pace.start_gently()
 
     def _widen_extremes(self, known: list[Array]) -> None:
         """The lowest and highest values that the case has given so far, at the start and on its boundaries."""
@@ -86,17 +67,22 @@ class Stepper:
 
     def measure(self) -> None:
         """Take the next step's length from the state itself."""
-        self.clock.rate = float(self._attempt([self.scheme.passes.measure], 0.0)[Report.RATE])
+        self.clock.rate = self._attempt([self.scheme.passes.measure], 0.0)[Report.RATE]
 
-    def _attempt(self, passes: Sequence[Pass], step: float, signals: Sequence[float] = ()) -> Array:
-        """Run some passes. Returns the maxima of the report over all ranks, and then those of the signals."""
+    def _attempt(self, passes: Sequence[Pass], step: float, signals: Sequence[float] = ()) -> list[float]:
+        """Run some passes. Returns the maxima of the report over all ranks, and then those of the signals.
+
+        Plain lists: after a sweep the caches are cold, and each NumPy call costs as much as a hundred elements' stage.
+        """
         self._report[:], self.scheme.controls["step"][0] = 0.0, step
         for item in passes:
             self._move_boundaries(self.clock.time + item.time * step)
             self.scheme.run(item)
         started = perf_counter()
-        own = np.array([*self._report[MAXIMA].max(axis=1), *signals, self._bad_boundary is not None])
-        maxima = self.world.maximum(np.fmin(own, np.inf))  # MPI's maximum may drop a NaN
+        own = [inf if isnan(sum(row)) else max(row) for row in as_list(self._report)[MAXIMA]]  # MPI may drop a NaN
+        maxima = [*own, *signals, self._bad_boundary is not None]
+        if self.world.size > 1:
+            maxima = as_list(self.world.maximum(np.array(maxima, dtype=float)))
         self.seconds_waiting += perf_counter() - started
         if maxima[-1]:
             raise next(filter(None, self.world.gather_all(self._bad_boundary)))
@@ -109,56 +95,23 @@ class Stepper:
         except InputError as error:
             self._bad_boundary = self._bad_boundary or error
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> Array:
+    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
         """Take one step, no further than `until`. The signals ride on its reduction: returns their maxima."""
         clock, passes = self.clock, self.scheme.passes.step
         for _ in range(MOST_TRIES):
-            allowed = min(self._natural_step(), clock.ceiling)
+            allowed = self.pace.allowed_step()
             arrives = not self.settings.steady and until - clock.time <= allowed * (1 + 1e-6)
             step = until - clock.time if arrives else allowed
             if allowed < COLLAPSE * clock.longest_step:
                 break
             maxima = self._attempt(passes, step, signals)
             clock.rhs_evaluations += len(passes)
-            if self._judge(step, *maxima[MAXIMA].tolist()):
-                self._accept(step, float(maxima[Report.RATE]), until if arrives else clock.time + step)
+            if self.pace.judge(step, *maxima[MAXIMA]):
+                self._accept(step, maxima[Report.RATE], until if arrives else clock.time + step)
                 return maxima[MAXIMA.stop :]
             clock.rejected_steps += 1
             self.measure()
         raise self._breakdown(step)
-
-    def _natural_step(self) -> float:
-        """In a steady run, the share that each element takes of its own step."""
-        by_waves = 1.0 if self.settings.steady else 1 / max(self.clock.rate, 1 / NO_CEILING)
-        # A chosen step that has failed once gives way to the stable one: the limiter would hide the next failure.
-        stable = by_waves * self._stable_share if self.clock.rejected_steps else NO_CEILING
-        end = self.settings.end or 0.0
-        if self._moving and by_waves > end / 3 and self.clock.time < end:  # no wave yet says what a boundary will send
-            by_waves = min(by_waves, end / QUIET_STEPS)
-        return min(self.settings.dt or by_waves, stable)
-
-    def overreach(self, step: float | None = None, rate: float | None = None) -> float:
-        """A step over the default step; with no arguments, the step that the case asks for."""
-        rate = 1.0 if self.settings.steady else rate or self.clock.rate
-        return (step * rate if step else self.settings.dt * rate if self.settings.dt else 1.0) / self._stable_share
-
-    def _judge(self, step: float, rate: float, failed: float, error: float) -> bool:
-        """Whether the step stands. Sets the ceiling on the next."""
-        clock, passes = self.clock, self.scheme.passes
-        if failed:
-            clock.ceiling = step / 2
-            return False
-        if (overreach := self.overreach(step, rate)) > self._most_overreach:
-            clock.ceiling = step / min(overreach, 100)
-            return False
-        if passes.controls_error:
-            excess = error / (self.settings.tolerance or 1)
-            factor = min(4.0, max(0.2, 0.9 * max(excess, 1e-30) ** (-1 / passes.integrator.order)))
-            # A step that was cut short to meet an output time says nothing against the longer one.
-            clock.ceiling = max(step * factor, clock.ceiling if factor == 4 and clock.ceiling < NO_CEILING else 0)
-            return excess <= 1
-        clock.ceiling = min(clock.ceiling * RECOVERY, NO_CEILING)
-        return True
 
     def _accept(self, step: float, rate: float, time: float) -> None:
         clock = self.clock
@@ -174,12 +127,13 @@ class Stepper:
             clock.largest_residual = max(clock.largest_residual, clock.residual)
 
     def _count_limiting(self) -> None:
-        self._tallies += self._report[Report.LIMITED_IN_SPACE :].sum(axis=1)
+        rows = as_list(self._report)[Report.LIMITED_IN_SPACE :]
+        self._tallies = [sum(row, tally) for row, tally in zip(rows, self._tallies, strict=True)]
 
     def settle(self) -> Clock:
         """The clock, with what the limiter did on all ranks added up."""
         in_space, in_random_space, variance = self.world.total(self._tallies).tolist()
-        self._tallies[:] = 0.0
+        self._tallies = [0.0] * 3
         self.clock.limited_in_space += in_space
         self.clock.limited_in_random_space += in_random_space
         self.clock.variance_removed += variance
