@@ -219,8 +219,9 @@ class GivenState:
         self.depends_on_time = any("t" in formula.needs for formula in formulas.values())
 
     def __call__(self, points: Array, time: float, inputs: Inputs) -> Array:
-        """From points (..., dimension) and inputs (pieces, nodes) to (variables, ..., pieces, nodes), checked."""
-        values = coordinates(points[..., None, None, :]) | {"t": np.float64(time)} | dict(inputs)
+        """From points (..., dimension) and inputs (pieces, nodes) to (variables, pieces, nodes, points), checked."""
+        points, inputs = points.reshape(-1, points.shape[-1]), {name: row[..., None] for name, row in inputs.items()}
+        values = coordinates(points[None, None]) | {"t": np.float64(time)} | inputs
         shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
         equation, primitive = (
             self.problem.equation_for(inputs),
@@ -239,8 +240,8 @@ class GivenState:
                 moment = f" and t = {time:g}" if self.depends_on_time else ""
                 raise InputError(
                     f"{key}: "
-                    f"it is {np.broadcast_to(value, shape)[place]:g} at {format_point(points[place[:-2]])}{moment}"
-                    f"{describe_inputs(inputs, place[-2:])}; "
+                    f"it is {np.broadcast_to(value, shape)[place]:g} at {format_point(points[place[-1]])}{moment}"
+                    f"{describe_inputs(inputs, (*place[:2], 0))}; "
                     f"it must be {'positive' if name in positive else 'finite'} everywhere"
                 )
         return np.stack([np.broadcast_to(value, shape) for value in state])

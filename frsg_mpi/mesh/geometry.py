@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, dot
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.elements.shapes import LINE, Shape, TensorShape
 from frsg_mpi.mesh.cells import SIDES
@@ -28,13 +28,20 @@ def lattice_derivatives(shape: Shape, order: int, points: Array) -> Array:
     return shape.mode_gradients(order, points) @ lattice_to_modes(shape, order)
 
 
-def apply(matrix: Array, values: Array) -> Array:
-    """matrix @ values[e] for each element, rounded alike however the elements are batched or partitioned."""
-    spread = (slice(None), *[None] * (values.ndim - 2))
-    total = matrix[:, 0][spread] * values[:, :1]
-    for column in range(1, matrix.shape[1]):
-        total += matrix[:, column][spread] * values[:, column : column + 1]
+def _apply(matrix: Array, values: Array) -> Array:
+    """matrix @ values for (nodes, dimension, elements), rounded alike however elements are batched or partitioned.
+
+    With the elements last, NumPy's inner loops are long. The first node's values must be zero.
+    """
+    total = matrix[..., 1, None, None] * values[1]
+    for node in range(2, len(values)):
+        total += matrix[..., node, None, None] * values[node]
     return total
+
+
+def _elements_first(values: Array) -> Array:
+    """A copy: how NumPy rounds a sum depends on the order in memory."""
+    return np.moveaxis(values, -1, 0).copy()
 
 
 @dataclass(frozen=True)
@@ -53,28 +60,29 @@ class Cells:
 
     @property
     def _offsets(self) -> Array:
-        """Taken from the first node, so that a small element far from the origin keeps its digits."""
-        return self.coordinates - self.coordinates[:, :1]
+        """(nodes, dimension, elements), from the first node: a small element far from the origin keeps its digits."""
+        nodes = np.moveaxis(self.coordinates, 0, -1).copy()
+        return nodes - nodes[0]
 
     def at(self, points: Array) -> Array:
         """(elements, points, dimension)"""
-        return self.coordinates[:, :1] + apply(lattice_interpolation(self.shape, self.order, points), self._offsets)
+        offsets = _apply(lattice_interpolation(self.shape, self.order, points), self._offsets)
+        return _elements_first(self.coordinates[:, 0].T + offsets)
 
-    def tangents(self, points: Array) -> Array:
-        """(elements, points, reference direction, dimension): ∂x/∂r"""
-        offsets = self._offsets
-        return np.stack([apply(matrix, offsets) for matrix in lattice_derivatives(self.shape, self.order, points)], 2)
+    def _tangents(self, points: Array) -> Array:
+        """(reference direction, points, dimension, elements): ∂x/∂r"""
+        return _apply(lattice_derivatives(self.shape, self.order, points), self._offsets)
 
     def metrics(self, points: Array) -> tuple[Array, Array]:
         """The Jacobian J (elements, points), and J ∇r (elements, points, reference direction, dimension)."""
-        tangents = self.tangents(points)
-        if self.shape is LINE:
-            return tangents[..., 0, 0], np.ones_like(tangents)
-        metrics = tangents[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
-        return (tangents[..., 0, :] * metrics[..., 0, :]).sum(axis=-1), metrics
+        tangents = self._tangents(points).swapaxes(0, 1)
+        signs = np.array([[1.0, -1.0], [-1.0, 1.0]])[..., None]
+        metrics = np.ones_like(tangents) if self.shape is LINE else tangents[:, ::-1, ::-1] * signs
+        return self.jacobians(points), _elements_first(metrics)
 
     def jacobians(self, points: Array) -> Array:
-        return self.metrics(points)[0]
+        first, *others = self._tangents(points).swapaxes(1, 2)
+        return _elements_first(first[0] * others[0][1] - first[1] * others[0][0] if others else first[0])
 
     def quadrature_weights(self, element: Element) -> Array:
         """(elements, solution points): what integrates over each element."""
@@ -87,7 +95,7 @@ class Cells:
     def side_geometry(self, side: int, along: Array) -> tuple[Array, Array]:
         """The points along one side, and their outward normals, as long as the side is there."""
         points = self.shape.side_points(along)[side]
-        return self.at(points), (self.metrics(points)[1] * self.shape.side_normals()[side][:, None]).sum(axis=2)
+        return self.at(points), dot(self.shape.side_normals()[side], np.moveaxis(self.metrics(points)[1], 2, 0))
 
     def side_lengths(self) -> Array:
         """(elements, sides), with 1 for the ends of a line."""

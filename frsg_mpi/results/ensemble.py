@@ -133,11 +133,12 @@ class Ensemble:
 
     def variance_by_degree(self, scales: list[float]) -> tuple[Array, Array]:
         """The variance in the top chaos modes, and all of it: sums over the conserved variables, each scaled."""
-        space, scaled = self.space, self.moments / np.reshape(scales, (-1, 1, 1, 1))
-        energies = (scaled**2).sum(axis=0).swapaxes(1, 2) @ space.piece_weights
-        between = (scaled[..., 0] - (scaled[..., 0] @ space.piece_weights)[..., None]) ** 2 @ space.piece_weights
+        space, weights = self.space, 1 / np.square(scales)[:, None] * self.space.piece_weights
+        means = self.moments[..., 0]
+        energies = np.einsum("vxpk,vxpk,vp->xk", self.moments, self.moments, weights)
+        between = np.einsum("vxp,vp->x", (means - (means @ space.piece_weights)[..., None]) ** 2, weights)
         is_top = (space.mode_degrees == space.order) & (space.order > 0)
-        return energies[:, is_top].sum(axis=1), energies[:, 1:].sum(axis=1) + between.sum(axis=0)
+        return energies[:, is_top].sum(axis=1), energies[:, 1:].sum(axis=1) + between
 
 
 def _number(name: str, value: object) -> float:

@@ -37,4 +37,5 @@ class BoundaryState:
 
     def move_to(self, time: float) -> None:
         if len(self._points):
-            self.values[:] = self.given(self._points, time, self._space.values).transpose(4, 1, 3, 5, 0, 2)
+            state = self.given(self._points, time, self._space.values)
+            self.values[:] = state.reshape(*state.shape[:3], *self._points.shape[:3]).transpose(1, 3, 5, 2, 0, 4)

@@ -28,7 +28,8 @@ class Projection:
 
     def sample(self, cells: Cells) -> Array:
         """(elements, pieces, variables, nodes, points)"""
-        return self.problem.initial(cells.at(self.points), 0.0, self.space.values).transpose(1, 3, 0, 4, 2)
+        state = self.problem.initial(cells.at(self.points), 0.0, self.space.values)
+        return state.reshape(*state.shape[:3], len(cells), len(self.points)).transpose(3, 1, 0, 2, 4)
 
     def project(self, cells: Cells, samples: Array) -> Array:
         """(elements, pieces, variables, modes, solution points), with the exact mean on curved elements too."""
@@ -44,6 +45,12 @@ class Projection:
         nodal += moments @ fine[:, None, None, :, None] - nodal @ own[:, None, None, :, None]
         nodal[..., :1, :] += base
         return nodal
+
+    def misses(self, moments: Array, samples: Array) -> Array:
+        """(elements, variables): the largest distance between a projection and its samples."""
+        gaps = self.space.basis @ (moments @ self.to_points.T)
+        gaps -= samples
+        return np.abs(gaps, out=gaps).max(axis=(1, 3, 4))
 
 
 def _finer_space(space: RandomSpace, factor: int) -> RandomSpace:
@@ -92,9 +99,9 @@ def project_initial_state(problem: Problem, blocks: Blocks) -> Array:
         cells = blocks.cells[elements]
         samples = coarse.sample(cells)
         moments = coarse.project(cells, samples)
-        low, high = samples.min(axis=(1, 3, 4)), samples.max(axis=(1, 3, 4))
+        low, high = samples.min(axis=(1, 3)).min(axis=2), samples.max(axis=(1, 3)).max(axis=2)  # long loops first
         extremes = np.array([np.minimum(extremes[0], low.min(axis=0)), np.maximum(extremes[1], high.max(axis=0))])
-        misses = np.abs(coarse.space.basis @ (moments @ coarse.to_points.T) - samples).max(axis=(1, 3, 4))
+        misses = coarse.misses(moments, samples)
         sizes = natural_sizes(problem, np.maximum(high, -low))
         allowed = np.clip(ROUGH_IN_RANGE * (high - low), 1e-10 * sizes, ROUGH * sizes)
         rough = np.flatnonzero((misses > allowed).any(axis=1))
