@@ -69,13 +69,17 @@ def wavy(x, y):
     return x + 0.05 * np.sin(2 * np.pi * y) * np.cos(2 * np.pi * x), y + 0.05 * np.sin(2 * np.pi * (x + y))
 
 
-def write_mesh(path, shape, cells, mapping=wavy, order=1):
-    """The image of the unit square as a Gmsh file. Mixed is a chessboard, and cells start at varying corners."""
+def graded(x, y):
+    return x + 0.05 * np.sin(2 * np.pi * x), y * (1 + y) / 2
+
+
+def write_mesh(path, shape, cells, mapping=wavy, order=1, turns=True):
+    """The image of the unit square as a Gmsh file. Mixed is a chessboard, and `turns` varies the first corner."""
     grid = np.arange((order * cells[0] + 1) * (order * cells[1] + 1)).reshape(order * cells[0] + 1, -1)
     x, y = mapping(*np.meshgrid(*(np.linspace(0, 1, count) for count in grid.shape), indexing="ij"))
     blocks = {"triangle": [], "quad": []}
     for i, j in np.ndindex(*cells):
-        square = np.rot90(grid[order * i : order * (i + 1) + 1, order * j : order * (j + 1) + 1], i + 2 * j)
+        square = np.rot90(grid[order * i : order * (i + 1) + 1, order * j : order * (j + 1) + 1], turns * (i + 2 * j))
         kind = ("quad", "triangle")[(i + j) % 2] if shape == "mixed" else shape
         for turned in [square] if kind == "quad" else [square, np.rot90(square, 2)]:
             blocks[kind].append([turned[int(a), int(b)] for a, b in GMSH_NODES[kind, order].split()])

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from oracle import Oracle
 from studies.timing import stepper_for
-from support import BOTH_WAYS, PLAIN, UNIT, element_means, gas, set_state, state_of, write_mesh
+from support import BOTH_WAYS, PLAIN, UNIT, element_means, gas, graded, set_state, state_of, write_mesh
 
 from frsg_mpi.kernels.products import product
+from frsg_mpi.mesh import lattice, sweep
 from frsg_mpi.solver import schedule
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 0.3}
@@ -27,9 +28,10 @@ SCHEMES = {
 }
 
 
-def disturbed(shape, order, *changes):
+def disturbed(shape, order, *changes, mesh=None):
     """A stepper whose every moment at every point is different."""
-    mesh = {"box": {"x": [0, 1], "cells": [11]}} if shape == "line" else write_mesh("m.msh", shape, (5, 3), order=order)
+    line = {"box": {"x": [0, 1], "cells": [11]}}
+    mesh = mesh or (line if shape == "line" else write_mesh("m.msh", shape, (5, 3), order=order))
     case = gas(*changes, initial={"velocity_y": 0}) | {"mesh": mesh | {"periodic": [["left", "right"]]}}
     stepper, generator = stepper_for(case), np.random.default_rng(1)
     set_state(
@@ -42,7 +44,9 @@ def assert_step_equals_oracle(stepper, gamma=1.4):
     before = state_of(stepper.scheme)
     expected = list(Oracle(stepper.scheme, before, gamma).slopes())
     stepper.advance(1.0)
-    slopes = [row for old, new in zip(before, state_of(stepper.scheme), strict=True) for row in (new - old) / 1e-3]
+    step = stepper.clock.time
+    assert step == stepper.settings.dt
+    slopes = [row for old, new in zip(before, state_of(stepper.scheme), strict=True) for row in (new - old) / step]
     for slope, reference in zip(slopes, expected, strict=True):
         np.testing.assert_allclose(slope, reference, atol=1e-11 * max(np.abs(reference).max(), 10), rtol=0)
 
@@ -61,6 +65,45 @@ def test_every_vector_width_and_the_smallest_tiles_equal_the_oracle(lanes, monke
     monkeypatch.setenv("FRSG_MPI_LANES", lanes)
     monkeypatch.setattr(schedule, "TILE_BYTES", 1)
     assert_step_equals_oracle(disturbed("mixed", 1, PLAIN, ONE_STAGE))
+
+
+STRUCTURED = {  # the mesh, and whether its quads are boxes along the axes
+    "boxes": (lambda: {"box": {"x": [0, 1], "y": [0, 1], "cells": [33, 3], "shape": "quad"}}, True),
+    "graded boxes": (lambda: write_mesh("m.msh", "quad", (33, 3), graded, turns=False), True),
+    "graded, from any corner": (lambda: write_mesh("m.msh", "quad", (32, 3), graded), False),
+    "boxes beside triangles": (lambda: {"box": {"x": [0, 1], "y": [0, 1], "cells": [66, 2], "shape": "mixed"}}, True),
+    "wavy quads": (lambda: write_mesh("m.msh", "quad", (33, 3), turns=False), False),
+    "curved triangles": (lambda: write_mesh("m.msh", "triangle", (33, 2), order=2, turns=False), False),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "lanes"), [*((name, "4") for name in STRUCTURED), ("boxes", "2"), ("boxes", "8"), ("wavy quads", "8")]
+)
+def test_sides_that_stay_in_their_lanes_equal_the_oracle(name, lanes, monkeypatch):
+    monkeypatch.setenv("FRSG_MPI_LANES", lanes)
+    monkeypatch.setattr(schedule, "TILE_BYTES", 1)
+    make, is_cartesian = STRUCTURED[name]
+    stepper = disturbed("", 1, PLAIN, {"time": {"integrator": "euler", "dt": 2e-4}}, mesh=make())
+    assert stepper.scheme.layout.is_cartesian == is_cartesian
+    assert 0 < stepper.scheme.schedule.stays_in_lanes.mean() < 1
+    assert_step_equals_oracle(stepper)
+
+
+@pytest.mark.parametrize("shape", ["quad", "triangle"])
+def test_shock_capturing_does_not_depend_on_which_elements_share_a_block(shape, monkeypatch):
+    blast = {"pressure": "where(x + 0.3 * y < 0.5 + 0.1 * z, 1000, 0.01)"}
+    case, ends = gas(mesh={"box": {"cells": [34, 6], "shape": shape}}, initial=blast), []
+    for grouping in (sweep.matching_groups, lambda *_: np.empty((0, lattice.GROUP), dtype=int)):
+        monkeypatch.setattr(sweep, "matching_groups", grouping)
+        stepper = stepper_for(case)
+        for _ in range(40):
+            stepper.advance(10.0)
+        assert stepper.settle().limited_in_space > 0
+        ends.append((stepper.scheme.part.rows[0], state_of(stepper.scheme)[0]))
+    (rows, state), (other_rows, other_state) = ends
+    assert (rows != other_rows).any()
+    np.testing.assert_array_equal(state[np.argsort(rows)], other_state[np.argsort(other_rows)])
 
 
 def test_an_uncertain_parameter_acts_at_each_node():

@@ -14,6 +14,7 @@ from frsg_mpi.mesh.cells import SIDES
 
 GROUP = 8  # the most lanes; the halves and quarters of a group line up as well
 LONGEST_STRIDE = 16
+WORTHWHILE = 0.75  # of a region's sides must line up: on a patchwork, groups cost more cache misses than they save
 
 
 def matching_groups(shape: Shape, partners: Array) -> Array:
@@ -26,27 +27,33 @@ def matching_groups(shape: Shape, partners: Array) -> Array:
     if shape.dimension == 1 or len(partners) < 2 * GROUP:
         return groups[0]
     regions, placements = _unfold(shape, partners)
-    turns = (placements[:, :2, :2].reshape(-1, 4) + 1) @ [27, 9, 3, 1]
+    turns = (placements[:, :2, :2].reshape(-1, 4) + 1) @ [27, 9, 3, 1]  # four entries of −1, 0 or 1, as one number
     columns, rows = (_from_zero(placements[:, axis, 2] // 2, regions) for axis in (0, 1))
     lines = np.unique((regions * (rows.max() + 1) + rows) * 81 + turns, return_inverse=True)[1]
     is_free = np.ones(len(partners), dtype=bool)
     for stride in _strides(columns.max() + 1):
         free = np.flatnonzero(is_free)
         found = free[_evenly_spaced(lines[free], columns[free], stride)]
-        found = found[_meets_another(found, partners)]
+        found = found[_lined_up_sides(found, partners) >= 2]
         first = found[:, 0]
         groups.append(
             found[np.lexsort([columns[first], rows[first], columns[first] // (stride * GROUP), regions[first]])]
         )
         is_free[found] = False
-    return np.concatenate(groups)
+    return _in_worthwhile_regions(np.concatenate(groups), regions, partners)
+
+
+def _in_worthwhile_regions(groups: Array, regions: Array, partners: Array) -> Array:
+    homes, sides = regions[groups[:, 0]], np.bincount(regions, (partners >= 0).sum(axis=1))
+    lined_up = np.bincount(homes, GROUP * _lined_up_sides(groups, partners), len(sides))
+    return groups[(lined_up >= WORTHWHILE * sides)[homes]]
 
 
 def _strides(width: int) -> list[int]:
     """The first fills the width with as few panels as it can."""
     panels = -(-width // (GROUP * LONGEST_STRIDE + GROUP - 1))
     first = width // (GROUP * panels)
-    return [stride for stride in sorted({first, 4, 2}, reverse=True) if 1 <= stride <= first]
+    return [stride for stride in sorted({first, 4, 2}, reverse=True) if 2 <= stride <= first]
 
 
 def _from_zero(coordinates: Array, regions: Array) -> Array:
@@ -96,13 +103,11 @@ def _evenly_spaced(lines: Array, columns: Array, stride: int) -> Array:
     return positions[last[:, None] + np.arange(1 - GROUP, 1)]
 
 
-def _meets_another(groups: Array, partners: Array) -> Array:
-    """Whether at least two of a group's sides each meet one side of one group, lane by lane."""
+def _lined_up_sides(groups: Array, partners: Array) -> Array:
+    """How many of a group's sides each meet one side of one group, lane by lane."""
     slots = np.full(len(partners), -GROUP)
     slots[groups] = np.arange(groups.size).reshape(groups.shape)
     across = partners[groups]
     met = np.where(across >= 0, slots[across // SIDES], -GROUP)
-    lines_up = (met == met[:, :1] // GROUP * GROUP + np.arange(GROUP)[:, None]) & (
-        across % SIDES == across[:, :1] % SIDES
-    )
-    return lines_up.all(axis=1).sum(axis=1) >= 2
+    is_in_order = met == met[:, :1] // GROUP * GROUP + np.arange(GROUP)[:, None]
+    return (is_in_order & (across % SIDES == across[:, :1] % SIDES)).all(axis=1).sum(axis=1)

@@ -1,6 +1,5 @@
 """One rank's share of the mesh."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,11 +7,8 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.cells import SIDES
-from frsg_mpi.mesh.curve import curve_positions
 from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.mesh.lattice import matching_groups
-
-FRINGE = 16  # elements: how far from a group its followers may be
+from frsg_mpi.mesh.sweep import sweep_order
 
 
 @dataclass(frozen=True)
@@ -52,36 +48,12 @@ class Dealer:
         self.is_cartesian = any(group.are_boxes() for group in cells)
         self.firsts = np.cumsum([0, *map(len, cells)])
         self.is_cut = (self.partners >= 0) & (owners[self.partners // SIDES] != owners[:, None])
-        self.sweep, is_grouped = self._sweep()
+        self.sweep, is_grouped = sweep_order(cells, self.partners, self.is_cut)
         shapes = np.repeat(np.arange(len(cells)), np.diff(self.firsts))
         self.order = np.lexsort([self.sweep, ~is_grouped, shapes, owners])
         self.sorted_owners = owners[self.order]
         self.local = np.empty_like(self.order)
         self.local[self.order] = np.arange(len(owners)) - np.searchsorted(self.sorted_owners, self.sorted_owners)
-
-    def _groups(self, is_inner: Array) -> Iterator[Array]:
-        for cells, (start, stop) in zip(self.cells, pairwise(self.firsts), strict=True):
-            partners = self.partners[start:stop]
-            others = partners // SIDES
-            joins = (others >= start) & (others < stop) & is_inner[others] & is_inner[start:stop, None]
-            yield start + matching_groups(cells.shape, np.where(joins, partners - start * SIDES, -1))
-
-    def _sweep(self) -> tuple[Array, Array]:
-        """Each element's turn, and whether it is in a group. Elements near a group follow it; the rest, the curve."""
-        count, is_inner = len(self.owners), ~self.is_cut.any(axis=1)
-        groups = np.concatenate(list(self._groups(is_inner)))
-        leaders = np.full(count, count)
-        leaders[groups] = np.arange(len(groups))[:, None]
-        is_grouped = leaders < count
-        for _ in range(FRINGE):
-            free = np.flatnonzero(leaders == count)
-            partners = self.partners[free]
-            leaders[free] = np.where((partners >= 0) & ~self.is_cut[free], leaders[partners // SIDES], count).min(
-                axis=1
-            )
-        within = count + curve_positions(np.concatenate([group.coordinates.mean(axis=1) for group in self.cells]))
-        within[groups] = np.arange(groups.shape[1])
-        return np.where(is_inner, 2 * count * leaders + within, -1), is_grouped
 
     def _local_sides(self, sides: Array) -> Array:
         return self.local[sides // SIDES] * SIDES + sides % SIDES

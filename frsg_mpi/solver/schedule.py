@@ -15,6 +15,7 @@ from frsg_mpi.kernels.layout import BlockItem, FaceItem, Layout
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.solver.blocks import in_lanes
+from frsg_mpi.solver.slots import Slots
 
 TILE_BYTES = 96 * 2**10  # of moments; the other register and the records make it about four times that
 
@@ -34,72 +35,33 @@ class Batches:
 
 
 class Schedule:
-    """Sides from 4 × elements on are ghosts: the far sides of the cut faces, in the order of the cuts."""
-
     def __init__(self, part: Part, layout: Layout, points: int) -> None:
-        self._layout, lanes = layout, layout.lanes
-        self._counts = [len(cells) for cells in part.cells]
-        self._first_blocks = np.cumsum([0, *(-(-count // lanes) for count in self._counts)])
-        self._slots = np.concatenate(
-            [first * lanes + np.arange(count) for first, count in zip(self._first_blocks, self._counts, strict=False)]
-        )
-        self._page = max(cells.shape.sides for cells in part.cells) * lanes * layout.record
-        self.main_shape = int(np.argmax(self._counts))
+        self._layout, self._slots = layout, (slots := Slots(part, layout.lanes))
+        self._page = max(cells.shape.sides for cells in part.cells) * layout.lanes * layout.record
+        self.main_shape = int(np.argmax(slots.counts))
         self._main_sides = part.cells[self.main_shape].shape.sides
-        self._first_ghost = SIDES * len(self._slots)
 
-        position = part.sweep[self._slots % lanes == 0]
-        self._turn = np.argsort(np.argsort(position, kind="stable")) - (position < 0).sum()
-        tile_size = max(4, TILE_BYTES // (8 * lanes * layout.moments * points))
-        self._traced = np.where(position < 0, 0, 1 + self._turn // tile_size)
+        tile_size = max(4, TILE_BYTES // (8 * layout.lanes * layout.moments * points))
+        self._traced = np.where(slots.turns < 0, 0, 1 + slots.turns // tile_size)
         self.tiles = int(self._traced.max(initial=1)) + 2
         self._updated = np.maximum(self._traced, 1)
 
-        self.ghosts = self._first_ghost + np.arange(len(part.cuts.sides))
+        self.ghosts = slots.first_ghost + np.arange(len(part.cuts.sides))  # in the order of the cuts
         across = np.stack([part.cuts.sides, self.ghosts], axis=1)
-        self._stays_in_lanes = np.zeros((len(self._traced), SIDES), dtype=bool)
-        self.inner = self._timed(self._by_rows(part.faces))
-        self.cut = self._timed(self._in_turn(np.where(part.cuts.is_left[:, None], across, across[:, ::-1])))
+        self.inner = self._timed(slots.batches_by_rows(part.faces))
+        self.cut = self._timed(slots.batches_in_turn(np.where(part.cuts.is_left[:, None], across, across[:, ::-1])))
         self.boundaries = {
-            name: self._timed(self._in_turn(np.stack([sides, sides], axis=1)))
+            name: self._timed(slots.batches_in_turn(np.stack([sides, sides], axis=1)))
             for name, sides in part.boundaries.items()
         }
+        self.stays_in_lanes = slots.rows_in_place(self.inner.sides)
         self._pages = self._assign_pages()
         self._ghost_start = (int(self._pages.max(initial=0)) + 1) * self._page
         self.record_values = self._ghost_start + len(self.ghosts) * layout.record
 
-    def _slot(self, sides: Array) -> Array:
-        return self._slots[np.where(sides < self._first_ghost, sides // SIDES, 0)]
-
-    def _blocks(self, sides: Array) -> Array:
-        return self._slot(sides) // self._layout.lanes
-
-    def _in_turn(self, faces: Array) -> Array:
-        """Batches of faces that become ready at about the same time."""
-        order = np.argsort(self._turn[self._blocks(faces)].max(axis=1), kind="stable")
-        return faces[order[in_lanes(len(faces), self._layout.lanes)]]
-
-    def _by_rows(self, faces: Array) -> Array:
-        """A row is one side of a whole block. A batch that takes a row in the order of its lanes uses it in place."""
-        lanes, whole = self._layout.lanes, []
-        for sides in (0, 1):
-            blocks, own_lanes = np.divmod(self._slot(faces[:, sides]), lanes)
-            rows = blocks * SIDES + faces[:, sides] % SIDES
-            order = np.lexsort([own_lanes, rows])
-            is_whole = np.bincount(rows)[rows[order]] == lanes
-            whole.append(faces[order[is_whole]].reshape(-1, lanes, 2))
-            faces = faces[order[~is_whole]]
-        batches = np.concatenate([*whole, self._in_turn(faces)])
-        places, first = self._slot(batches) * SIDES + batches % SIDES, batches[:, 0]
-        is_row = (
-            places == (self._blocks(first) * lanes * SIDES + first % SIDES)[:, None] + SIDES * np.arange(lanes)[:, None]
-        ).all(axis=1)
-        self._stays_in_lanes[self._blocks(first[is_row]), first[is_row] % SIDES] = True
-        return batches[np.argsort(self._turn[self._blocks(batches)].max(axis=(1, 2), initial=0), kind="stable")]
-
     def _timed(self, batches: Array) -> Batches:
         """A batch waits for all its sides, and their blocks wait for it."""
-        is_real, blocks = batches < self._first_ghost, self._blocks(batches)
+        is_real, blocks = batches < self._slots.first_ghost, self._slots.blocks(batches)
         tiles = np.where(is_real, self._traced[blocks], self.tiles - 1).max(axis=(1, 2), initial=1)
         np.maximum.at(self._updated, blocks[is_real], np.broadcast_to(tiles[:, None, None], is_real.shape)[is_real])
         return Batches(batches, tiles)
@@ -121,9 +83,10 @@ class Schedule:
         )
 
     def record_starts(self, sides: Array) -> Array:
-        (block, lane), record = np.divmod(self._slot(sides), self._layout.lanes), self._layout.record
+        (block, lane), record = self._slots.places(sides), self._layout.record
         own = self._pages[block] * self._page + (sides % SIDES * self._layout.lanes + lane) * record
-        return np.where(sides < self._first_ghost, own, self._ghost_start + (sides - self._first_ghost) * record)
+        ghosts = sides - self._slots.first_ghost
+        return np.where(ghosts < 0, own, self._ghost_start + ghosts * record)
 
     def in_tile(self, items: Array, tile: int) -> Work:
         return self._sorted(items, np.full(len(items), tile))
@@ -131,7 +94,7 @@ class Schedule:
     def face_work(self, batches: Batches) -> Work:
         starts, numbers = self.record_starts(batches.sides), np.arange(len(batches.tiles))
         first = batches.sides[:, 0]
-        in_place = self._stays_in_lanes[self._blocks(first), first % SIDES] & (first < self._first_ghost)
+        in_place = self.stays_in_lanes[self._slots.blocks(first), first % SIDES] & (first < self._slots.first_ghost)
         items = np.column_stack([numbers, numbers, in_place, starts[..., 0], starts[..., 1]])
         work = self._sorted(items, batches.tiles)
         # While they compute, a tile's faces fetch the next tile's blocks, each batch its share.
@@ -142,7 +105,7 @@ class Schedule:
     def spare_lane_work(self) -> Work:
         """Spare lanes have no faces, so they get copies of the last element's fluxes before their block is updated."""
         lanes, record, items, tiles = self._layout.lanes, self._layout.record, [], []
-        for count, end in zip(self._counts, self._first_blocks[1:], strict=True):
+        for count, end in zip(self._slots.counts, self._slots.first_blocks[1:], strict=True):
             used = count % lanes or lanes
             for side, lane in itertools.product(range(self._page // (lanes * record)), range(used, lanes)):
                 first = self._pages[end - 1] * self._page + side * lanes * record
@@ -152,11 +115,11 @@ class Schedule:
 
     def block_work(self, shape: int) -> tuple[Work, Work]:
         """The blocks of one shape: as they are traced, and as they are updated."""
-        blocks, lanes = slice(*self._first_blocks[shape : shape + 2]), self._layout.lanes
-        last_lanes = in_lanes(self._counts[shape], lanes)[:, -1] % lanes
+        blocks, lanes = slice(*self._slots.first_blocks[shape : shape + 2]), self._layout.lanes
+        last_lanes = in_lanes(self._slots.counts[shape], lanes)[:, -1] % lanes
         numbers = np.arange(len(last_lanes))
         items = np.column_stack(
-            [numbers, self._pages[blocks] * self._page, last_lanes, numbers, self._stays_in_lanes[blocks]]
+            [numbers, self._pages[blocks] * self._page, last_lanes, numbers, self.stays_in_lanes[blocks]]
         )
         traced, updated = self._sorted(items, self._traced[blocks]), self._sorted(items, self._updated[blocks])
         for work in (traced, updated):

@@ -22,6 +22,7 @@ CASES = {
     "samples": gas(stochastic={"method": "quasi-monte-carlo", "samples": 16, "seed": 4}),
     "steady": gas(time={"steady": True}, boundary={"left": {"type": "farfield", "density": "1 + 0.1 * y"}}),
     "many tiles": gas(mesh={"box": {"cells": [60, 40]}}),
+    "structured parts": gas(mesh={"box": {"cells": [210, 36], "shape": "quad"}, "periodic": BOTH_WAYS}),
     "line": scalar("z * (x < 0.5)", random={"z": UNIT | {"pieces": 2}}),
 }
 
