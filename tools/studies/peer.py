@@ -5,13 +5,9 @@ import os
 import subprocess
 from time import perf_counter
 
-import meshio
-import numpy as np
-
-from frsg_mpi.mesh.box import box
+from studies import meshes
 
 GAMMA = 1.4
-SIDES = ("left", "right", "bottom", "top")
 
 
 def behind_shock(mach):
@@ -51,24 +47,13 @@ class Peer:
             raise SystemExit(f"PyFR failed:\n{done.stderr}")
         return done.stdout
 
-    def _mesh(self, shape):
-        path = self.folder / f"{shape}.pyfrm"
+    def _mesh(self, kind):
+        path = self.folder / f"{kind}.pyfrm"
         if not path.exists():
-            mesh = box([(0, 2), (0, 1)], [100, 50], shape)
-            (nodes,) = mesh.nodes.values()
-            blocks = [("line", mesh.edge_groups[name]) for name in SIDES]
-            blocks.append((shape, nodes[:, [0, 1, 3, 2]] if shape == "quad" else nodes))
-            tags = [np.full(len(cells), number + 1) for number, (_, cells) in enumerate(blocks)]
-            names = {
-                name: np.array([number + 1, 1 + (name == "fluid")]) for number, name in enumerate([*SIDES, "fluid"])
-            }
-            data = {"gmsh:physical": tags, "gmsh:geometrical": tags}
-            whole = meshio.Mesh(np.pad(mesh.points, [(0, 0), (0, 1)]), blocks, cell_data=data, field_data=names)
-            meshio.gmsh.write(path.with_suffix(".msh"), whole, "2.2", binary=False)
-            self._call("import", path.with_suffix(".msh"), path)
+            self._call("import", meshes.write(kind, path.with_suffix(".msh")), path)
         return path
 
-    def seconds(self, shape, degree, has_filter, step, steps, mach=1.12):
+    def seconds(self, kind, degree, has_filter, step, steps, mach=1.12):
         """The wall time of one whole run."""
         settings = configparser.ConfigParser()
         settings.read_dict(
@@ -95,12 +80,12 @@ class Peer:
         )
         with (path := self.folder / "case.ini").open("w") as file:
             settings.write(file)
-        mesh, started = self._mesh(shape), perf_counter()
+        mesh, started = self._mesh(kind), perf_counter()
         self._call("run", "-b", "openmp", mesh, path)
         return perf_counter() - started
 
-    def cost(self, shape, degree, has_filter, step, steps):
+    def cost(self, kind, degree, has_filter, step, steps):
         """Nanoseconds for each right-hand side and solution point, from a long run less a short one."""
-        short = min(self.seconds(shape, degree, has_filter, step, 5) for _ in range(2))  # the first compiles
-        points = 5000 * (degree + 1) * (degree + 1 if shape == "quad" else degree + 2)
-        return 1e9 * (self.seconds(shape, degree, has_filter, step, 5 + steps) - short) / (3 * steps * points)
+        short = min(self.seconds(kind, degree, has_filter, step, 5) for _ in range(2))  # the first compiles
+        points = 5000 * (degree + 1) * (degree + 1 if meshes.KINDS[kind].name == "quad" else degree + 2)
+        return 1e9 * (self.seconds(kind, degree, has_filter, step, 5 + steps) - short) / (3 * steps * points)
