@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
-from studies.setups import solve
-from support import UNIT, scalar
+from studies.setups import solve, tube
+from support import UNIT, changed, scalar
 
 import frsg_mpi
+from frsg_mpi.physics.euler import Euler
 
 
 class Acoustics(frsg_mpi.Equation):
@@ -46,6 +47,25 @@ def test_a_standing_wave_with_an_uncertain_speed_between_walls():
     assert without_class.variables == ["p", "v_x", "v_y"] and without_class.mean("p", point) == result.mean("p", point)
 
 
+class Monatomic(Euler):
+    """Its formulas ignore gamma, so a shortcut for the built-in gas would go wrong."""
+
+    def pressure(self, state):
+        return super().pressure(state) * (2 / 3) / (self.gamma - 1)
+
+    def sound_speed(self, state):
+        return np.sqrt(5 / 3 * self.temperature(state))
+
+    def to_conserved(self, primitive):
+        return super().to_conserved([*primitive[:-1], primitive[-1] * (self.gamma - 1) / (2 / 3)])
+
+
+def test_a_gas_with_another_equation_of_state_gets_its_own_wave_speeds():
+    setup = tube(gamma=5 / 3)
+    result = solve(changed(setup.case, equation={"gamma": 1.01}), equation=Monatomic)
+    assert (setup.errors(result) < [0.0025, 0.0035]).all() and not result.summary["rejected_steps"]
+
+
 def law(flux):
     members = {"name": "advection", "conserved": ("u",), "wave_speeds": lambda self, state, normal: (-3.0, 3.0)}
     return type("Law", (frsg_mpi.Equation,), members | ({"flux": lambda self, u, n: flux(u[0], n[0])} if flux else {}))
@@ -55,6 +75,7 @@ def test_numpys_functions_mean_the_same_in_a_kernel():
     def roundabout(u, n):
         one = np.sin(u) ** 2 + np.cos(u) ** 2 + np.tanh(u) - (np.exp(2 * u) - 1) / (np.exp(2 * u) + 1)
         same = np.log(np.exp(np.sqrt(np.square(u)))) * np.sign(u) * (abs(u) ** 1.5 / u / np.sqrt(u))
+        same = np.minimum(same, np.inf * u) * 0.37 / 0.37
         return [one * np.where((u > 0) & ~(u > 9), np.maximum(np.minimum(same, 9), -9), 0) * n]
 
     plain, other = (

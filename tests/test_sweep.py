@@ -20,8 +20,11 @@ def groups_of(mesh):
 @pytest.mark.parametrize("seed", range(4))
 def test_groups_are_evenly_spaced_along_a_line_however_the_elements_are_numbered(shape, seed):
     generator = np.random.default_rng(seed)
-    mesh = box([(0, 1), (0, 1)], generator.integers(64, 200, 2).tolist(), shape)
-    mesh = replace(mesh, nodes={kind: generator.permutation(nodes) for kind, nodes in mesh.nodes.items()})
+    mesh = box([(0, 1), (0, 1)], generator.permutation([generator.integers(64, 200), 9]).tolist(), shape)
+    ((kind, nodes),) = mesh.nodes.items()
+    for _ in range(seed):  # start from the next corner
+        nodes = nodes[:, [1, 3, 0, 2] if shape == "quad" else [1, 2, 0]]
+    mesh = replace(mesh, nodes={kind: generator.permutation(nodes)})
     groups = groups_of(mesh)
     assert 0.85 * mesh.size < groups.size == len(np.unique(groups))
     assert np.abs(np.diff(mesh.centres()[groups], 2, axis=1)).max() < 1e-12

@@ -42,7 +42,7 @@ class Trace:
     def constant(self, number: float) -> float:
         """Numbers that differ only by round-off become one, so that they share a register."""
         for size in self._constants:
-            if abs(abs(number) - size) <= ROUND_OFF * size:
+            if abs(abs(number) - size) <= ROUND_OFF * min(size, abs(number)):
                 return copysign(size, number)
         self._constants.append(abs(number))
         return number

@@ -28,7 +28,7 @@ def matching_groups(shape: Shape, partners: Array) -> Array:
         return groups[0]
     regions, placements = _unfold(shape, partners)
     turns = (placements[:, :2, :2].reshape(-1, 4) + 1) @ [27, 9, 3, 1]  # four entries of −1, 0 or 1, as one number
-    columns, rows = (_from_zero(placements[:, axis, 2] // 2, regions) for axis in (0, 1))
+    rows, columns = _rows_and_columns(placements[:, 0, 2] // 2, placements[:, 1, 2] // 2, regions)
     lines = np.unique((regions * (rows.max() + 1) + rows) * 81 + turns, return_inverse=True)[1]
     is_free = np.ones(len(partners), dtype=bool)
     for stride in _strides(columns.max() + 1):
@@ -56,10 +56,14 @@ def _strides(width: int) -> list[int]:
     return [stride for stride in sorted({first, 4, 2}, reverse=True) if 2 <= stride <= first]
 
 
-def _from_zero(coordinates: Array, regions: Array) -> Array:
-    lowest = np.zeros(regions.max() + 1, dtype=np.int64)
-    np.minimum.at(lowest, regions, coordinates)
-    return coordinates - lowest[regions]
+def _rows_and_columns(x: Array, y: Array, regions: Array) -> Array:
+    """From zero in each region. Of the three directions of a triangle's sides, rows take the one that needs fewest."""
+    by_region = np.argsort(regions, kind="stable")
+    starts = np.searchsorted(regions[by_region], np.arange(regions.max() + 1))
+    coordinates = np.stack([y, x, x + y], axis=1, dtype=np.int64)
+    low, high = (extreme.reduceat(coordinates[by_region], starts) for extreme in (np.minimum, np.maximum))
+    narrowest = np.argsort(high - low, kind="stable")[:, :2]
+    return np.take_along_axis(coordinates - low[regions], narrowest[regions], axis=1).T
 
 
 @cache

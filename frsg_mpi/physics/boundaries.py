@@ -4,9 +4,10 @@ import numpy as np
 
 from frsg_mpi.arrays import State, dot
 from frsg_mpi.physics import euler_riemann, riemann
+from frsg_mpi.physics.catalogue import waves_between
 from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.physics.euler import Euler
-from frsg_mpi.physics.riemann import RiemannSolver, waves_between
+from frsg_mpi.physics.riemann import RiemannSolver
 
 
 def _solve(solver: RiemannSolver, equation: Equation, inside: State, outside: State, normal: State) -> State:

@@ -7,7 +7,7 @@ import numpy as np
 from frsg_mpi.arrays import State, Value, dot
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
-from frsg_mpi.physics.riemann import Waves, central_with_viscosity, entropy_fix, waves_between
+from frsg_mpi.physics.riemann import Waves, central_with_viscosity, entropy_fix
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,8 @@ class GasWaves(Waves):
         return [(left[0], right[0]), (self.internal_left, self.internal_right)]
 
 
-@waves_between.register(Euler)
-def _with_one_sound_speed(gas: Euler, left: State, right: State, normal: State) -> GasWaves:
-    """The larger one on both sides: the bounds widen a little, and a square root is saved."""
+def signal_speeds(gas: Euler, left: State, right: State, normal: State) -> GasWaves:
+    """With the larger sound speed on both sides: the bounds widen a little, and a square root is saved."""
     shared = 0.5 / (left[0] * right[0])  # one division gives 1 / 2ρ on both sides
     sides = (left, shared * right[0]), (right, shared * left[0])
     velocities = [half * dot(state[1:-1], [2 * n for n in normal]) for state, half in sides]

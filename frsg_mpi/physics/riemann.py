@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -32,8 +31,7 @@ class Waves:
 RiemannSolver = Callable[[Any, State, State, State, Any], State]
 
 
-@singledispatch
-def waves_between(equation: Equation, left: State, right: State, normal: State) -> Waves:
+def signal_speeds(equation: Equation, left: State, right: State, normal: State) -> Waves:
     """Davis's bounds. The order of the operands lets a NaN from either side through."""
     (slow_left, fast_left), (slow_right, fast_right) = (equation.wave_speeds(state, normal) for state in (left, right))
     return Waves(np.minimum(slow_right, slow_left), np.maximum(fast_left, fast_right))

@@ -12,8 +12,8 @@ from frsg_mpi.kernels.faces import jump_weights
 from frsg_mpi.kernels.layout import Layout, Report
 from frsg_mpi.kernels.programs import PerPiece
 from frsg_mpi.mesh.parts import Part
+from frsg_mpi.physics.catalogue import waves_between
 from frsg_mpi.physics.equation import with_parameters
-from frsg_mpi.physics.riemann import waves_between
 from frsg_mpi.solver.passes import chosen_filter
 from frsg_mpi.solver.stability import SAFETY, courant_limit
 
