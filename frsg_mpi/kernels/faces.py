@@ -20,7 +20,7 @@ from frsg_mpi.kernels.records import Sides, by_point
 from frsg_mpi.kernels.tracing import Frame
 
 RiemannSolver = Callable[..., State]  # see physics.riemann
-Boundary = Callable[[Any, RiemannSolver, State, State, State], tuple[State, State]]  # see physics.boundaries
+Boundary = Callable[[Any, RiemannSolver, State, State, State], tuple[State, RiemannSolver]]  # see physics.boundaries
 
 
 def jump_weights(layout: Layout) -> Value:
@@ -127,15 +127,20 @@ def boundary_faces(frame: Frame, layout: Layout, solver: RiemannSolver, boundary
     def common_flux(item: View, moments: View, point: Value, measures: _Measures) -> None:
         normal, length = _geometry(frame, layout, item, point)
 
-        def pointwise(inside: list[Value], node: Value) -> State:
-            equation = equation_at(node)
+        def condition(inside: list[Value], node: Value) -> tuple[State, RiemannSolver]:
             given = list(frame.packs("given", -1, *shape)[item[FaceItem.BATCH], point, node]) if has_state else []
-            outside, flux = boundary(equation, solver, inside, given, normal)
-            waves = layout.waves_between(equation, inside, outside, normal)
-            measures.add(equation, inside, outside, waves, point, node)
-            return [length * value for value in flux]
+            return boundary(equation_at(node), solver, inside, given, normal)
 
-        at_nodes(frame, layout.space, [moments], pointwise, layout.variables, moments.__setitem__)
+        def find_waves(inside: list[Value], node: Value) -> Any:
+            equation, states = equation_at(node), (inside, condition(inside, node)[0])
+            measures.add(equation, *states, waves := layout.waves_between(equation, *states, normal), point, node)
+            return waves
+
+        def solve(inside: list[Value], node: Value, waves: Any) -> State:
+            outside, chosen = condition(inside, node)
+            return [length * value for value in chosen(equation_at(node), inside, outside, normal, waves)]
+
+        at_nodes(frame, layout.space, [moments], solve, layout.variables, moments.__setitem__, find_waves)
 
     for item in _items(frame, layout):
         sides, measures = _sides(frame, layout, item, 0, spare), _Measures(frame, layout, enabled=True)
