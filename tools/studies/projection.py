@@ -11,7 +11,7 @@ from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.curve import curve_positions
 from frsg_mpi.mesh.topology import Topology
 from studies.setups import example
-from studies.timing import measure
+from studies.timing import typical
 
 VALUES, STAGES, RECORD_BYTES = 81, 3, 640  # of an element: points × nodes; of a step; of a face
 
@@ -30,7 +30,8 @@ def partition(topology, ranks):
 
 
 def _seconds_per_step(cells, steps):
-    cost = measure(example("shock_vortex", mesh={"box": {"cells": cells}}), steps, by_kernel=True)
+    case = example("shock_vortex", mesh={"box": {"cells": cells}})
+    (cost,) = typical({"only": (case, steps)}, rounds=5, by_kernel=True).values()
     seconds = 1e-9 * STAGES * VALUES * cells[0] * cells[1]
     return cost["total"] * seconds, cost["kernels"]["faces"] * seconds
 

@@ -48,6 +48,12 @@ def measure(case, steps, by_kernel=False, warm_up=15):
     }
 
 
+def typical(cases, rounds, by_kernel=False):
+    """For {name: (case, steps)}, each one's median round. They take turns, so that a slow spell hits all alike."""
+    costs = [{name: measure(*job, by_kernel) for name, job in cases.items()} for _ in range(rounds)]
+    return {name: sorted((row[name] for row in costs), key=lambda cost: cost["total"])[rounds // 2] for name in cases}
+
+
 CHAINS, TURNS, STREAM_PACKS = 12, 10**6, 2**22
 
 
