@@ -19,7 +19,7 @@ def sweep_order(cells: list[Cells], partners: Array, is_cut: Array) -> tuple[Arr
 
     The groups come first, each with the elements near it. The rest lie along the Hilbert curve.
     """
-    count, is_inner = len(partners), ~is_cut.any(axis=1)
+    count, is_inner = len(partners), is_cut.sum(axis=1) == 0
     groups = np.concatenate(list(_groups(cells, partners, is_inner)))
     leaders = np.full(count, count)
     leaders[groups] = np.arange(len(groups))[:, None]
