@@ -72,7 +72,7 @@ class Stepper:
     def _attempt(self, passes: Sequence[Pass], step: float, signals: Sequence[float] = ()) -> list[float]:
         """Run some passes. Returns the maxima of the report over all ranks, and then those of the signals.
 
-        Plain lists: after a sweep the caches are cold, and each NumPy call costs as much as a hundred elements' stage.
+        Plain lists: after a sweep the caches are cold, which makes every NumPy call slow.
         """
         self._report[:], self.scheme.controls["step"][0] = 0.0, step
         for item in passes:
