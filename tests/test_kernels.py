@@ -28,10 +28,12 @@ SCHEMES = {
 }
 
 
-def disturbed(shape, order, *changes, mesh=None):
+def small_mesh(shape, order=1):
+    return {"box": {"x": [0, 1], "cells": [11]}} if shape == "line" else write_mesh("m.msh", shape, (5, 3), order=order)
+
+
+def disturbed(mesh, *changes):
     """A stepper whose every moment at every point is different."""
-    line = {"box": {"x": [0, 1], "cells": [11]}}
-    mesh = mesh or (line if shape == "line" else write_mesh("m.msh", shape, (5, 3), order=order))
     case = gas(*changes, initial={"velocity_y": 0}) | {"mesh": mesh | {"periodic": [["left", "right"]]}}
     stepper, generator = stepper_for(case), np.random.default_rng(1)
     set_state(
@@ -57,14 +59,14 @@ ONE_STAGE = {"time": {"integrator": "euler", "dt": 1e-3}}
 @pytest.mark.parametrize("name", SCHEMES)
 def test_a_stage_equals_the_oracle(name):
     shape, order, changes = SCHEMES[name]
-    assert_step_equals_oracle(disturbed(shape, order, PLAIN, ONE_STAGE, changes))
+    assert_step_equals_oracle(disturbed(small_mesh(shape, order), PLAIN, ONE_STAGE, changes))
 
 
 @pytest.mark.parametrize("lanes", ["2", "4", "8"])
 def test_every_vector_width_and_the_smallest_tiles_equal_the_oracle(lanes, monkeypatch):
     monkeypatch.setenv("FRSG_MPI_LANES", lanes)
     monkeypatch.setattr(schedule, "TILE_BYTES", 1)
-    assert_step_equals_oracle(disturbed("mixed", 1, PLAIN, ONE_STAGE))
+    assert_step_equals_oracle(disturbed(small_mesh("mixed"), PLAIN, ONE_STAGE))
 
 
 STRUCTURED = {  # the mesh, and whether its quads are boxes along the axes
@@ -84,7 +86,7 @@ def test_sides_that_stay_in_their_lanes_equal_the_oracle(name, lanes, monkeypatc
     monkeypatch.setenv("FRSG_MPI_LANES", lanes)
     monkeypatch.setattr(schedule, "TILE_BYTES", 1)
     make, is_cartesian = STRUCTURED[name]
-    stepper = disturbed("", 1, PLAIN, {"time": {"integrator": "euler", "dt": 2e-4}}, mesh=make())
+    stepper = disturbed(make(), PLAIN, {"time": {"integrator": "euler", "dt": 2e-4}})
     assert stepper.scheme.layout.is_cartesian == is_cartesian
     assert 0 < stepper.scheme.schedule.stays_in_lanes.mean() < 1
     assert_step_equals_oracle(stepper)
@@ -107,7 +109,9 @@ def test_shock_capturing_does_not_depend_on_which_elements_share_a_block(shape, 
 
 
 def test_an_uncertain_parameter_acts_at_each_node():
-    stepper = disturbed("quad", 1, PLAIN, ONE_STAGE, {"equation": {"gamma": "1.5 + 0.1 * a"}, "random": {"a": UNIT}})
+    stepper = disturbed(
+        small_mesh("quad"), PLAIN, ONE_STAGE, {"equation": {"gamma": "1.5 + 0.1 * a"}, "random": {"a": UNIT}}
+    )
     assert_step_equals_oracle(stepper, gamma=1.5 + 0.1 * stepper.scheme.problem.space.values["a"])
 
 

@@ -219,7 +219,8 @@ class GivenState:
         self.depends_on_time = any("t" in formula.needs for formula in formulas.values())
 
     def __call__(self, points: Array, time: float, inputs: Inputs) -> Array:
-        """From points (..., dimension) and inputs (pieces, nodes) to (variables, pieces, nodes, points), checked."""
+        """From points (..., dimension) and inputs (pieces, nodes) to (variables, pieces, nodes, ...), checked."""
+        extents = points.shape[:-1]
         points, inputs = points.reshape(-1, points.shape[-1]), {name: row[..., None] for name, row in inputs.items()}
         values = coordinates(points[None, None]) | {"t": np.float64(time)} | inputs
         shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
@@ -244,7 +245,7 @@ class GivenState:
                     f"{describe_inputs(inputs, (*place[:2], 0))}; "
                     f"it must be {'positive' if name in positive else 'finite'} everywhere"
                 )
-        return np.stack([np.broadcast_to(value, shape) for value in state])
+        return np.stack([np.broadcast_to(value, shape) for value in state]).reshape(len(state), *shape[:2], *extents)
 
 
 def coordinates(points: Array) -> dict[str, Value]:

@@ -39,13 +39,16 @@ class _Measures:
         self.weights = frame.numbers("jump weights", layout.side_points, layout.space.nodes)
         self.inverse_ranges = frame.numbers("inverse ranges", layout.variables)
 
-    def add(self, equation: Any, left: State, right: State, waves: Any, point: Value, node: Value) -> None:
+    def waves(self, equation: Any, left: State, right: State, normal: State, point: Value, node: Value) -> Any:
+        """Find the waves between two states, and add them to the totals."""
+        waves = self.layout.waves_between(equation, left, right, normal)
         if self.enabled:
             self.totals[0] = np.maximum(self.totals[0], np.maximum(-waves.slowest, waves.fastest))
         if self.enabled and self.layout.measures_jumps:
             self.totals[1] += self.weights[point, node] * self._jump(
                 waves.positive_pairs(equation, left, right), left, right
             )
+        return waves
 
     def _jump(self, pairs: list[tuple[Value, Value]], left: State, right: State) -> Value:
         """The largest 2|a − b| / (a + b) of the positive quantities; without any, |a − b| over the initial range."""
@@ -93,9 +96,7 @@ def faces(frame: Frame, layout: Layout, solver: RiemannSolver, measure: bool, up
         ahead = frame.numbers("upcoming", -1).packs_at(item[FaceItem.UPCOMING] * per_side, layout.squares(2 * per_side))
 
         def find_waves(values: list[Value], node: Value) -> Any:
-            equation, states = equation_at(node), (values[:variables], values[variables:])
-            measures.add(equation, *states, waves := layout.waves_between(equation, *states, normal), point, node)
-            return waves
+            return measures.waves(equation_at(node), values[:variables], values[variables:], normal, point, node)
 
         def solve(values: list[Value], node: Value, waves: Any) -> State:
             ahead.prefetch(point * nodes + node, layout.side_points * nodes)
@@ -132,9 +133,7 @@ def boundary_faces(frame: Frame, layout: Layout, solver: RiemannSolver, boundary
             return boundary(equation_at(node), solver, inside, given, normal)
 
         def find_waves(inside: list[Value], node: Value) -> Any:
-            equation, states = equation_at(node), (inside, condition(inside, node)[0])
-            measures.add(equation, *states, waves := layout.waves_between(equation, *states, normal), point, node)
-            return waves
+            return measures.waves(equation_at(node), inside, condition(inside, node)[0], normal, point, node)
 
         def solve(inside: list[Value], node: Value, waves: Any) -> State:
             outside, chosen = condition(inside, node)

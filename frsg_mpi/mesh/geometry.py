@@ -44,6 +44,14 @@ def _elements_first(values: Array) -> Array:
     return np.moveaxis(values, -1, 0).copy()
 
 
+def _determinants(tangents: Array) -> Array:
+    """(elements, points)"""
+    matrix = tangents.swapaxes(1, 2)
+    if len(matrix) == 1:
+        return _elements_first(matrix[0, 0])
+    return _elements_first(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0])
+
+
 @dataclass(frozen=True)
 class Cells:
     """Some elements of one shape."""
@@ -75,14 +83,12 @@ class Cells:
 
     def metrics(self, points: Array) -> tuple[Array, Array]:
         """The Jacobian J (elements, points), and J ∇r (elements, points, reference direction, dimension)."""
-        tangents = self._tangents(points).swapaxes(0, 1)
-        signs = np.array([[1.0, -1.0], [-1.0, 1.0]])[..., None]
-        metrics = np.ones_like(tangents) if self.shape is LINE else tangents[:, ::-1, ::-1] * signs
-        return self.jacobians(points), _elements_first(metrics)
+        tangents, signs = self._tangents(points), np.array([[1.0, -1.0], [-1.0, 1.0]])[..., None]
+        metrics = np.ones_like(tangents) if self.shape is LINE else tangents[::-1, :, ::-1] * signs[:, None]
+        return _determinants(tangents), _elements_first(metrics.swapaxes(0, 1))
 
     def jacobians(self, points: Array) -> Array:
-        first, *others = self._tangents(points).swapaxes(1, 2)
-        return _elements_first(first[0] * others[0][1] - first[1] * others[0][0] if others else first[0])
+        return _determinants(self._tangents(points))
 
     def quadrature_weights(self, element: Element) -> Array:
         """(elements, solution points): what integrates over each element."""

@@ -37,5 +37,4 @@ class BoundaryState:
 
     def move_to(self, time: float) -> None:
         if len(self._points):
-            state = self.given(self._points, time, self._space.values)
-            self.values[:] = state.reshape(*state.shape[:3], *self._points.shape[:3]).transpose(1, 3, 5, 2, 0, 4)
+            self.values[:] = self.given(self._points, time, self._space.values).transpose(1, 3, 5, 2, 0, 4)

@@ -28,8 +28,7 @@ class Projection:
 
     def sample(self, cells: Cells) -> Array:
         """(elements, pieces, variables, nodes, points)"""
-        state = self.problem.initial(cells.at(self.points), 0.0, self.space.values)
-        return state.reshape(*state.shape[:3], len(cells), len(self.points)).transpose(3, 1, 0, 2, 4)
+        return self.problem.initial(cells.at(self.points), 0.0, self.space.values).transpose(3, 1, 0, 2, 4)
 
     def project(self, cells: Cells, samples: Array) -> Array:
         """(elements, pieces, variables, modes, solution points), with the exact mean on curved elements too."""
