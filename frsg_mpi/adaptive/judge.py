@@ -46,6 +46,7 @@ class Verdict:
     losses: Array  # the same, of what a change of rule would lose for good
     risks: Array  # the errors, if the neighbours have other rules
     sizes: Array  # of the variables, against which both are measured
+    statistics: Array  # (elements, the mean and the deviation, variables), averaged over each element
 
 
 def judge(
@@ -56,7 +57,8 @@ def judge(
     nodal = [
         (own.rows, own.firsts, along, own.weights, own.mean_weights) for own, along in zip(states, counts, strict=True)
     ]
-    all_deviations = np.concatenate([spectra.deviations(*arguments) for arguments in nodal])
+    statistics = np.concatenate([spectra.statistics(*arguments) for arguments in nodal])
+    all_deviations = statistics[:, 1]
     sizes = reference_sizes(world.exact_total(all_deviations * shares[:, None], elements), scales)
     steepness = np.concatenate([spectra.steepness(*arguments) for arguments in nodal])
     trembling = TREMBLING * shocks_move * (steepness / sizes).max(axis=1)
@@ -71,7 +73,7 @@ def judge(
         spectra.fill_tails(*nodes, ladder.to_modes, COUNTS, weights, tails, first)
         first += len(along)
     _to_errors(tails, shares, trembling)
-    return Verdict(tails[0], tails[1], tails[2], sizes)
+    return Verdict(tails[0], tails[1], tails[2], sizes, statistics)
 
 
 def totals_at(world: World, table: Array, levels: Array) -> Array:

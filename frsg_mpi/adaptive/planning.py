@@ -47,6 +47,7 @@ class Sweep:
         across = np.stack([cuts.sides, SIDES * ghosts], axis=1)
         sides = np.vstack([part.faces, np.where(cuts.is_left[:, None], across, across[:, ::-1])])
         self.faces = FaceSet.of(sides, turns, self.side_step)
+        self.neighbours = self.faces.table[:, ::2]  # the left and the right element of each face
         self.boundaries = {
             name: FaceSet.of(np.stack([own, own], axis=1), turns, self.side_step)
             for name, own in part.boundaries.items()

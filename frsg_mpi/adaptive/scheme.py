@@ -83,7 +83,7 @@ class AdaptiveScheme(Scheme):
         self.shares = volumes / self.world.exact_total(volumes[:, None], self.total_elements)[0]
         self.sweep = sweep = Sweep(part, layout, max(element.size for element in self.elements))
         normals = [side_normals(cells, part.faces[:, 0], layout), cut_normals(cells, part.cuts, self.halo, layout)]
-        self._normals = np.vstack(normals)[sweep.faces.order]
+        self.face_normals = np.vstack(normals)[sweep.faces.order]
         if layout.local_parameters:
             points = [side_points(cells, part.faces[:, 0], layout), cut_points(cells, part.cuts, self.halo, layout)]
             self._face_points = np.vstack(points)[sweep.faces.order]
@@ -99,9 +99,12 @@ class AdaptiveScheme(Scheme):
         """(elements, inputs)"""
         return self.slots.levels[: self.shape_starts[-1]]
 
+    def with_ghosts(self, values: Array) -> Array:
+        """From one row for each element. Collective."""
+        return np.concatenate([values, self.halo.exchange(values[self.sweep.cut_elements])])
+
     def table_for(self, levels: Array) -> SlotTable:
-        ghosts = self.halo.exchange(levels[self.sweep.cut_elements])
-        return SlotTable(self.ladder, np.concatenate([levels, ghosts]), self.shape_starts, self.layout.lanes)
+        return SlotTable(self.ladder, self.with_ghosts(levels), self.shape_starts, self.layout.lanes)
 
     def arrange(self, levels: Array, table: SlotTable | None = None) -> None:
         self.slots = slots = table or self.table_for(levels)
@@ -192,7 +195,7 @@ class AdaptiveScheme(Scheme):
             updated=timing.updated,
             looked_behind=looked_behind,
             before_faces=[self._sends(timing, records), mixes] if self.world.size > 1 else [mixes],
-            faces=[(timing.faces.work, self._face_arrays("faces", timing.faces, self._normals, points))],
+            faces=[(timing.faces.work, self._face_arrays("faces", timing.faces, self.face_normals, points))],
             boundaries={name: (own.work, self._boundary_arrays(name, own)) for name, own in timing.boundaries.items()},
             after_faces=[Task((balance_fluxes, ()), timing.balances, {}), spare_lanes],
         )

@@ -17,15 +17,13 @@ def _product(counts: Array) -> int:
 
 
 @compiled
-def deviations(rows: Array, firsts: Array, counts: Array, weights: Array, mean_weights: Array) -> Array:
-    """(elements, variables): the standard deviation, averaged over the element. `counts` is (elements, inputs)."""
+def statistics(rows: Array, firsts: Array, counts: Array, weights: Array, mean_weights: Array) -> Array:
+    """(elements, the mean and the deviation, variables), averaged over the element. `counts` is (elements, inputs)."""
     variables, points = rows.shape[1], rows.shape[2]
-    flat, result = rows.reshape(len(rows), variables * points), np.zeros((len(firsts), variables))
+    flat, result = rows.reshape(len(rows), variables * points), np.empty((len(firsts), 2, variables))
     first_moments, second_moments = np.empty(variables * points), np.empty(variables * points)
     for element in range(len(firsts)):
         first, count = firsts[element], _product(counts[element])
-        if count == 1:
-            continue
         base = flat[first + count // 2]
         for value in range(len(base)):
             first_moments[value], second_moments[value] = 0.0, 0.0
@@ -37,10 +35,12 @@ def deviations(rows: Array, firsts: Array, counts: Array, weights: Array, mean_w
         for value in range(len(base)):
             second_moments[value] = np.sqrt(max(second_moments[value] - first_moments[value] ** 2, 0.0))
         for variable in range(variables):
-            total = 0.0
+            mean, deviation = 0.0, 0.0
             for point in range(points):
-                total += mean_weights[element, point] * second_moments[variable * points + point]
-            result[element, variable] = total
+                value = variable * points + point
+                mean += mean_weights[element, point] * (base[value] + first_moments[value])
+                deviation += mean_weights[element, point] * second_moments[value]
+            result[element, 0, variable], result[element, 1, variable] = mean, deviation
     return result
 
 

@@ -1,8 +1,8 @@
 """Time steps, with new rules after every few.
 
 No element gets more nodes than one rule for the whole mesh would need. That keeps the rule the same along a shock,
-where a face between two rules would send out waves. On a line the waves fill the mesh, so all elements that an input
-reaches share that rule along it. So they do in a run that had to start again, for that loses the least.
+where a face between two rules would send out waves. In a run that had to start again, all elements that an input
+reaches share that rule along it, for that loses the least.
 """
 
 from collections.abc import Sequence
@@ -27,8 +27,6 @@ from frsg_mpi.stochastic.ladder import COUNTS, capped
 from frsg_mpi.storage.clock import Clock
 
 STARTING_ROUNDS = 8
-RINGS, LINE_FACTOR = 3, 3  # on a line a step is so cheap that choices must be rarer
-REACH = 0.6  # the share of the rings that the fastest wave may cross between two choices
 # Of the tolerance: what elements may give away by taking less than the rule. The rings win most of it back.
 LOCAL_BUDGET, SHARED_BUDGET = 1.2, 0.1
 LOCAL_MERCY = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
@@ -48,6 +46,9 @@ BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 
 class AdaptiveStepper(Stepper[AdaptiveScheme]):
+    rings = 3
+    reach = 0.6  # the share of the rings that the fastest wave may cross between two choices
+
     def __init__(
         self,
         scheme: AdaptiveScheme,
@@ -63,8 +64,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         integrator = scheme.problem.case.time.integrator
         courant = SAFETY * min(courant_limit(element, integrator) for element in scheme.elements)
         self._stride = courant / scheme.problem.dimension  # the elements that a wave crosses in a step
-        self._rings = RINGS * (LINE_FACTOR if scheme.problem.dimension == 1 else 1)
-        self._interval = max(1, round(REACH * self._rings / self._stride))
+        self._interval = max(1, round(self.reach * self.rings / self._stride))
         self._set_floors(scheme)
         super().__init__(scheme, findings.timeline, clock)
         self._rebalance(is_first=True)
@@ -72,7 +72,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def warm_up(self) -> None:
         """Go through a choice of rules without taking it, so that no step has to compile."""
         rule, (verdict, rows) = self.clock.rule, self._judge()
-        self._wanted(verdict, self._rings)
+        self._wanted(verdict, self.rings)
         self._estimate(verdict)
         rehearse(self.scheme, rows)
         self.clock.rule = rule
@@ -84,9 +84,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
             self._floors[elements] = np.maximum(self._floors[elements], levels)
 
     def _project(self, initial: InitialState) -> None:
-        """Raise the rules until the initial state asks for no more."""
         scheme, clock = self.scheme, self.clock
-        clock.shares_rule |= scheme.problem.dimension == 1
         clock.rule = clock.rule or [0] * len(scheme.ladder.inputs)
         guess = guessed_levels(scheme.problem, scheme.cells, self.world, self._findings.needs.rough)
         guess = np.maximum(guess, self._floors)
@@ -94,9 +92,14 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         sizes = np.abs(initial.extremes).max(axis=0, where=np.isfinite(initial.extremes), initial=0)
         sizes = natural_sizes(scheme.problem, self.world.maximum(sizes))
         clock.scales = as_list(np.where(sizes > 1e-150, sizes, 1.0))
+        self._raise_at_start(initial)
+
+    def _raise_at_start(self, initial: InitialState) -> None:
+        """Until the initial state asks for no more."""
+        scheme, clock = self.scheme, self.clock
         for _ in range(STARTING_ROUNDS):
             verdict, rows = self._judge()
-            levels = self._wanted(verdict, self._rings + self._spare_rings())
+            levels = self._wanted(verdict, self.rings + self._spare_rings())
             levels = capped(np.maximum(levels, scheme.levels))
             if not self._differs(levels):
                 break
@@ -115,21 +118,30 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
 
     def _wanted(self, verdict: Verdict, rings: int) -> Array:
         scheme, clock = self.scheme, self.clock
-        finest = self.world.maximum(scheme.levels.max(axis=0, initial=0))
-        totals, least = totals_by_level(self.world, verdict.errors), np.array(clock.rule)
-        aim = self._tolerance * (SHARED_AIM if clock.shares_rule else 1 / LOCAL_SHARE)
-        rule = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, aim, clock.steps)
-        if clock.shares_rule and clock.steps:
-            patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, PATIENCE * aim, clock.steps)
-            rule = choice.shared_rule(least, rule, patient, scheme.ladder.tops)
+        rule = self._choose_rule(verdict)
         clock.rule = as_list(rule)
         prices, added = choice.priced_rules(verdict.risks, scheme.levels, scheme.shares, rule)
         unspent = max(LEAST_UNSPENT, 1 - (self._lost(verdict) / self._tolerance) ** 2)
         budget = self._tolerance * (SHARED_BUDGET if clock.shares_rule else LOCAL_BUDGET * unspent)
         levels = choice.levels_within(budget, prices, self.world.total(added), scheme.levels)
         if clock.shares_rule:
-            levels = np.where(levels + self._floors > 0, rule, 0)
+            levels = self._shared_levels(levels, verdict)
         return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), rings)))
+
+    def _choose_rule(self, verdict: Verdict) -> Array:
+        scheme, clock = self.scheme, self.clock
+        finest = self.world.maximum(scheme.levels.max(axis=0, initial=0))
+        totals, least = totals_by_level(self.world, verdict.errors), np.array(clock.rule)
+        aim = self._tolerance * (SHARED_AIM if clock.shares_rule else 1 / LOCAL_SHARE)
+        rule = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, aim, clock.steps)
+        if not (clock.shares_rule and clock.steps):
+            return rule
+        patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, PATIENCE * aim, clock.steps)
+        return choice.shared_rule(least, rule, patient, scheme.ladder.tops)
+
+    def _shared_levels(self, levels: Array, verdict: Verdict) -> Array:
+        """From those that each element would choose for itself."""
+        return np.where(levels + self._floors > 0, self.clock.rule, 0)
 
     def _within_memory(self, levels: Array) -> Array:
         """The finest rules give way. The estimate then says what that costs."""
@@ -146,7 +158,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         clock = self.clock
         if clock.steps and clock.steps % self._interval == 0:
             (verdict, rows), rule = self._judge(), clock.rule
-            levels = self._worth_taking(self._wanted(verdict, self._rings + clock.extra_rings))
+            levels = self._worth_taking(self._wanted(verdict, self.rings + clock.extra_rings))
             self._count_losses(verdict, levels)
             self._adopt(levels, rows)
             if clock.rule != rule:
@@ -176,7 +188,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         if not (spare_rings := self._spare_rings()):
             return needed
         lacking, wanted = self.world.total([(needed > scheme.levels).sum(), COUNTS[needed].prod(axis=1).sum()])
-        is_wasteful = 2 * wanted < scheme.mean_nodes * scheme.total_elements and spare_rings < self._rings
+        is_wasteful = 2 * wanted < scheme.mean_nodes * scheme.total_elements and spare_rings < self.rings
         if not (lacking or is_wasteful):
             return scheme.levels
         roomy = widened(scheme, needed, spare_rings)

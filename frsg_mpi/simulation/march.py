@@ -40,9 +40,9 @@ class March:
         self._attach(archive.stored_steps)
         compiling = self.scheme.seconds_compiling
         self.seconds = {
-            "setup": setup_seconds - compiling,
+            "setup": setup_seconds - compiling - stepper.seconds_ahead,
             "compile": compiling,
-            "stepping": 0.0,
+            "stepping": stepper.seconds_ahead,
             "waiting": 0.0,
             "output": 0.0,
         }

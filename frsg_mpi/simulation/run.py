@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frsg_mpi.adaptive.balance import Balancer
+from frsg_mpi.adaptive.line import LineStepper
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.adaptive.uniform import OneRuleStepper, first_rule
@@ -104,7 +105,8 @@ def _stepper(prepared: Prepared, part: Part, archive: Archive) -> tuple[Stepper[
         balancer = Balancer(prepared.domain if world.size > 1 else None)
         prepared.domain = None
         clock = entry.clock if entry else None
-        return AdaptiveStepper(adaptive, findings, clock, balancer, prepared.most_pieces), entry
+        kind = LineStepper if problem.dimension == 1 else AdaptiveStepper
+        return kind(adaptive, findings, clock, balancer, prepared.most_pieces), entry
     prepared.domain = None  # frees the whole mesh
     if problem.has_one_rule:
         first = first_rule(problem, part, world, findings)

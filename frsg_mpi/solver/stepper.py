@@ -38,6 +38,7 @@ class Stepper(Generic[Kind]):
         self.scheme, self.world, self.settings = scheme, scheme.world, scheme.problem.case.time
         self.clock, self._timeline = clock or Clock(), timeline
         self.seconds_waiting = 0.0
+        self.seconds_ahead = 0.0  # of steps that were taken before the start, to choose random nodes
         self.is_spoilt = False  # then it will start again, and need not wait for an output to find that out
         self.last_step = 0.0  # while the register "next" holds the state before it
         self._tallies = [0.0] * 3
