@@ -6,8 +6,10 @@ given, and a few nodes carry it.
 
 import numpy as np
 
-from frsg_mpi.adaptive.foresight import Scout, foreseen_rule
+from frsg_mpi.adaptive.choice import JUMP_LEVEL
+from frsg_mpi.adaptive.foresight import foreseen_rule
 from frsg_mpi.adaptive.judge import Verdict
+from frsg_mpi.adaptive.scout import Scout
 from frsg_mpi.adaptive.start import SMOOTH_LEVEL
 from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.arrays import Array, as_list
@@ -15,16 +17,23 @@ from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.solver.initial import InitialState
 from frsg_mpi.stochastic.ladder import COUNTS, capped
 
+RINGS, CHEAP_NODES = 10, 19
 CALM_LEVEL = 4
 STIRRED = 0.02  # of a variable's mean deviation, between two neighbours
 WORTH_GIVING_UP = 0.7
-FEW_SLOTS = 1000  # up to here new rules cost more than they save
+FEW_SLOTS = 600  # up to here new rules cost more than they save
 
 
 class LineStepper(AdaptiveStepper):
-    # A step is so cheap that choices must be rare. The tight budget sees a wave's precursors, so the rings last longer.
-    rings, reach = 10, 1.0
+    reach = 1.0  # the tight budget of a shared rule sees a wave's precursors, and the rings begin there
     _boundaries_send = True
+
+    @property
+    def rings(self) -> int:
+        """A step is so cheap that choices must be rare; but a shock that forms must find its nodes in time."""
+        rule = self.clock.rule
+        is_cheap = max(rule) >= JUMP_LEVEL and COUNTS[rule].prod() <= CHEAP_NODES
+        return 2 * RINGS if is_cheap else RINGS
 
     def _project(self, initial: InitialState) -> None:
         clock, scheme = self.clock, self.scheme
@@ -33,10 +42,10 @@ class LineStepper(AdaptiveStepper):
             super()._project(initial)
             return
         scout = Scout(scheme, self._timeline)
-        nodes, self.seconds_ahead = scout.foreseen_nodes(), scout.seconds
-        self._boundaries_send = scout.boundaries_send
+        outlook = scout.look_ahead()
+        self.seconds_ahead, self._boundaries_send = scout.seconds_ahead, outlook.boundaries_send
         super()._project(initial)
-        clock.rule = as_list(foreseen_rule(nodes, np.array(clock.rule), scheme.ladder.tops))
+        clock.rule = as_list(foreseen_rule(outlook, scheme, np.array(clock.rule)))
         self._raise_at_start(initial)
 
     def _shared_levels(self, levels: Array, verdict: Verdict) -> Array:

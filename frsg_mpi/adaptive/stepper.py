@@ -27,6 +27,7 @@ from frsg_mpi.stochastic.ladder import COUNTS, capped
 from frsg_mpi.storage.clock import Clock
 
 STARTING_ROUNDS = 8
+RINGS = 3
 # Of the tolerance: what elements may give away by taking less than the rule. The rings win most of it back.
 LOCAL_BUDGET, SHARED_BUDGET = 1.2, 0.1
 LOCAL_MERCY = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
@@ -46,7 +47,6 @@ BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 
 class AdaptiveStepper(Stepper[AdaptiveScheme]):
-    rings = 3
     reach = 0.6  # the share of the rings that the fastest wave may cross between two choices
 
     def __init__(
@@ -64,15 +64,22 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         integrator = scheme.problem.case.time.integrator
         courant = SAFETY * min(courant_limit(element, integrator) for element in scheme.elements)
         self._stride = courant / scheme.problem.dimension  # the elements that a wave crosses in a step
-        self._interval = max(1, round(self.reach * self.rings / self._stride))
         self._set_floors(scheme)
         super().__init__(scheme, findings.timeline, clock)
         self._rebalance(is_first=True)
 
+    @property
+    def rings(self) -> int:
+        return RINGS
+
+    @property
+    def _interval(self) -> int:
+        return max(1, round(self.reach * self.rings / self._stride))
+
     def warm_up(self) -> None:
         """Go through a choice of rules without taking it, so that no step has to compile."""
         rule, (verdict, rows) = self.clock.rule, self._judge()
-        self._wanted(verdict, self.rings)
+        self._wanted(verdict, 0)
         self._estimate(verdict)
         rehearse(self.scheme, rows)
         self.clock.rule = rule
@@ -99,12 +106,12 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         scheme, clock = self.scheme, self.clock
         for _ in range(STARTING_ROUNDS):
             verdict, rows = self._judge()
-            levels = self._wanted(verdict, self.rings + self._spare_rings())
+            levels = self._wanted(verdict, self._spare_rings())
             levels = capped(np.maximum(levels, scheme.levels))
             if not self._differs(levels):
                 break
             project(scheme, initial, levels, rows)
-        clock.starting_rule = clock.rule
+        clock.starting_rule, clock.next_choice = clock.rule, self._interval
         self._count_nodes()
 
     def _judge(self) -> tuple[Verdict, list[Array]]:
@@ -116,7 +123,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         )
         return verdict, [state.rows for state in states]
 
-    def _wanted(self, verdict: Verdict, rings: int) -> Array:
+    def _wanted(self, verdict: Verdict, more_rings: int) -> Array:
         scheme, clock = self.scheme, self.clock
         rule = self._choose_rule(verdict)
         clock.rule = as_list(rule)
@@ -126,7 +133,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         levels = choice.levels_within(budget, prices, self.world.total(added), scheme.levels)
         if clock.shares_rule:
             levels = self._shared_levels(levels, verdict)
-        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), rings)))
+        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), self.rings + more_rings)))
 
     def _choose_rule(self, verdict: Verdict) -> Array:
         scheme, clock = self.scheme, self.clock
@@ -156,14 +163,15 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
 
     def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
         clock = self.clock
-        if clock.steps and clock.steps % self._interval == 0:
+        if clock.steps >= clock.next_choice:
             (verdict, rows), rule = self._judge(), clock.rule
-            levels = self._worth_taking(self._wanted(verdict, self.rings + clock.extra_rings))
+            levels = self._worth_taking(self._wanted(verdict, clock.extra_rings))
             self._count_losses(verdict, levels)
             self._adopt(levels, rows)
             if clock.rule != rule:
                 self._look_for_false_waves(verdict)
             clock.extra_rings //= 2
+            clock.next_choice = clock.steps + self._interval
             self._rebalance()
         answers = super().advance(until, signals)
         clock.node_steps += self.scheme.mean_nodes

@@ -28,6 +28,7 @@ class Clock:
     # Of a run that chooses its random nodes:
     node_steps: float = 0.0  # the sum over the steps of an element's mean number
     most_nodes: int = 0
+    next_choice: int = 0  # the step before which the rules are chosen anew
     extra_rings: int = 0  # since a step failed
     estimated_error: float = 0.0
     losses: list[float] = field(default_factory=list)  # of each variable, from changes of rule
