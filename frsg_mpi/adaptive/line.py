@@ -17,7 +17,7 @@ from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.solver.initial import InitialState
 from frsg_mpi.stochastic.ladder import COUNTS, capped
 
-RINGS, CHEAP_NODES = 10, 19
+RINGS, CHEAP_NODES = 10, 16
 CALM_LEVEL = 4
 STIRRED = 0.02  # of a variable's mean deviation, between two neighbours
 WORTH_GIVING_UP = 0.7

@@ -10,7 +10,8 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Collocation
 
-COUNTS = np.array([1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 63, 94])  # the nodes at each level
+# The nodes at each level. Where they fill whole packs, the side records of like elements need no transposing.
+COUNTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96])
 FIRSTS = np.cumsum(COUNTS) - COUNTS  # all levels' nodes are numbered in one row
 MOST_NODES = 4096  # of one element
 LARGEST_GAIN = 12.0  # by which an interpolation may amplify errors
@@ -62,11 +63,11 @@ class Ladder:
         return [[replace(item, nodes=int(count), pieces=1) for count in COUNTS] for item in self.inputs]
 
     def tail_lengths(self) -> Array:
-        """For each input, how far nine nodes reach beyond two. A uniform input has 1."""
+        """For each input, how far eight nodes reach beyond two. A uniform input has 1."""
         levels = np.minimum(self.tops, 5)
         self.reach(levels)
         far = [np.ptp(self._standard[axis, _span(level)]) for axis, level in enumerate(levels)]
-        return far / (1.68 * np.ptp(self._standard[:, _span(1)], axis=1) + 1e-300)
+        return far / (1.66 * np.ptp(self._standard[:, _span(1)], axis=1) + 1e-300)
 
     def reach(self, levels: Array) -> None:
         for axis in np.flatnonzero(levels > self._reached):
