@@ -10,13 +10,14 @@ from frsg_mpi.adaptive.judge import QUANTUM
 from frsg_mpi.adaptive.start import SMOOTH_LEVEL
 from frsg_mpi.arrays import Array
 from frsg_mpi.simd.scalar import compiled
-from frsg_mpi.stochastic.ladder import COUNTS, MOST_NODES
+from frsg_mpi.stochastic.ladder import COUNTS, MOST_NODES, levels_of
 
 PRICES, PRICES_IN_AN_OCTAVE, LOWEST_PRICE = 160, 4, 2.0**-24
 RELUCTANCE = 2  # prices
 RULE_BUDGET = 0.8  # of the tolerance
 # An initial jump looks this much worse than the scheme's own profile, which it takes within some steps.
 EARLY_SLACK, SMEARING_STEPS, JUMP_LEVEL = 3.5, 20, 4
+FARTHEST = 1.33  # times the nodes in use, and on to the next rule
 THRIFT = 0.75  # the power of the nodes in a cost. Below 1 it favours fine rules, whose estimates are the least sure
 
 
@@ -37,7 +38,7 @@ def rule_for_now(totals: Array, least: Array, finest: Array, tops: Array, tolera
     slack = 1 + EARLY_SLACK / (1 + steps / SMEARING_STEPS)
     strict, lenient = (one_rule(totals, least, tops, factor * tolerance) for factor in (1, slack))
     rule = np.maximum(lenient, np.minimum(strict, JUMP_LEVEL))
-    return np.maximum(least, np.minimum(rule, np.maximum(finest + 1, JUMP_LEVEL)))
+    return np.maximum(least, np.minimum(rule, np.maximum(levels_of(FARTHEST * COUNTS[finest]), JUMP_LEVEL)))
 
 
 def shared_rule(present: Array, wanted: Array, needed: Array, tops: Array) -> Array:

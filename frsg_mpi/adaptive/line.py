@@ -18,6 +18,7 @@ from frsg_mpi.solver.initial import InitialState
 from frsg_mpi.stochastic.ladder import COUNTS, capped
 
 RINGS, CHEAP_NODES = 10, 16
+REACH = 0.85
 CALM_LEVEL = 4
 STIRRED = 0.02  # of a variable's mean deviation, between two neighbours
 WORTH_GIVING_UP = 0.7
@@ -25,8 +26,13 @@ FEW_SLOTS = 600  # up to here new rules cost more than they save
 
 
 class LineStepper(AdaptiveStepper):
-    reach = 1.0  # the tight budget of a shared rule sees a wave's precursors, and the rings begin there
+    second_aim = 0.45  # a third run would cost far more than these nodes
     _boundaries_send = True
+
+    @property
+    def reach(self) -> float:
+        """The rings begin at a wave's precursors, which the tight budget sees. At degree 0 those run too fast."""
+        return REACH if self.scheme.problem.case.scheme.degree else super().reach
 
     @property
     def rings(self) -> int:

@@ -67,17 +67,29 @@ def steepness(rows: Array, firsts: Array, counts: Array, weights: Array, mean_we
 
 
 @compiled
+def _combine(factors: Array, rows: Array, result: Array) -> None:
+    """result = factors @ rows. Rows are short, so each sweep takes four."""
+    whole = len(factors) - len(factors) % 4
+    for value in range(len(result)):
+        result[value] = 0.0
+    for row in range(0, whole, 4):
+        for value in range(len(result)):
+            total = result[value]
+            for offset in range(4):
+                total += factors[row + offset] * rows[row + offset, value]
+            result[value] = total
+    for row in range(whole, len(factors)):
+        for value in range(len(result)):
+            result[value] += factors[row] * rows[row, value]
+
+
+@compiled
 def _add_energies(line: Array, to_modes: Array, scales: Array, modes: Array, energies: Array) -> None:
     """Add the squares of the modes along a line (nodes, values) to `energies` (degrees, variables)."""
     count, size, variables = len(to_modes), len(scales), energies.shape[1]
     points = size // variables
     for degree in range(1, count):
-        for value in range(size):
-            modes[value] = to_modes[degree, 0] * line[0, value]
-        for node in range(1, count):
-            factor = to_modes[degree, node]
-            for value in range(size):
-                modes[value] += factor * line[node, value]
+        _combine(to_modes[degree], line, modes)
         for variable in range(variables):
             total = 0.0
             for value in range(variable * points, (variable + 1) * points):

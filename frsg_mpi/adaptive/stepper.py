@@ -27,7 +27,7 @@ from frsg_mpi.stochastic.ladder import COUNTS, capped
 from frsg_mpi.storage.clock import Clock
 
 STARTING_ROUNDS = 8
-RINGS = 3
+RINGS, REACH = 3, 0.6
 # Of the tolerance: what elements may give away by taking less than the rule. The rings win most of it back.
 LOCAL_BUDGET, SHARED_BUDGET = 1.2, 0.1
 LOCAL_MERCY = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
@@ -47,7 +47,7 @@ BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 
 class AdaptiveStepper(Stepper[AdaptiveScheme]):
-    reach = 0.6  # the share of the rings that the fastest wave may cross between two choices
+    second_aim = SHARED_AIM  # for a run that starts again
 
     def __init__(
         self,
@@ -71,6 +71,11 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     @property
     def rings(self) -> int:
         return RINGS
+
+    @property
+    def reach(self) -> float:
+        """The share of the rings that the fastest wave may cross between two choices."""
+        return REACH
 
     @property
     def _interval(self) -> int:
@@ -111,7 +116,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
             if not self._differs(levels):
                 break
             project(scheme, initial, levels, rows)
-        clock.starting_rule, clock.next_choice = clock.rule, self._interval
+        clock.starting_rule, clock.until_choice = clock.rule, self._interval
         self._count_nodes()
 
     def _judge(self) -> tuple[Verdict, list[Array]]:
@@ -163,7 +168,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
 
     def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
         clock = self.clock
-        if clock.steps >= clock.next_choice:
+        if clock.until_choice <= 0:
             (verdict, rows), rule = self._judge(), clock.rule
             levels = self._worth_taking(self._wanted(verdict, clock.extra_rings))
             self._count_losses(verdict, levels)
@@ -171,10 +176,11 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
             if clock.rule != rule:
                 self._look_for_false_waves(verdict)
             clock.extra_rings //= 2
-            clock.next_choice = clock.steps + self._interval
+            clock.until_choice = self._interval
             self._rebalance()
         answers = super().advance(until, signals)
         clock.node_steps += self.scheme.mean_nodes
+        clock.until_choice -= max(1.0, self.pace.chosen_overreach())
         return answers
 
     def _look_for_false_waves(self, verdict: Verdict) -> None:
@@ -255,7 +261,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         if not clock.steps or clock.attempts + 1 >= MOST_ATTEMPTS or self._estimate(verdict) <= allowed:
             return False
         totals, tops = totals_by_level(self.world, verdict.errors), self.scheme.ladder.tops
-        needed = choice.one_rule(totals, np.array(clock.rule), tops, SHARED_AIM * self._tolerance)
+        needed = choice.one_rule(totals, np.array(clock.rule), tops, self.second_aim * self._tolerance)
         rule = clock.rule if was_spoilt else as_list(needed)  # false waves ask for nodes that the flow does not
         if clock.shares_rule and rule == clock.starting_rule:
             return False

@@ -28,7 +28,7 @@ class Clock:
     # Of a run that chooses its random nodes:
     node_steps: float = 0.0  # the sum over the steps of an element's mean number
     most_nodes: int = 0
-    next_choice: int = 0  # the step before which the rules are chosen anew
+    until_choice: float = 0.0  # in default steps; a longer one counts for more, since waves get further
     extra_rings: int = 0  # since a step failed
     estimated_error: float = 0.0
     losses: list[float] = field(default_factory=list)  # of each variable, from changes of rule
