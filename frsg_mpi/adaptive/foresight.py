@@ -16,8 +16,8 @@ from frsg_mpi.stochastic.ladder import COUNTS, levels_of
 
 JOURNEY = 0.45  # of the line, for the fastest wave
 # Fitted to the rules that 70 random tubes needed at the default tolerance and degree. They scatter by 40%.
-NODES, LEAST_SHIFT = 12.5, 0.03  # for a shock that is as strong as the fastest wave, and uncertain by one cell
-BY_SHIFT, BY_STRENGTH, BY_TOLERANCE, BY_TAILS = 0.6, 0.44, -0.45, 0.6  # powers
+NODES, LEAST_SHIFT = 12.0, 0.03  # for a shock that is as strong as the fastest wave, and uncertain by one cell
+BY_SHIFT, BY_STRENGTH, BY_TOLERANCE, BY_TAILS = 0.55, 0.44, -0.45, 0.75  # powers
 FITTED_TOLERANCE, FITTED_POINTS = 0.005, 3
 USUAL_STRENGTH = 1.1  # up to which the rule for a jump in the initial state also serves its shocks
 WEAK = 0.2

@@ -4,6 +4,8 @@ Ahead of the waves the flow is the same from element to element. There it stays 
 given, and a few nodes carry it.
 """
 
+from math import inf
+
 import numpy as np
 
 from frsg_mpi.adaptive.choice import JUMP_LEVEL
@@ -15,10 +17,12 @@ from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.solver.initial import InitialState
+from frsg_mpi.stochastic.distributions import Uniform
 from frsg_mpi.stochastic.ladder import COUNTS, capped
 
 RINGS, CHEAP_NODES = 10, 16
 REACH = 0.85
+UNIFORM_SHARE = 0.68  # of the spectra's errors: on tubes the true ones are half of them, and 0.9 in one case of ten
 CALM_LEVEL = 4
 STIRRED = 0.02  # of a variable's mean deviation, between two neighbours
 WORTH_GIVING_UP = 0.7
@@ -27,6 +31,7 @@ FEW_SLOTS = 600  # up to here new rules cost more than they save
 
 class LineStepper(AdaptiveStepper):
     second_aim = 0.45  # a third run would cost far more than these nodes
+    patience = inf  # early errors say little of those at the output, and late nodes seldom save the run
     _boundaries_send = True
 
     @property
@@ -50,9 +55,17 @@ class LineStepper(AdaptiveStepper):
         scout = Scout(scheme, self._timeline)
         outlook = scout.look_ahead()
         self.seconds_ahead, self._boundaries_send = scout.seconds_ahead, outlook.boundaries_send
+        clock.is_limited = outlook.is_limited
         super()._project(initial)
         clock.rule = as_list(foreseen_rule(outlook, scheme, np.array(clock.rule)))
         self._raise_at_start(initial)
+
+    def _judge(self) -> tuple[Verdict, list[Array]]:
+        verdict, rows = super()._judge()
+        for axis, item in enumerate(self.scheme.ladder.inputs):
+            if self.clock.steps and not self.clock.is_limited and isinstance(item.distribution, Uniform):
+                verdict.errors[:, axis] *= UNIFORM_SHARE
+        return verdict, rows
 
     def _shared_levels(self, levels: Array, verdict: Verdict) -> Array:
         rule, shared = np.array(self.clock.rule), super()._shared_levels(levels, verdict)

@@ -35,7 +35,6 @@ LEAST_UNSPENT = 0.3
 LOCAL_SHARE = 0.6  # of what the spectra show: between local rules the rest is the noise of what was lost
 SHARED_SHARE = 0.9  # likewise under a shared rule, where the spectra show between half and three times the true error
 SHARED_AIM = 0.75  # of the tolerance, for what the spectra show
-PATIENCE = 2.0  # times that, before a shared rule of many nodes rises between two outputs
 FIXED_COST = 200_000  # three times that of new rules on a small mesh, in steps of one solution point
 MOST_SPARE_RINGS = 32
 LASTING = 0.75  # of what changes of rule lose; shocks swallow the rest
@@ -48,6 +47,7 @@ BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 class AdaptiveStepper(Stepper[AdaptiveScheme]):
     second_aim = SHARED_AIM  # for a run that starts again
+    patience = 2.0  # times that, before a shared rule of many nodes rises between two outputs
 
     def __init__(
         self,
@@ -148,7 +148,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         rule = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, aim, clock.steps)
         if not (clock.shares_rule and clock.steps):
             return rule
-        patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, PATIENCE * aim, clock.steps)
+        patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, self.patience * aim, clock.steps)
         return choice.shared_rule(least, rule, patient, scheme.ladder.tops)
 
     def _shared_levels(self, levels: Array, verdict: Verdict) -> Array:
