@@ -93,11 +93,13 @@ def test_the_readmes_case_passes_its_first_output_without_a_false_alarm():
 
 @pytest.mark.parametrize("mesh", [LATE["mesh"], {"box": {"x": [0, 1], "cells": [60]}}], ids=["strip", "line"])
 def test_a_boundary_that_starts_late_gets_its_nodes(mesh):
-    """On the line it begins again, and then errs far less than it estimates."""
+    """On the strip it begins again, and then errs far less than it estimates."""
     case = LATE | {"mesh": mesh}
     result = run(case)
     error = tolerance.error(result, tolerance.Trial(case, (19,)).converged())
-    assert error <= tolerance.DEFAULT and error < 3 * result.summary["trust"]["estimated_error"]
+    overestimate = result.summary["trust"]["estimated_error"] / error
+    assert error <= tolerance.DEFAULT and overestimate > 1 / 3
+    assert overestimate < 3 or mesh is LATE["mesh"]
 
 
 @pytest.mark.parametrize("name", ["normal diaphragm, lognormal pressure", slow("the same at a ratio of 10,000")])
@@ -234,9 +236,10 @@ def test_snapshots_hold_only_the_nodes_that_the_field_shows():
 
 GROWING = burst(monitor=MONITORS, output={"every": 0.1}, time={"end": 0.2})
 RESTARTING = changed(LATE, monitor=MONITORS, output={"every": 0.2})
+TUBE = tolerance.tube((1, 0, "1 + 0.5 * z"), (0.125, 0, 0.1), 0.16, {"z": UNIT}, 0.5) | {"output": {"every": 0.08}}
 
 
-@pytest.mark.parametrize("case", [GROWING, RESTARTING], ids=["growing", "starting again"])
+@pytest.mark.parametrize("case", [GROWING, RESTARTING, TUBE], ids=["growing", "starting again", "tube"])
 def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monkeypatch):
     whole = run(case, output="whole").summary
     assert (whole["rhs_evaluations"] > 3 * (whole["steps"] + whole["rejected_steps"])) == (case is RESTARTING)
@@ -257,7 +260,7 @@ def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monke
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
-@pytest.mark.parametrize("case", [GROWING, slow(RESTARTING)], ids=["growing", "starting again"])
+@pytest.mark.parametrize("case", [GROWING, slow(RESTARTING), TUBE], ids=["growing", "starting again", "tube"])
 def test_other_ranks_that_repartition_resume_to_the_same_result(case):
     run(case, output="whole")
     Path("eager.py").write_text(

@@ -12,6 +12,7 @@ import numpy as np
 from frsg_mpi.adaptive.choice import JUMP_LEVEL
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.arrays import Array
+from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.ladder import COUNTS, levels_of
 
 JOURNEY = 0.45  # of the line, for the fastest wave
@@ -42,12 +43,19 @@ def foreseen_rule(outlook: Outlook, scheme: AdaptiveScheme, given: Array) -> Arr
     alone = _nodes_for_shocks(outlook, scheme)
     nodes = np.maximum(alone, _nodes_for_jumps(outlook, given))
     first = np.argmax(nodes)
-    levels = np.zeros_like(given)
+    levels = JUMP_LEVEL * _drives(scheme.problem)
     if outlook.is_limited:  # to add nodes later would tear so strong a shock
         levels[alone > TORN_NODES] = JUMP_LEVEL
         nodes = np.maximum(nodes, LIMITED_NODES)
-    levels[first] = levels_of(nodes[first])
+    levels[first] = max(levels[first], levels_of(nodes[first]))
     return np.maximum(given, np.minimum(levels, scheme.ladder.tops))
+
+
+def _drives(problem: Problem) -> Array:
+    """For each input, whether it is part of boundary data that change in time, and so may send a shock later."""
+    timed = [state for state in problem.boundary_states.values() if state.depends_on_time]
+    formulas = [formula for state in timed for formula in state.formulas.values()]
+    return np.array([any(name in formula.needs for formula in formulas) for name in problem.input_names])
 
 
 def _nodes_for_shocks(outlook: Outlook, scheme: AdaptiveScheme) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from frsg_mpi.adaptive.foresight import Outlook
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.start import project
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, unit_vectors
 from frsg_mpi.errors import InputError, RunError
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.resolution.timeline import Timeline
@@ -63,7 +63,7 @@ class Scout(Stepper[AdaptiveScheme]):
         means = (rows * state.mean_weights[:, None, None]).sum(axis=3).transpose(2, 0, 1)
         equation, speeds = self.scheme.problem.equation_for(space.flat_values), np.empty((elements, 2, space.pieces))
         with np.errstate(all="ignore"):
-            speeds[:, 0], speeds[:, 1] = equation.wave_speeds(list(means), [1.0])
+            speeds[:, 0], speeds[:, 1] = equation.wave_speeds(list(means), unit_vectors(1)[0])
         return np.where(np.isfinite(speeds), speeds, 0.0)
 
 

@@ -46,8 +46,7 @@ BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 
 class AdaptiveStepper(Stepper[AdaptiveScheme]):
-    second_aim = SHARED_AIM  # for a run that starts again
-    patience = 2.0  # times that, before a shared rule of many nodes rises between two outputs
+    patience = 2.0  # times the aim, before a shared rule of many nodes rises between two outputs
 
     def __init__(
         self,
@@ -260,12 +259,15 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         allowed = self._tolerance * (SHARED_SHARE * SHARED_AIM if clock.shares_rule else LOCAL_MERCY)
         if not clock.steps or clock.attempts + 1 >= MOST_ATTEMPTS or self._estimate(verdict) <= allowed:
             return False
-        totals, tops = totals_by_level(self.world, verdict.errors), self.scheme.ladder.tops
-        needed = choice.one_rule(totals, np.array(clock.rule), tops, self.second_aim * self._tolerance)
-        rule = clock.rule if was_spoilt else as_list(needed)  # false waves ask for nodes that the flow does not
+        # False waves ask for nodes that the flow does not.
+        rule = clock.rule if was_spoilt else as_list(self._rule_for_next_attempt(verdict))
         if clock.shares_rule and rule == clock.starting_rule:
             return False
         clock.start_again(rule)
         self.begin()
         self._rebalance(is_first=True)
         return True
+
+    def _rule_for_next_attempt(self, verdict: Verdict) -> Array:
+        totals, tops = totals_by_level(self.world, verdict.errors), self.scheme.ladder.tops
+        return choice.one_rule(totals, np.array(self.clock.rule), tops, SHARED_AIM * self._tolerance)

@@ -12,9 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frsg_mpi.adaptive.balance import Balancer
-from frsg_mpi.adaptive.line import LineStepper
+from frsg_mpi.adaptive.line import stepper_class
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
-from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.adaptive.uniform import OneRuleStepper, first_rule
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, located
@@ -105,7 +104,7 @@ def _stepper(prepared: Prepared, part: Part, archive: Archive) -> tuple[Stepper[
         balancer = Balancer(prepared.domain if world.size > 1 else None)
         prepared.domain = None
         clock = entry.clock if entry else None
-        kind = LineStepper if problem.dimension == 1 else AdaptiveStepper
+        kind = stepper_class(problem.dimension)
         return kind(adaptive, findings, clock, balancer, prepared.most_pieces), entry
     prepared.domain = None  # frees the whole mesh
     if problem.has_one_rule:

@@ -34,7 +34,6 @@ class Clock:
     losses: list[float] = field(default_factory=list)  # of each variable, from changes of rule
     rule: list[int] = field(default_factory=list)  # the highest level along each input
     shares_rule: bool = False  # whether an element has only that level, or none
-    is_limited: bool = False  # whether the first steps on a line showed the limiter at work
     starting_rule: list[int] = field(default_factory=list)
     attempts: int = 0  # before this one
 
@@ -52,7 +51,7 @@ class Clock:
     def start_again(self, rule: list[int]) -> None:
         """In place, since many hold the clock. The work that was spent still counts."""
         fresh = Clock(rule=rule, shares_rule=True, attempts=self.attempts + 1, rhs_evaluations=self.rhs_evaluations)
-        vars(self).update(vars(fresh), is_limited=self.is_limited)
+        vars(self).update(vars(fresh))
 
     def unsettle(self) -> None:
         """A steady run goes on from a state that was put in the place of its own."""

@@ -29,6 +29,8 @@ CASES = {
     ),
     "fewer of a shape than ranks": tolerance.without_method(gas(mesh={"box": {"cells": [2, 1]}})),
     "line": scalar("z * (abs(x - 0.1) < 0.05)", random={"z": UNIT}, mesh={"box": {"cells": [200]}}),
+    "tube": tolerance.tube((1, 0, "1 + 0.5 * z"), (0.125, 0, 0.1), 1, {"z": UNIT}, 0.5, 150),
+    "a tube with a cell for each rank": tolerance.tube((1, 0, "1 + 0.5 * z"), (0.125, 0, 0.1), 1, {"z": UNIT}, 0.5, 3),
 }
 
 
@@ -46,7 +48,7 @@ def test_ranks_choose_the_same_rules_and_reach_the_same_state(name, monkeypatch)
     monkeypatch.setattr(balance, "COST", -1)
     monkeypatch.setattr(balance, "COST_EACH", 0)
     alone, together = stepper_for(CASES[name]), stepper_for(CASES[name], connect())
-    for _ in range(40):
+    for _ in range(100 if alone.scheme.problem.dimension == 1 else 40):
         alone.advance(10.0)
         together.advance(10.0)
     assert together.balancer.repartitions > 1

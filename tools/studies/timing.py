@@ -8,8 +8,8 @@ from time import perf_counter
 import numpy as np
 
 from frsg_mpi.adaptive.balance import Balancer
+from frsg_mpi.adaptive.line import stepper_class
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
-from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.arrays import aligned_zeros
 from frsg_mpi.config.reading import build_case
 from frsg_mpi.parallel.world import World
@@ -30,7 +30,8 @@ def stepper_for(case, world=None, timed=False, equation=None):
     problem, findings = prepared.problem, prepared.findings
     part, _ = distribute(prepared.domain, world, is_adaptive=problem.has_local_rules)
     if problem.has_local_rules:
-        return AdaptiveStepper(AdaptiveScheme(problem, part, world, timed), findings, None, Balancer(prepared.domain))
+        scheme = AdaptiveScheme(problem, part, world, timed)
+        return stepper_class(problem.dimension)(scheme, findings, None, Balancer(prepared.domain))
     return Stepper(Discretisation(problem, part, world, timed), findings.timeline)
 
 
