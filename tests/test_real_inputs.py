@@ -87,7 +87,7 @@ def law_of(name):
 def test_a_law_has_its_moments_and_sound_rules_up_to_the_largest(name):
     law, exact = law_of(name), NAMED[name][1] if name in NAMED else FROM_SCIPY[name]
     cut = without_tails(law, 0.005)
-    for own, count, error in ((law, 20, 1e-4), (cut, 94, 1e-3)):
+    for own, count, error in ((law, 20, 1e-4), (cut, 96, 1e-3)):
         count = min(count, own.most_nodes)
         nodes, weights = own.gauss_rule(count)
         basis, values = own.polynomials(count - 1, nodes), own.value(nodes)

@@ -13,10 +13,10 @@ from frsg_mpi.adaptive.choice import JUMP_LEVEL
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.arrays import Array
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.stochastic.ladder import COUNTS, levels_of
+from frsg_mpi.stochastic.ladder import COUNTS, capped, levels_of
 
 JOURNEY = 0.45  # of the line, for the fastest wave
-# Fitted to the rules that 70 random tubes needed at the default tolerance and degree. They scatter by 40%.
+# Fitted to the rules that random tubes needed at the default tolerance and degree. They scatter by 40%.
 NODES, LEAST_SHIFT = 12.0, 0.03  # for a shock that is as strong as the fastest wave, and uncertain by one cell
 BY_SHIFT, BY_STRENGTH, BY_TOLERANCE, BY_TAILS = 0.55, 0.44, -0.45, 0.75  # powers
 FITTED_TOLERANCE, FITTED_POINTS = 0.005, 3
@@ -48,7 +48,7 @@ def foreseen_rule(outlook: Outlook, scheme: AdaptiveScheme, given: Array) -> Arr
         levels[alone > TORN_NODES] = JUMP_LEVEL
         nodes = np.maximum(nodes, LIMITED_NODES)
     levels[first] = max(levels[first], levels_of(nodes[first]))
-    return np.maximum(given, np.minimum(levels, scheme.ladder.tops))
+    return capped(np.maximum(given, np.minimum(levels, scheme.ladder.tops))[None])[0]
 
 
 def _drives(problem: Problem) -> Array:
