@@ -12,6 +12,7 @@ from studies import exact, setups, tolerance
 from support import UNIT, assert_same_series, changed, command, gas, scalar, series, slow, write_case
 
 import frsg_mpi
+from frsg_mpi.adaptive import spectra
 from frsg_mpi.cli.main import main
 
 AT_REST = {"density": 1, "velocity_x": 0, "pressure": 1}
@@ -294,3 +295,13 @@ def test_a_galerkin_run_resumes_as_one_without_its_table():
     case = scalar("z * sin(2 * pi * x)", random={"z": UNIT}, time={"end": 0.1})
     run(case | {"stochastic": {"method": "galerkin"}})
     assert run(changed(case, time={"end": 0.2}), resume=True).summary["modes"] == 6
+
+
+def test_the_estimate_reads_only_the_nodes_that_an_element_has():
+    """A line of u = z, in a table with room for more nodes: all its energy is in degree 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    to_modes, line, energies = np.zeros((6, 12)), np.full((12, 1), np.nan), np.zeros((6, 1))
+    to_modes[:, :6] = (np.polynomial.legendre.legvander(nodes, 5) * np.sqrt(2 * np.arange(6) + 1)).T * weights / 2
+    line[:6, 0] = nodes
+    spectra._add_energies(line, to_modes, np.ones(1), np.empty(1), energies)
+    np.testing.assert_allclose(energies[:, 0], [0, 1 / 3, 0, 0, 0, 0], atol=1e-14)

@@ -77,3 +77,9 @@ def test_a_parameter_may_vary_along_the_line():
     case = tolerance.tube((1, 0, 1), QUIET, 0.1, {"z": UNIT}, 0.5)
     trial = tolerance.Trial(changed(case, equation={"gamma": "1.4 + 0.1 * z * x"}), (40,))
     assert tolerance.error(run(trial.case), trial.converged()) <= tolerance.DEFAULT
+
+
+def test_a_vacuum_that_is_hardly_uncertain_gets_nodes_for_the_limiters_jumps():
+    """Six nodes all lie between two jumps, see a smooth solution, and err by eight tolerances."""
+    case = tolerance.tube(("exp(0.06 * z)", -0.8542356, 0.4), (1, 0.8542356, 0.4), 0.305, {"z": UNIT}, 0.5)
+    assert tolerance.error(run(case), tolerance.Trial(case, (100,)).converged()) <= 2 * tolerance.DEFAULT

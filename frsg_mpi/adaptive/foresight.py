@@ -21,7 +21,6 @@ NODES, LEAST_SHIFT = 12.0, 0.03  # for a shock that is as strong as the fastest 
 BY_SHIFT, BY_STRENGTH, BY_TOLERANCE, BY_TAILS = 0.55, 0.44, -0.45, 0.75  # powers
 FITTED_TOLERANCE, FITTED_POINTS = 0.005, 3
 USUAL_STRENGTH = 1.1  # up to which the rule for a jump in the initial state also serves its shocks
-WEAK = 0.2
 # Where the limiter acts on one realization and not on the next, the solution jumps. Fewer nodes may not see that.
 LIMITED_NODES = 24
 TORN_NODES = 13  # a lesser input that alone would need more will not do with three
@@ -33,7 +32,8 @@ class Outlook:
 
     spreads: Array  # the deviation of the shocks' speed, along each input
     strength: float = 0.0  # the drop of the characteristic speeds across all shocks
-    is_limited: bool = False  # whether the limiter goes on acting after the first steps
+    is_limited: bool = False  # whether the limiter acts, other than on a shock's first steps
+    opens_vacuum: bool = False
     boundaries_send: bool = True  # whether a wave comes in
 
 
@@ -69,6 +69,5 @@ def _nodes_for_shocks(outlook: Outlook, scheme: AdaptiveScheme) -> Array:
 
 def _nodes_for_jumps(outlook: Outlook, given: Array) -> Array:
     """A vacuum that opens at an uncertain place keeps the mark of the mesh, and nothing smooths that."""
-    opens_vacuum = outlook.is_limited and outlook.strength < WEAK
     factor = max(1.0, outlook.strength / USUAL_STRENGTH) ** BY_STRENGTH
-    return np.where(given > JUMP_LEVEL, factor * COUNTS[given] + opens_vacuum, COUNTS[given])
+    return np.where(given > JUMP_LEVEL, factor * COUNTS[given] + outlook.opens_vacuum, COUNTS[given])

@@ -17,6 +17,7 @@ from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.stochastic.ladder import COUNTS
 
 FIRST_STEPS, STEPS = 10, 16
+WEAK = 0.2  # a strength: without such a shock, only a vacuum calls for the limiter
 UNCHANGED = 1e-6  # of a variable's scale
 STEEP = 0.1  # of the range of a family's speeds: a shock drops by more than this at one face
 
@@ -34,20 +35,22 @@ class Scout(Stepper[AdaptiveScheme]):
     def look_ahead(self) -> Outlook:
         started, before = perf_counter(), self._state_at_boundaries()
         try:
-            self._step_to(FIRST_STEPS)
-            self._tallies = [0.0] * 3
-            self._step_to(STEPS)
+            at_first, later = self._limits_until(FIRST_STEPS), self._limits_until(STEPS)
         except (RunError, InputError):  # the run itself reports it, with a checkpoint, if it gets so far
             return Outlook(np.zeros(len(self._rule)))
         has_changed = np.abs(self._state_at_boundaries() - before).max(initial=0.0) > UNCHANGED
-        limited, changed = self.world.total([self._tallies[0], has_changed])
+        boundaries_send = bool(self.world.total(float(has_changed)))
         spreads, strength = _shocks(self.scheme, self._wave_speeds(), COUNTS[self._rule])
+        opens_vacuum = (at_first or later) and strength < WEAK
         self.seconds_ahead = perf_counter() - started
-        return Outlook(spreads, strength, bool(limited), bool(changed))
+        return Outlook(spreads, strength, later or opens_vacuum, opens_vacuum, boundaries_send)
 
-    def _step_to(self, steps: int) -> None:
+    def _limits_until(self, steps: int) -> bool:
+        """Step so far, and say whether the limiter acted on the way."""
+        self._tallies = [0.0] * 3
         while self.clock.steps < steps:
             self.advance(inf)
+        return bool(self.world.total(self._tallies[0]))
 
     def _state_at_boundaries(self) -> Array:
         scheme = self.scheme

@@ -89,7 +89,7 @@ def _add_energies(line: Array, to_modes: Array, scales: Array, modes: Array, ene
     count, size, variables = len(to_modes), len(scales), energies.shape[1]
     points = size // variables
     for degree in range(1, count):
-        _combine(to_modes[degree], line, modes)
+        _combine(to_modes[degree, :count], line, modes)
         for variable in range(variables):
             total = 0.0
             for value in range(variable * points, (variable + 1) * points):
