@@ -21,6 +21,9 @@ NODES, LEAST_SHIFT = 12.0, 0.03  # for a shock that is as strong as the fastest 
 BY_SHIFT, BY_STRENGTH, BY_TOLERANCE, BY_TAILS = 0.55, 0.44, -0.45, 0.75  # powers
 FITTED_TOLERANCE, FITTED_POINTS = 0.005, 3
 USUAL_STRENGTH = 1.1  # up to which the rule for a jump in the initial state also serves its shocks
+WEAK = 0.2  # a strength
+# The outermost node sets the step, and a shock's noise depends on it. That of fewer nodes lies too far inside.
+SHOCK_NODES = 6
 # Where the limiter acts on one realization and not on the next, the solution jumps. Fewer nodes may not see that.
 LIMITED_NODES = 24
 TORN_NODES = 13  # a lesser input that alone would need more will not do with three
@@ -44,6 +47,8 @@ def foreseen_rule(outlook: Outlook, scheme: AdaptiveScheme, given: Array) -> Arr
     nodes = np.maximum(alone, _nodes_for_jumps(outlook, given))
     first = np.argmax(nodes)
     levels = JUMP_LEVEL * _drives(scheme.problem)
+    if outlook.strength > WEAK:
+        nodes = np.maximum(nodes, SHOCK_NODES)
     if outlook.is_limited:  # to add nodes later would tear so strong a shock
         levels[alone > TORN_NODES] = JUMP_LEVEL
         nodes = np.maximum(nodes, LIMITED_NODES)

@@ -5,7 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from frsg_mpi.adaptive.foresight import Outlook
+from frsg_mpi.adaptive.foresight import WEAK, Outlook
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.start import project
 from frsg_mpi.arrays import Array, unit_vectors
@@ -17,7 +17,6 @@ from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.stochastic.ladder import COUNTS
 
 FIRST_STEPS, STEPS = 10, 16
-WEAK = 0.2  # a strength: without such a shock, only a vacuum calls for the limiter
 UNCHANGED = 1e-6  # of a variable's scale
 STEEP = 0.1  # of the range of a family's speeds: a shock drops by more than this at one face
 
@@ -41,7 +40,7 @@ class Scout(Stepper[AdaptiveScheme]):
         has_changed = np.abs(self._state_at_boundaries() - before).max(initial=0.0) > UNCHANGED
         boundaries_send = bool(self.world.total(float(has_changed)))
         spreads, strength = _shocks(self.scheme, self._wave_speeds(), COUNTS[self._rule])
-        opens_vacuum = (at_first or later) and strength < WEAK
+        opens_vacuum = (at_first or later) and strength < WEAK  # nothing else calls for the limiter
         self.seconds_ahead = perf_counter() - started
         return Outlook(spreads, strength, later or opens_vacuum, opens_vacuum, boundaries_send)
 
