@@ -11,7 +11,7 @@ from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Collocation
 
 # The nodes at each level. Where they fill whole packs, the side records of like elements need no transposing.
-COUNTS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 40, 48, 64, 96])
+COUNTS = np.array([1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 96])
 FIRSTS = np.cumsum(COUNTS) - COUNTS  # all levels' nodes are numbered in one row
 MOST_NODES = 4096  # of one element
 LARGEST_GAIN = 12.0  # by which an interpolation may amplify errors
