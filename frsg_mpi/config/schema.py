@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 from math import log10
-from os import PathLike
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from frsg_mpi.config.data import Data
 from frsg_mpi.config.fields import (
-    Column,
     Count,
-    DecimalMark,
     NotNegative,
     Number,
     OneOrMore,
@@ -104,25 +102,6 @@ class Mesh(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require((self.box is None) != (self.file is None), "give either box or file")
-        return self
-
-
-class Data(Table):
-    file: Text
-    columns: list[Column] | None = None
-    decimal: DecimalMark | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _bare_file(cls, table: Any) -> Any:
-        return {"file": table} if isinstance(table, str | PathLike) else table
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.require(
-            self.columns is None or len(self.columns) in (2, 3),
-            'columns names one or two arguments and then the value, as in ["time", "flow"]',
-        )
         return self
 
 
