@@ -14,7 +14,7 @@ from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.layout import Equations, FaceItem, Layout
 from frsg_mpi.kernels.records import Sides, by_point
-from frsg_mpi.kernels.terrain import THIN
+from frsg_mpi.kernels.shore import THIN
 from frsg_mpi.physics.boundaries import Outside, Site
 from frsg_mpi.physics.catalogue import BoundaryType, waves_between
 from frsg_mpi.physics.equation import Equation

@@ -207,11 +207,32 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter) -
         acts, changes = kind.prepare(block)
         layout.notes(frame)[block.number, Note.FILTER] = 0.0
         with when(acts):
-            layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(block, changes)
-            if layout.variables > 1:
-                for other in loop(layout.variables - 1):
+            of_first = _sparing_lakes_and_sheets(block, changes) if layout.has_terrain else changes
+            layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(block, of_first)
+            if layout.carried > 1:
+                for other in loop(layout.carried - 1):
                     for mode in loop(layout.space.modes):
                         block.add(other + 1, mode, changes(other + 1, mode, block.modes(other + 1, mode)))
+
+
+def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:
+    """The changes of the height on terrain: filter h + θ b, with the θ in [0, 1] that makes that vary least.
+
+    So neither a lake (θ = 1) nor a sheet of even depth on a slope (θ = 0) is disturbed.
+    """
+    bottom = block.layout.variables - 1
+    products = block.frame.scratch(2)
+    products[:] = 0.0, 1e-300
+    for mode in loop(block.layout.space.modes):
+        heights, relief = block.modes(0, mode)[1:], block.modes(bottom, mode)[1:]
+        products[:] = products[0] - dot(heights, relief), products[1] + dot(relief, relief)
+    theta = minimum(maximum(products[0] / products[1], 0.0), 1.0)
+
+    def of_height(variable: Position, mode: Position, modes: list[Operand]) -> list[Operand]:
+        relief = [0.0, *block.modes(bottom, mode)[1:]]
+        return changes(variable, mode, [h + theta * b for h, b in zip(modes, relief, strict=True)])
+
+    return of_height
 
 
 def _filter_first_variable(block: Modal, changes: Changes) -> Operand:

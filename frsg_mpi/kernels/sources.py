@@ -5,11 +5,13 @@ from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.formulas import evaluate
 from frsg_mpi.kernels.layout import BlockItem, Equations, Layout
-from frsg_mpi.kernels.terrain import slope_forces, surface_slopes
+from frsg_mpi.kernels.slope import slope_forces, surface_slopes
 from frsg_mpi.physics.equation import variables_of
+from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.problem.pointwise import Sources
 from frsg_mpi.simd.control import loop
 from frsg_mpi.simd.memory import Index, Position, View
-from frsg_mpi.simd.packs import Operand, Pack, absolute, maximum, sqrt, where
+from frsg_mpi.simd.packs import Operand, Pack, absolute, maximum, minimum, sqrt, where
 from frsg_mpi.simd.tracing import Frame
 
 NUDGE = 1e-7  # of a variable's value, or of a thousandth of its scale
@@ -33,8 +35,8 @@ def source_moments(frame: Frame, layout: Layout, element: Element, state: View, 
             equation, own = equations.at(block, point)(node), values[:variables]
             coefficients = layout.coefficients_at(frame, element, block, point, node)
             result = sources(equation, own, coefficients, evaluate)
-            if layout.has_terrain and "height" in sources.formulas:  # a sink takes only water that is there
-                result[0] = maximum(-LARGEST_DRAIN * own[0] * (1 / layout.step(frame, block)), result[0])
+            if isinstance(equation, Terrain) and "height" in sources.formulas:
+                result = _with_sink(equation, sources, own, result, layout.step(frame, block))
             for axis, slope in enumerate(values[variables:]):
                 result[1 + axis] = result[1 + axis] - equation.gravity * own[0] * slope
             return result[:carried]
@@ -45,6 +47,16 @@ def source_moments(frame: Frame, layout: Layout, element: Element, state: View, 
     for point in loop(element.size):
         project(point)
     return moments
+
+
+def _with_sink(water: Terrain, sources: Sources, state: State, rates: State, step: Operand) -> list[Operand]:
+    """A sink takes only water that is there. That leaves with its momentum, unless the case gives that rate itself."""
+    result = list(rates)
+    result[0] = maximum(-LARGEST_DRAIN * state[0] * (1 / step), rates[0])
+    for index, velocity in enumerate(water.velocity(state), start=1):
+        if water.conserved[index] not in sources.formulas:
+            result[index] = result[index] + minimum(0.0, result[0]) * velocity
+    return result
 
 
 def source_rate(frame: Frame, layout: Layout, element: Element, block: Index) -> Operand:

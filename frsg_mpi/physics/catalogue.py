@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 from frsg_mpi.arrays import State
-from frsg_mpi.physics import boundaries, euler_riemann, openings, riemann
+from frsg_mpi.physics import boundaries, euler_riemann, openings, riemann, terrain_boundaries
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
 from frsg_mpi.physics.scalar import Advection, Burgers
 from frsg_mpi.physics.shallow_water import ShallowWater
-from frsg_mpi.physics.terrain import OnTerrain, Terrain
+from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.physics.terrain_boundaries import OnTerrain
 
 EQUATIONS: dict[str, type[Equation]] = {kind.name: kind for kind in (Advection, Burgers, Euler, ShallowWater)}
 
@@ -53,11 +54,12 @@ OPENINGS: dict[type[Equation], dict[str, BoundaryType]] = {
 
 
 def _on_terrain(kind: BoundaryType) -> BoundaryType:
-    gives = "state" if kind.takes_state or kind.keeps_initial_state else "other"
+    gives = "state" if kind.takes_state else "other"
     return replace(kind, condition=OnTerrain(kind.condition, gives))
 
 
 TERRAIN_BOUNDARIES = {name: _on_terrain(kind) for name, kind in (GENERAL_BOUNDARIES | OPENINGS[ShallowWater]).items()}
+TERRAIN_BOUNDARIES["outflow"] = replace(GENERAL_BOUNDARIES["outflow"], condition=terrain_boundaries.outflow)
 SURFACE_OUTLET = BoundaryType(OnTerrain(openings.water_outlet, "surface"), keys=("surface",), looks_behind=True)
 
 

@@ -4,14 +4,13 @@ The bottom is a last variable that nothing carries, so it reaches the faces and 
 slope together are the force −g h ∇η, which is exactly zero in a lake at rest.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from frsg_mpi.arrays import State, Value, dot
-from frsg_mpi.physics.boundaries import Condition, Outside, Site
-from frsg_mpi.physics.equation import Equation, in_dimension
-from frsg_mpi.physics.riemann import RiemannSolver, Waves
+from frsg_mpi.physics.equation import Equation
+from frsg_mpi.physics.riemann import Waves
 from frsg_mpi.physics.shallow_water import ShallowWater
 
 DRY = 1e-60  # stands for a height of zero under a division
@@ -109,39 +108,3 @@ def step_fluxes(water: Terrain, left: State, right: State, normal: State, waves:
     return seen_from(left, step.left), seen_from(right, step.right)
 
 
-@dataclass(frozen=True)
-class OnTerrain:
-    """A condition for a flat bed, on the level of the inside's bottom."""
-
-    condition: Condition
-    gives: str  # "state", "surface", or "other"
-
-    def __call__(self, water: Equation, solver: RiemannSolver, site: Site) -> Outside:
-        assert isinstance(water, Terrain)
-        flat, bottom = _flat(water), site.inside[-1]
-        given = site.given
-        if self.gives == "state":
-            given = _on_level(water, given, bottom)
-        elif self.gives == "surface":
-            given = [np.maximum(DRY, given[0] - bottom)]
-        behind = _on_level(water, site.behind, bottom) if site.behind else []
-        inside = [water.wet_height(site.inside), *site.inside[1:-1]]
-        outside, chosen = self.condition(flat, solver, replace(site, inside=inside, given=given, behind=behind))
-
-        def flux(_: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
-            wet_outside = [water.wet_height(outside), *outside[1:]]
-            return [*chosen(flat, inside, wet_outside, normal, waves), 0.0]
-
-        return [*outside, bottom], flux
-
-
-def _flat(water: Terrain) -> Equation:
-    flat = in_dimension(ShallowWater(), water.dimension)
-    vars(flat)["gravity"] = water.gravity
-    return flat
-
-
-def _on_level(water: Terrain, state: State, bottom: Value) -> State:
-    """The same surface and velocity over another bottom. Dry land stays dry."""
-    height = np.maximum(DRY, np.where(state[0] > 0, state[0] + (state[-1] - bottom), 0.0))
-    return [height, *(height * component for component in water.velocity(state))]

@@ -72,6 +72,7 @@ class Blocks:
             "means": (2, *moments),
             "peaks": (len(layout.peaks), space.nodes, element.size),
             "bottom": (space.modes, element.size),
+            "losses": (element.shape.dimension, space.modes, element.size),
             "places": cells.coordinates.shape[1:],
         }
         self.stored = {

@@ -5,6 +5,7 @@ A step starts from the register "state" and leaves its result in "next", so that
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
 
@@ -23,6 +24,14 @@ class Stage:
     target: str
     share: float | None = None
     terms: dict[str, float] = field(default_factory=dict)
+    weight: float = 0.0  # of L(source) in the step's result
+
+    @property
+    def reached(self) -> float:
+        """The time of what it leaves in "next", as a share of the step."""
+        if self.share:
+            return self.share * (self.time + 1)
+        return sum(weight for name, weight in self.terms.items() if name != "state")
 
 
 @dataclass(frozen=True)
@@ -45,9 +54,9 @@ class Integrator:
 def _shu_osher(order: int, shares: Sequence[float]) -> Integrator:
     """Each stage is a convex mix of the state and a forward Euler step, and needs no further register."""
     stages, time = list[Stage](), 0.0
-    for share in shares:
-        stages.append(Stage(time, "next" if stages else "state", "next", share))
-        time = share * (time + 1)
+    for index, share in enumerate(shares):
+        stages.append(Stage(time, "next" if stages else "state", "next", share, weight=prod(shares[index:])))
+        time = stages[-1].reached
     return Integrator(order, stages)
 
 
@@ -56,7 +65,7 @@ def _butcher(order: int, rows: Sequence[Sequence[float]], error: Sequence[float]
     stages, time = list[Stage](), 0.0
     for index, row in enumerate(rows):
         terms = {"state": 1.0} | {f"slope {column}": weight for column, weight in enumerate(row) if weight}
-        stages.append(Stage(time, "next" if stages else "state", f"slope {index}", terms=terms))
+        stages.append(Stage(time, "next" if stages else "state", f"slope {index}", None, terms, rows[-1][index]))
         time = sum(row)
     return Integrator(order, stages, {f"slope {column}": weight for column, weight in enumerate(error)})
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Case
-from frsg_mpi.kernels import filters, limiters, reports, terrain
+from frsg_mpi.kernels import filters, limiters, reports, shore
+from frsg_mpi.kernels.friction import friction
 from frsg_mpi.kernels.means import shift_means, take_means
 from frsg_mpi.kernels.sources import keep_peaks
 from frsg_mpi.kernels.update import combine, update
@@ -78,8 +79,8 @@ class Passes:
             return [self._check(register)]
         registers = {"state": register, "bottom": "bottom"}
         if self._problem.space.modes > 1 or self._case.scheme.limiter == "none":
-            return [Operation(terrain.restore_bottom, (), registers), self._check(register)]
-        return [Operation(terrain.wet_and_dry, (), registers)]
+            return [Operation(shore.restore_bottom, (), registers), self._check(register)]
+        return [Operation(shore.wet_and_dry, (), registers | {"start": "state"})]
 
     def _check(self, register: str) -> Operation:
         limiter = self._case.scheme.limiter
@@ -112,12 +113,11 @@ class Passes:
         operations = [Operation(update, (is_slope, is_mixed), roles, {"share": share})]
         if stage.terms:
             operations.append(_combination("next", stage.terms))
-        length = stage.share or sum(weight for name, weight in stage.terms.items() if name != "state")
-        if self._problem.pointwise.manning and length:
-            numbers = {"share": np.array([length], dtype=float)}
-            operations.append(
-                Operation(terrain.friction, (self._problem.pointwise.manning,), {"state": "next"}, numbers)
-            )
+        if self._problem.pointwise.manning and stage.reached:
+            inherited = stage.share if stage.share and stage.source == "next" else 0.0
+            roles = {"start": "state", "state": "next", "losses": "losses"}
+            numbers = {"stage": np.array([stage.reached, inherited])}
+            operations.append(Operation(friction, (self._problem.pointwise.manning,), roles, numbers))
         return operations
 
     def _ending(self) -> list[Operation]:

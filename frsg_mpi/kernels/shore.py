@@ -1,13 +1,11 @@
-"""Shallow water on terrain: the slope of its surface, friction, and wetting and drying."""
+"""The limiter on terrain: wetting and drying."""
 
-from frsg_mpi.arrays import State, dot
+from frsg_mpi.arrays import dot
 from frsg_mpi.elements.operators import Element
-from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.health import counted_share, is_finite, report_failure
 from frsg_mpi.kernels.layout import BlockItem, Equations, Layout, Report
 from frsg_mpi.simd.control import loop, when
-from frsg_mpi.simd.functions import inverse_cube_root
-from frsg_mpi.simd.memory import Index, Position, View
+from frsg_mpi.simd.memory import View
 from frsg_mpi.simd.packs import Mask, Operand, absolute, maximum, minimum, negation, sqrt, where
 from frsg_mpi.simd.products import largest, product, smallest
 from frsg_mpi.simd.tracing import Frame
@@ -15,89 +13,11 @@ from frsg_mpi.storage.format import Note
 
 THIN, ROUND_OFF, NOTHING = 1e-5, 1e-14, 1e-20  # of the scale of the heights
 MARGIN = 0.02  # of the mean height: what is left at the driest point
-SPEED_ROOM = 1.0  # celerities, by which a point's velocity may exceed the mean's
-
-
-def surface_slopes(frame: Frame, layout: Layout, element: Element, state: View, item: View) -> View:
-    """(dimension, modes, solution points): ∇η = Σ_r (J ∇r / J) ∂η/∂r, from a block's (variables, modes, points)."""
-    dimension, (_, labels) = element.shape.dimension, layout.distinct_metrics(element)
-    slopes, metrics = frame.scratch(dimension, layout.space.modes, element.size), layout.metrics(frame, element, item)
-    inverse_jacobians = layout.inverse_jacobians(frame, element, item)
-    for mode in loop(layout.space.modes):
-        surface = [h + b for h, b in zip(state[0, mode], state[layout.variables - 1, mode], strict=True)]
-        rise = [value - surface[0] for value in surface]  # a level surface gives exactly zero
-        derivatives = [product(matrix, rise) for matrix in element.derivatives]
-        for axis in range(dimension):
-            directions = [axis] if layout.are_boxes(element) else range(dimension)
-            for point in range(element.size):
-                inverse_jacobian = inverse_jacobians[point % len(inverse_jacobians)]
-                factors = (metrics[r, labels[r, point], axis] * inverse_jacobian for r in directions)
-                slopes[axis, mode, point] = dot(factors, (derivatives[r][point] for r in directions))
-    return slopes
-
-
-def slope_forces(frame: Frame, layout: Layout, element: Element, state: View, item: View) -> View:
-    """(variables × modes, solution points): the moments of −g h ∇η, for a case with no other source."""
-    equations, slopes = Equations(frame, layout, element.size), surface_slopes(frame, layout, element, state, item)
-    block, moments = item[BlockItem.BLOCK], frame.scratch(layout.moments, element.size)
-    forces = layout.by_variable(moments)[1:-1]
-
-    def project(point: Position) -> None:
-        def force(values: State, node: Position) -> State:
-            height, *slope = values
-            weight = -equations.at(block, point)(node).gravity * height
-            return [weight * component for component in slope]
-
-        arrays = [state[:1, :, point], slopes[:, :, point]]
-        at_nodes(frame, layout.space, arrays, force, len(forces), forces[:, :, point].__setitem__)
-
-    for mode in loop(layout.space.modes):
-        moments[mode] = [0.0] * element.size
-    for point in range(element.size) if layout.space.modes == 1 else loop(element.size):
-        project(point)
-    return moments
-
-
-def friction(frame: Frame, layout: Layout, element: Element, manning: str) -> None:
-    """Manning's law after a stage, implicitly: solve q + Δt g n² |q| q / h^(7/3) = q*. It is stiff on thin films."""
-    equations, state = Equations(frame, layout, element.size), layout.register(frame, "state", element)
-    share, dimension = frame.numbers("share", 1)[0], element.shape.dimension
-    drags = frame.scratch(element.size, layout.space.nodes)
-
-    def drag(values: State, block: Index, point: Position, node: Position) -> Operand:
-        """Δt g n² / h^(7/3)"""
-        roughness = layout.coefficients_at(frame, element, block, point, node)[manning]
-        gravity, root = equations.at(block, point)(node).gravity, inverse_cube_root(maximum(values[0], 1e-30))
-        return share * layout.step(frame, block) * gravity * roughness * roughness * (root * root) ** 3 * root
-
-    def find_drags(block: Index, point: Position) -> None:
-        def keep(values: State, node: Position) -> State:
-            drags[point, node] = drag(values, block, point, node)
-            return ()
-
-        at_nodes(frame, layout.space, [layout.by_variable(state[block])[:1, :, point]], keep)
-
-    def slow_down(block: Index, point: Position) -> None:
-        discharges = layout.by_variable(state[block])[1 : 1 + dimension, :, point]
-
-        def slowed(discharge: State, node: Position) -> State:
-            factor = 2 / (1 + sqrt(1 + 4 * drags[point, node] * sqrt(dot(discharge, discharge))))
-            return [factor * component for component in discharge]
-
-        at_nodes(frame, layout.space, [discharges], slowed, dimension, discharges.__setitem__)
-
-    for item in frame.items(BlockItem.SIZE):
-        block = item[BlockItem.BLOCK]
-        is_wet = largest(map(absolute, state[block, 0])) > 0
-        with when(is_wet):
-            for work in (find_drags, slow_down):  # the processor overlaps the turns of short loops better
-                for point in loop(element.size):
-                    work(block, point)
 
 
 def restore_bottom(frame: Frame, layout: Layout, element: Element) -> None:
-    """A filter or a limiter treats the bottom like the height. Put it back under the same surface and the same volume,
-    and they have acted on the surface."""
+    """An ordinary limiter treats the bottom like the height. Put it back under the same surface and the same volume,
+    and the limiter has acted on the surface."""
     state = layout.register(frame, "state", element)
     true_bottom = frame.packs("bottom", -1, layout.space.modes, element.size)
     for item in frame.items(BlockItem.SIZE):
@@ -129,7 +49,7 @@ def wet_and_dry(frame: Frame, layout: Layout, element: Element) -> None:
 
     The bottom is restored first. Then the variation of the height is scaled until no solution point and no flux point
     is dry, and the bottom takes up the difference. So a level surface stays level at a shore, and a dry element is
-    exactly empty. Last, the variation of the velocity is scaled until it is within some celerities of the mean.
+    exactly empty. Last, the variation of the velocity is scaled until it is below the slowest point's celerity.
     """
     equations, state = Equations(frame, layout, element.size), layout.register(frame, "state", element)
     true_bottom = frame.packs("bottom", -1, element.size)
@@ -158,7 +78,7 @@ class _Shore:
         lowest = mean - constant * maximum(largest(self.heights) - mean, mean - smallest(self.heights))
         is_wet = lowest > maximum(2 * MARGIN * mean, THIN * self.scale)
         is_empty: Mask = (mean == 0) & (smallest(self.state[0]) == 0)
-        slack = SPEED_ROOM * sqrt(gravity * maximum(mean, 0.0)) * lowest
+        slack = sqrt(gravity * maximum(lowest, 0.0)) * lowest
         for axis in range(1, self.last):
             discharges = list(self.state[axis])
             high, low = largest(discharges), smallest(discharges)
@@ -182,20 +102,43 @@ class _Shore:
         deepest_dip = maximum(-smallest(self._with_flux_points(rise)), 1e-300)
         factor = minimum((1 - MARGIN) * mean / deepest_dip, 1.0)
         heights = [mean + factor * part for part in rise]
+        kept_speed = self._share_of_speed(mean)
         self._keep_unless(is_done, 0, heights)
         self._keep_unless(
             is_done, self.last, [b + (1 - factor) * r for b, r in zip(self.true_bottom, rise, strict=True)]
         )
-        momentum = self._limit_velocity(gravity, mean, heights, is_done)
+        momentum = self._limit_velocity(gravity, mean, heights, kept_speed, is_done)
         is_healthy = is_finite(self.mean_height + momentum) & (self.mean_height > -ROUND_OFF * self.scale)
         report_failure(self.layout.report(self.frame), is_healthy)
         self._tally(where(negation(is_done) & (mean > 0), 1 - factor, 0.0))
 
-    def _limit_velocity(self, gravity: Operand, mean: Operand, heights: list[Operand], is_done: Mask) -> Operand:
+    def _share_of_speed(self, mean: Operand) -> Operand:
+        """How much of its mean speed the element keeps.
+
+        Water that is spread over a partly dry element leaves later than the true wedge would, and meanwhile slides
+        down the slope. So while the element drains, only its wet share gains speed.
+        """
+        start = self.layout.register(self.frame, "start", self.element)[self.item[BlockItem.BLOCK]]
+        mean_before = dot(self.weights, start[0])
+        before = self._discharge(start) / maximum(mean_before, 1e-200)
+        now = self._discharge(self.state) / maximum(mean, 1e-200)
+        relief = largest(self._with_flux_points(_about_mean(self.weights, list(self.true_bottom))))
+        wet_share = minimum(mean / maximum(relief, 1e-300), 1.0)
+        slides = (mean < mean_before) & (now > before)
+        return where(slides, 1 - (1 - wet_share) * (now - before) / maximum(now, 1e-300), 1.0)
+
+    def _discharge(self, state: View) -> Operand:
+        means = [dot(self.weights, state[axis]) for axis in range(1, self.last)]
+        return sqrt(dot(means, means))
+
+    def _limit_velocity(
+        self, gravity: Operand, mean: Operand, heights: list[Operand], kept_speed: Operand, is_done: Mask
+    ) -> Operand:
         """q ← ū h + θ (q − ū h). Returns a sum that is finite if all is."""
         wetness = minimum(mean / (THIN * self.scale), 1.0) ** 2  # a film this thin is brought to rest
-        room = SPEED_ROOM * sqrt(gravity * mean) * wetness
-        inverse_heights = [1 / maximum(height, 1e-200) for height in self._with_flux_points(heights)]
+        all_heights = [maximum(height, 1e-200) for height in self._with_flux_points(heights)]
+        room = sqrt(gravity * smallest(all_heights)) * wetness
+        inverse_heights = [1 / height for height in all_heights]
         total: Operand = 0.0
         for axis in range(1, self.last):
             discharges = list(self.state[axis])
@@ -205,7 +148,8 @@ class _Shore:
                 absolute(w) * i for w, i in zip(self._with_flux_points(swings), inverse_heights, strict=True)
             )
             factor = minimum(room / maximum(fastest, 1e-300), 1.0)
-            limited = [wetness * velocity * h + factor * swing for h, swing in zip(heights, swings, strict=True)]
+            kept = wetness * kept_speed * velocity
+            limited = [kept * h + factor * swing for h, swing in zip(heights, swings, strict=True)]
             self._keep_unless(is_done, axis, limited)
             total = total + sum(discharges)
         return total
