@@ -24,15 +24,22 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.simd.programs import Arrays, PerPiece
 from frsg_mpi.solver import tables
-from frsg_mpi.solver.blocks import element_geometry
+from frsg_mpi.solver.blocks import element_geometry, register_shape
 from frsg_mpi.solver.coefficients import Allocate, local_parameters
-from frsg_mpi.solver.faces import boundary_data, cut_normals, cut_points, side_normals, side_points
+from frsg_mpi.solver.faces import (
+    boundary_data,
+    boundary_weights,
+    cut_normals,
+    cut_points,
+    is_no_repeat,
+    side_normals,
+    side_points,
+)
 from frsg_mpi.solver.halo import Halo
 from frsg_mpi.solver.scheme import Plan, Scheme, Task
 from frsg_mpi.solver.sites import BoundaryState, Sites
 from frsg_mpi.stochastic.spaces import Galerkin, RandomSpace
 from frsg_mpi.storage.clock import Clock
-from frsg_mpi.storage.format import Note
 
 
 class SlotBlocks:
@@ -127,7 +134,7 @@ class AdaptiveScheme(Scheme):
         own = slots.of_shape(shape)
         count, members = (own.stop - own.start) // lanes, slots.members[shape]
         for name in (*self.passes.registers, "notes"):
-            inner = (len(Note),) if name == "notes" else (self.layout.variables, 1, blocks.element.size)
+            inner = register_shape(name, self.layout, blocks.element)
             key = {"state": self._turn, "next": 1 - self._turn}.get(name, name)
             blocks.stored[name] = room.numbers(f"register {key} {shape}", 1, count, *inner, lanes)
         for name, rows in blocks.measures.items():
@@ -172,7 +179,16 @@ class AdaptiveScheme(Scheme):
             if not moves:
                 self.boundary_states[name].move_to(0.0)
         where = points if self.layout.local_parameters else None
-        return self._face_arrays(f"boundary {name}", batches, self._boundary_normals[name], where)
+        arrays = self._face_arrays(f"boundary {name}", batches, self._boundary_normals[name], where)
+        return {**arrays, "boundary weights": self._boundary_weights(name, batches)}
+
+    def _boundary_weights(self, name: str, batches: Batches) -> Array:
+        layout, points = self.layout, self._boundary_data[name][1]
+        shares = self.slots.weights[batches.slots] * is_no_repeat(batches.faces, batches.slots)
+        weights = boundary_weights(points, layout)[batches.faces] * shares[:, None]
+        packed = self.room.numbers(f"weights of {name}", len(batches.work.items), layout.side_points, layout.lanes)
+        packed[:] = weights.reshape(-1, layout.lanes, layout.side_points).swapaxes(1, 2)
+        return packed
 
     def _plan(self, timing: Timing, main_shape: int) -> Plan:
         room, slots = self.room, self.slots
@@ -193,6 +209,7 @@ class AdaptiveScheme(Scheme):
             main_shape=main_shape,
             traced=timing.traced,
             updated=timing.updated,
+            every_block=timing.updated,
             looked_behind=looked_behind,
             before_faces=[self._sends(timing, records), mixes] if self.world.size > 1 else [mixes],
             faces=[(timing.faces.work, self._face_arrays("faces", timing.faces, self.face_normals, points))],
@@ -248,7 +265,8 @@ class AdaptiveScheme(Scheme):
         blocks, levels = self.blocks[shape], self.levels[self.slots.elements(shape)]
         for places, space in by_rule(self.ladder, levels[elements], self.layout.variables * blocks.element.size):
             slots = self.slots_of(shape, elements[places])
-            stored = (blocks.read(name, slots) for name in (register, "notes"))
-            moments, notes = (values.reshape(len(places), space.pieces, *values.shape[2:]) for values in stored)
-            setting = Setting(self.problem, space, clock)
-            yield Patch(setting, blocks.element, blocks.cells[elements[places]], moments, notes, places)
+            names = [name for name in (register, "notes", "fluxes") if name in blocks.stored]
+            stored = (blocks.read(name, slots) for name in names)
+            moments, notes, *fluxes = (rows.reshape(len(places), space.pieces, *rows.shape[2:]) for rows in stored)
+            setting, cells = Setting(self.problem, space, clock), blocks.cells[elements[places]]
+            yield Patch(setting, blocks.element, cells, moments, notes, places, None, None, *fluxes)

@@ -53,7 +53,7 @@ class OneRuleStepper(Stepper[Discretisation]):
         for blocks in scheme.blocks:
             elements, weights = np.arange(len(blocks)), scheme.problem.space.weights
             values = [blocks.read("state", elements)[:, :, : scheme.layout.carried]]  # a bottom is no result
-            values += [blocks.read("peaks", elements)] if scheme.layout.peaks else []
+            values += [blocks.read("peaks", elements)] if scheme.layout.records_of_past else []
             rows = np.concatenate(values, axis=2)
             rows = rows.reshape(len(blocks) * len(weights), rows.shape[2], blocks.element.size)
             levels = np.tile(self.clock.rule, (len(blocks), 1))
@@ -68,7 +68,7 @@ class OneRuleStepper(Stepper[Discretisation]):
 
     def _scales(self) -> Array:
         """Of the conserved variables, and then of the peaks."""
-        peaks = np.zeros(len(self.scheme.layout.peaks))
+        peaks = np.zeros(self.scheme.layout.records_of_past)
         for blocks in self.scheme.blocks if len(peaks) else ():
             peaks = np.maximum(peaks, np.abs(blocks.stored["peaks"]).max(axis=(0, 1, 3, 4, 5), initial=0.0))
         peaks = self.world.maximum(peaks)

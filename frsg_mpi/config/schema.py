@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from math import log10
+from os import PathLike, fspath
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator, model_validator
 
 from frsg_mpi.config.data import Data
 from frsg_mpi.config.fields import (
@@ -139,6 +140,35 @@ class Boundary(Table):
         return self
 
 
+class Inflow(Table):
+    point: Point
+    flow: Source
+
+
+def _as_line(value: Any) -> Any:
+    """On a mesh that is a line, a dyke is one place."""
+    if isinstance(value, PathLike):
+        return fspath(value)
+    places = [value] if isinstance(value, int | float) else value
+    is_place = isinstance(places, list | tuple) and len(places) == 1 and isinstance(places[0], int | float)
+    return [places] if is_place else places
+
+
+def _checked_line(value: Any) -> str | list[list[float]]:
+    line = _as_line(value)
+    if isinstance(line, str):
+        return line
+    try:
+        return TypeAdapter(Annotated[list[Point], Field(min_length=1)]).validate_python(line)
+    except ValidationError:
+        raise InputError(f"must be a list of points, as in [[50, 0], [50, 20]], or a file, not {value!r}") from None
+
+
+class Dyke(Table):
+    line: Annotated[str | list[list[float]], BeforeValidator(_checked_line)]
+    crest: Source
+
+
 class Stochastic(Table):
     method: Annotated[str, one_of("method", (*BY_TOLERANCE, "galerkin", "collocation", *SAMPLERS))] = ""
     tolerance: Annotated[Number, Field(ge=1e-8, le=0.5)] = 0.005
@@ -231,6 +261,15 @@ class Output(Table):
     checkpoint_seconds: Positive = 900.0
     fields: list[Statistic] = Field(default_factory=list)
     peaks: Annotated[list[str], OneOrMore] = Field(default_factory=list)
+    arrival: dict[str, Number] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require(
+            self.arrival is None or len(self.arrival) == 1,
+            "arrival takes one variable and its level, as in arrival = { height = 0.1 }",
+        )
+        return self
 
 
 class Monitor(Table):
@@ -243,6 +282,12 @@ class Monitor(Table):
     reference: Source = 1.0
     centre: tuple[Number, Number] = (0.0, 0.0)
     length: Source = 1.0
+    ambient: Source | None = None
+
+    @property
+    def sources(self) -> dict[str, str | float]:
+        """The keys that may be expressions of the inputs."""
+        return {"angle": self.angle, "reference": self.reference, "length": self.length, "ambient": self.ambient or 0.0}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -253,6 +298,7 @@ class Monitor(Table):
             (self.type in ("force", "mass-flow")) == bool(self.boundaries),
             "a force or a mass flow, and only those, takes boundaries = [names]",
         )
+        self.require(self.type == "force" or self.ambient is None, "only a force takes ambient; remove it")
         return self
 
 
@@ -267,6 +313,8 @@ class Case(Table):
     source: dict[str, Source] = Field(default_factory=dict)
     initial: dict[str, Source]
     boundary: dict[Text, Boundary] = Field(default_factory=dict)
+    inflow: dict[str, Inflow] = Field(default_factory=dict)
+    dyke: dict[str, Dyke] = Field(default_factory=dict)
     stochastic: Stochastic = Field(default_factory=Stochastic)
     scheme: Scheme = Field(default_factory=Scheme)
     filter: Filter = Field(default_factory=Filter)

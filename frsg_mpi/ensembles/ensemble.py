@@ -12,7 +12,7 @@ from frsg_mpi.config.schema import Statistic
 from frsg_mpi.ensembles.admissible import pulled_back
 from frsg_mpi.ensembles.questions import checked_inputs, checked_probability, one_number, require_inputs
 from frsg_mpi.errors import InputError
-from frsg_mpi.problem.problem import PEAK, Problem
+from frsg_mpi.problem.problem import ARRIVAL, PEAK, Problem
 from frsg_mpi.problem.states import Inputs
 from frsg_mpi.stochastic import statistics
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
@@ -48,7 +48,7 @@ class Ensemble:
         """At no points: it refuses what any ensemble would, and its answers have the same names."""
         variables, space = len(problem.equation.conserved), problem.space
         setting = Setting(problem, space, Clock(scales=[1.0] * variables))
-        peaks = np.empty((len(problem.peak_names), 0, len(space.weights)))
+        peaks = np.empty((len(problem.record_names), 0, len(space.weights)))
         return Ensemble(setting, np.empty((variables, 0, space.pieces, space.modes)), np.empty((0, 2)), None, 2, peaks)
 
     def coarse(self) -> "Ensemble":
@@ -80,12 +80,12 @@ class Ensemble:
         for name, peak in zip(self.problem.peak_names, () if self.peaks is None else self.peaks, strict=False):
             # Between the solution points its polynomial may dip below what the variable is even now.
             variables[PEAK + name] = np.maximum(peak, variables.get(name, peak))
+        if self.problem.arrival and self.peaks is not None:
+            variables[ARRIVAL] = self.peaks[-1].clip(0.0, self.setting.clock.time)
         return variables
 
-    def _peak_number(self, variable: str) -> int | None:
-        names = [PEAK + name for name in self.problem.peak_names]
-        name = self.problem.variable(variable)
-        return names.index(name) if name in names else None
+    def _is_record(self, variable: str) -> bool:
+        return self.problem.variable(variable) in self.problem.record_names
 
     def _derive(self, states: Array, inputs: Inputs, points: slice = slice(None)) -> dict[str, Array]:
         return self.problem.variables(states, inputs, self.points[points, None], self.setting.clock.time)
@@ -96,6 +96,8 @@ class Ensemble:
 
     def mean(self, variable: str) -> Array:
         means = statistics.mean(self.space, self.samples(variable))
+        if self.problem.variable(variable) == ARRIVAL:
+            return means.clip(0.0, self.setting.clock.time)
         is_positive = self.problem.variable(variable).removeprefix(PEAK) in self.problem.positive_names
         return np.maximum(means, 0.0) if is_positive else means  # some of a sparse grid's weights are negative
 
@@ -108,7 +110,7 @@ class Ensemble:
     def noise(self, variable: str) -> Array:
         """How far round-off in the conserved variables may move this one."""
         name, scales = self.problem.variable(variable), self.setting.clock.scales
-        if self._peak_number(name) is not None:
+        if self._is_record(name):
             return ROUND_OFF * np.abs(self.samples(name)).max(axis=1)
         node = slice(heaviest := int(self.space.weights.argmax()), heaviest + 1)
         state, inputs = self.states[..., node], {key: row[node] for key, row in self.space.flat_values.items()}
@@ -144,18 +146,21 @@ class Ensemble:
 
     def _realize(self, variable: str, points: slice, inputs: dict[str, Array]) -> Array:
         """Between the nodes a polynomial may be inadmissible; there it gives way to the nearest node's state."""
-        if (number := self._peak_number(variable)) is not None:
-            return self._realize_peak(self.problem.peak_names[number], self.samples(variable)[points], inputs)
+        if self._is_record(variable):
+            return self._realize_record(self.problem.variable(variable), self.samples(variable)[points], inputs)
         states = self.space.realize(self.moments[:, points], inputs)
         if self.problem.positive_names:
             nearest = self.states[:, points][..., self.space.nearest_nodes(inputs)]
             states = pulled_back(self.problem, states, nearest, inputs)
         return self._derive(states, inputs, points)[self.problem.variable(variable)]
 
-    def _realize_peak(self, name: str, samples: Array, inputs: dict[str, Array]) -> Array:
+    def _realize_record(self, name: str, samples: Array, inputs: dict[str, Array]) -> Array:
         """What never rose above zero at the nearest node does not between the nodes either: that is only ringing."""
         values = self.space.interpolate(samples, inputs)
-        if name not in self.problem.positive_names:
+        if name == ARRIVAL:  # likewise, what has not arrived there has not here
+            now, nearest = self.setting.clock.time, samples[:, self.space.nearest_nodes(inputs)]
+            return np.where(nearest < (1 - ROUND_OFF) * now, values.clip(0.0, now), now)
+        if name.removeprefix(PEAK) not in self.problem.positive_names:
             return values
         nearest = samples[:, self.space.nearest_nodes(inputs)]
         return np.maximum(values, 0.0) * (nearest > 0)

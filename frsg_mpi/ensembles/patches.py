@@ -17,6 +17,8 @@ from frsg_mpi.stochastic.ladder import COUNTS, Ladder
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.clock import Clock
 
+PATCH_GROUPS = ("peaks", "places", "fluxes")  # the stored groups that fill a patch's last fields
+
 
 @dataclass(frozen=True)
 class Patch:
@@ -30,6 +32,7 @@ class Patch:
     places: Array  # of these elements among those that were asked for
     peaks: Array | None = None  # (elements, pieces, peaks, nodes, solution points)
     moved: Array | None = None  # (elements, pieces, the cells' nodes, dimension)
+    fluxes: Array | None = None  # (elements, pieces, modes, sides, points on a side)
 
     def measured(self, measure: Callable[[Cells], Array]) -> Array:
         """(elements, pieces or 1, ...): a measure of the cells as each piece has them."""

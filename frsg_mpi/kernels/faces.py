@@ -8,21 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, State
+from frsg_mpi.arrays import Array, State, dot
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.kernels.chaos import at_nodes
-from frsg_mpi.kernels.layout import Equations, FaceItem, Layout
+from frsg_mpi.kernels.layout import Account, Equations, FaceItem, Layout
 from frsg_mpi.kernels.records import Sides, by_point
 from frsg_mpi.kernels.shore import THIN
 from frsg_mpi.physics.boundaries import Outside, Site
 from frsg_mpi.physics.catalogue import BoundaryType, waves_between
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
-from frsg_mpi.physics.terrain import Step, Terrain, pushed, step_fluxes
-from frsg_mpi.simd.control import loop
+from frsg_mpi.physics.terrain import DRY, Step, Terrain, pushed, step_fluxes
+from frsg_mpi.physics.weir import weir_fluxes
+from frsg_mpi.simd.control import loop, when
 from frsg_mpi.simd.memory import Position, View
-from frsg_mpi.simd.packs import Operand, Pack, absolute, maximum
+from frsg_mpi.simd.packs import Mask, Operand, Pack, absolute, maximum, where
 from frsg_mpi.simd.products import largest
 from frsg_mpi.simd.tracing import Frame
 
@@ -47,7 +48,14 @@ class _Measures:
         self.film = THIN / frame.numbers("inverse scales", layout.variables)[0] if layout.has_terrain else 0.0
 
     def waves(
-        self, equation: Equation, left: State, right: State, normal: State, point: Position, node: Position
+        self,
+        equation: Equation,
+        left: State,
+        right: State,
+        normal: State,
+        point: Position,
+        node: Position,
+        has_dyke: Mask = False,
     ) -> Waves:
         """Find the waves between two states, and add them to the totals."""
         waves = waves_between(equation, left, right, normal)
@@ -60,7 +68,7 @@ class _Measures:
             if self.layout.has_terrain:  # a step in the bottom is no jump in the flow
                 step = Step.between(left, right)
                 pairs = [(step.left + self.film, step.right + self.film)]  # nor is a trace of water beside none
-            self.totals[1] = so_far + weight * self._jump(pairs, left, right)
+            self.totals[1] = so_far + weight * where(has_dyke, 0.0, self._jump(pairs, left, right))
         return waves
 
     def _jump(self, pairs: list[tuple[Operand, Operand]], left: State, right: State) -> Operand:
@@ -79,6 +87,28 @@ class _Measures:
         if self.enabled:
             for record in records:
                 record[self.layout.side_values], record[self.layout.side_values + 1] = self.totals
+
+
+class _Dyke:
+    """At one point of a batch of faces. A face without one has a crest far below the ground."""
+
+    def __init__(self, frame: Frame, layout: Layout, item: View, point: Position) -> None:
+        self._frame, batch = frame, item[FaceItem.BATCH]
+        self._crests = frame.packs("crests", -1, layout.side_points, layout.space.nodes)[batch, point]
+        self._width = frame.packs("weir widths", -1)[batch]
+
+    def stands(self, left: State, right: State, node: Position) -> Mask:
+        return self._crests[node] > maximum(left[-1], right[-1])
+
+    def limit(self, water: Terrain, left: State, right: State, normal: State, node: Position, fluxes: State) -> State:
+        """From the fluxes of both sides of the open face."""
+        result, stands = self._frame.scratch(len(fluxes)), self.stands(left, right, node)
+        result[:] = fluxes
+        with when(stands):
+            from_left, from_right = weir_fluxes(water, left, right, normal, self._crests[node], self._width, fluxes[0])
+            over_weir = [*from_left[:-1], *from_right[:-1]]
+            result[:] = [where(stands, new, old) for new, old in zip(over_weir, fluxes, strict=True)]
+        return list(result)
 
 
 def _geometry(frame: Frame, layout: Layout, item: View, point: Position) -> tuple[list[Pack], Pack]:
@@ -115,15 +145,20 @@ def faces(frame: Frame, layout: Layout, solver: RiemannSolver, measure: bool, up
         near, far = left[:, :, point], right[:, :, layout.side_points - 1 - point]
         ahead = frame.numbers("upcoming", -1).packs_at(item[FaceItem.UPCOMING] * per_side, layout.squares(2 * per_side))
 
+        dyke = _Dyke(frame, layout, item, point) if layout.has_dykes else None
+
         def find_waves(both: State, node: Position) -> Waves:
-            return measures.waves(equation_at(node), both[:variables], both[variables:], normal, point, node)
+            states = both[:variables], both[variables:]
+            has_dyke = dyke.stands(*states, node) if dyke else False
+            return measures.waves(equation_at(node), *states, normal, point, node, has_dyke)
 
         def solve(both: State, node: Position, waves: Waves) -> State:
             ahead.prefetch(point * nodes + node, layout.side_points * nodes)
             equation, states = equation_at(node), (both[:variables], both[variables:])
             if isinstance(equation, Terrain):
                 from_left, from_right = step_fluxes(equation, *states, normal, waves)
-                return [*from_left[:-1], *from_right[:-1]]  # the bottom has no flux
+                fluxes = [*from_left[:-1], *from_right[:-1]]  # the bottom has no flux
+                return dyke.limit(equation, *states, normal, node, fluxes) if dyke else fluxes
             return solver(equation, *states, normal, waves)
 
         def store(variable: Position, flux: list[Operand]) -> None:
@@ -180,7 +215,8 @@ def boundary_faces(frame: Frame, layout: Layout, solver: RiemannSolver, kind: Bo
             equation = equation_at(node)
             flux = chosen(equation, values[:variables], outside, normal, waves)
             if isinstance(equation, Terrain):
-                flux = pushed(flux, -equation.pressure(values[0]), normal)
+                is_wet = (values[0] > 0) | (outside[0] > DRY)  # dry land must stay exactly empty
+                flux = [where(is_wet, part, 0.0) for part in pushed(flux, -equation.pressure(values[0]), normal)]
             return [length * value for value in flux]
 
         at_nodes(frame, layout.space, moments, solve, variables, moments[0].__setitem__, find_waves)
@@ -193,5 +229,10 @@ def boundary_faces(frame: Frame, layout: Layout, solver: RiemannSolver, kind: Bo
             side.load(layout.squares(layout.side_values))
         for point in loop(layout.side_points):
             common_flux(item, [by_point(layout, side.values)[:, :, point] for side in sides], point, measures)
+        weights = frame.packs("boundary weights", -1, layout.side_points)[item[FaceItem.BATCH]]
+        entering = -dot(weights, by_point(layout, own.values)[0, 0])
+        layout.credit(frame, Account.BOUNDARIES, entering)
+        if kind.keeps_initial_state:
+            layout.credit(frame, Account.OUTFLOWS, entering)
         measures.store(own.values)
         own.store(measures.squares)

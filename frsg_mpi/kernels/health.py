@@ -16,6 +16,11 @@ def report_failure(report: View, healthy: Mask) -> None:
     report[Report.FAILED] = where(healthy, report[Report.FAILED], 1.0)
 
 
+def lane_share(frame: Frame, item: View) -> Operand:
+    """How much each lane counts within its piece: nothing, for a spare one."""
+    return frame.packs("lane shares", -1)[item[BlockItem.SHARES]]
+
+
 def counted_share(frame: Frame, item: View) -> Operand:
     """The probability of this piece in lanes that hold an element, and zero in the spare ones."""
-    return frame.packs("lane shares", -1)[item[BlockItem.SHARES]] * frame.numbers("piece weight", 1)[0]
+    return lane_share(frame, item) * frame.numbers("piece weight", 1)[0]

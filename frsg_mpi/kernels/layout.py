@@ -34,12 +34,21 @@ class Report(IntEnum):
     VARIANCE_REMOVED = 8
 
 
+class Account(IntEnum):
+    """What a step added to the total of the first variable, lane by lane."""
+
+    SOURCES = 0
+    BOUNDARIES = 1
+    OUTFLOWS = 2  # the part of that which came through boundaries of this type
+
+
 class Size(IntEnum):
     """Measures of an element. One for each side follows: its length over twice the element's volume."""
 
     VOLUME = 0
     INVERSE_WIDTH = 1
-    SIDES = 2
+    SOLID = 2  # its volume; about an axis, that of its ring
+    SIDES = 3
 
 
 class BlockItem(IntEnum):
@@ -78,12 +87,20 @@ class Layout:
     is_cartesian: bool = False  # whether every quad or line is a box along the axes
     has_axis: bool = False  # then means are those of the rings about it
     sources: Sources | None = None
+    has_inflows: bool = False
+    has_dykes: bool = False
     peaks: tuple[Symbol | float, ...] = ()
+    arrival: Symbol | float | None = None
     coefficients: tuple[tuple[str, bool], ...] = ()  # of both, and whether each differs between points
 
     @property
     def has_terrain(self) -> bool:
         return isinstance(self.equation, Terrain)
+
+    @property
+    def records_of_past(self) -> int:
+        """The rows of the register "peaks": the peaks, and then the arrival time."""
+        return len(self.peaks) + (self.arrival is not None)
 
     @property
     def variables(self) -> int:
@@ -161,6 +178,11 @@ class Layout:
 
     def report(self, frame: Frame) -> View:
         return frame.packs("report", len(Report))
+
+    def credit(self, frame: Frame, account: Account, rate: Operand) -> None:
+        """Add what a rate of this stage gives over the step."""
+        duration = frame.numbers("stage weight", 1)[0] * frame.numbers("step", 1)[0]
+        frame.packs("accounts", len(Account))[account] += duration * rate
 
     def sizes(self, frame: Frame, element: Element, item: View) -> View:
         return _geometry(frame, item, "sizes", Size.SIDES + element.shape.sides)

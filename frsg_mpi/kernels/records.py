@@ -128,3 +128,14 @@ def copy_records(frame: Frame, layout: Layout) -> None:
         target = frame.numbers("destination", -1).packs_at(destination, count)
         for pack in loop(count):
             target[pack] = source[pack]
+
+
+def keep_fluxes(frame: Frame, layout: Layout, element: Element) -> None:
+    """The common flux of the first variable out of each side, times the side's length, for monitors to sum."""
+    modes, sides = layout.space.modes, element.shape.sides
+    fluxes, spare = frame.packs("fluxes", -1, modes, sides, layout.side_points), frame.scratch(layout.record)
+    for item in frame.items(BlockItem.SIZE):
+        for side in loop(sides):
+            records = block_sides(frame, layout, item, side, spare, 0)
+            records.load(layout.squares(modes * layout.side_points))
+            fluxes[item[BlockItem.BLOCK], :, side] = by_point(layout, records.values)[0]

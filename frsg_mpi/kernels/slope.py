@@ -48,5 +48,3 @@ def slope_forces(frame: Frame, layout: Layout, element: Element, state: View, it
     for point in range(element.size) if layout.space.modes == 1 else loop(element.size):
         project(point)
     return moments
-
-

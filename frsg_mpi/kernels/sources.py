@@ -1,12 +1,12 @@
-"""Sources, the step that they allow, and the peaks of variables. All work at each solution point and random node."""
+"""Sources, and the step that they allow. Both work at each solution point and random node."""
 
-from frsg_mpi.arrays import State
+from frsg_mpi.arrays import State, dot
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.formulas import evaluate
-from frsg_mpi.kernels.layout import BlockItem, Equations, Layout
+from frsg_mpi.kernels.health import lane_share
+from frsg_mpi.kernels.layout import Account, BlockItem, Equations, Layout, Size
 from frsg_mpi.kernels.slope import slope_forces, surface_slopes
-from frsg_mpi.physics.equation import variables_of
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.pointwise import Sources
 from frsg_mpi.simd.control import loop
@@ -21,9 +21,32 @@ STEPS_IN_A_TIME_SCALE = 2.0
 
 def source_moments(frame: Frame, layout: Layout, element: Element, state: View, item: View) -> View:
     """(variables × modes, solution points): Ŝₖ = E[S(u) Φₖ] in one block. On terrain S includes −g h ∇η."""
+    block = item[BlockItem.BLOCK]
+    if layout.sources:
+        moments = _from_formulas(frame, layout, element, state, item)
+    else:
+        moments = slope_forces(frame, layout, element, layout.by_variable(state[block]), item)
+    for mode in loop(layout.space.modes) if layout.has_inflows else ():
+        poured = frame.packs("inflows", -1, layout.space.modes)[block, mode]
+        moments[mode] = [rate + poured for rate in moments[mode]]
+    if layout.has_inflows or (layout.sources and layout.sources.feeds_first_variable):
+        _credit(frame, layout, element, layout.by_variable(state[block]), list(moments[0]), item)
+    return moments
+
+
+def _credit(frame: Frame, layout: Layout, element: Element, state: View, rates: list[Operand], item: View) -> None:
+    """Enter the expected source of the first variable in the accounts. The term of an axis only moves matter."""
+    if layout.sources and (radius := layout.sources.radius):
+        block = item[BlockItem.BLOCK]
+        radii = (layout.coefficients_at(frame, element, block, point, 0)[radius] for point in range(element.size))
+        rates = [rate + radial / y for rate, radial, y in zip(rates, state[2, 0], radii, strict=True)]
+    volume = lane_share(frame, item) * layout.sizes(frame, element, item)[Size.SOLID]
+    layout.credit(frame, Account.SOURCES, volume * dot(layout.mean_weights(frame, element, item), rates))
+
+
+def _from_formulas(frame: Frame, layout: Layout, element: Element, state: View, item: View) -> View:
     sources, block = layout.sources, item[BlockItem.BLOCK]
-    if not sources:
-        return slope_forces(frame, layout, element, layout.by_variable(state[block]), item)
+    assert sources
     equations, variables = Equations(frame, layout, element.size), layout.variables
     moments, carried = frame.scratch(layout.moments, element.size), layout.carried
     arrays = [layout.by_variable(state[block])]
@@ -104,23 +127,3 @@ def source_rate(frame: Frame, layout: Layout, element: Element, block: Index) ->
 def _gentler(ahead: dict[int, Operand], behind: dict[int, Operand]) -> dict[int, Operand]:
     """A switch, as in `height > 0`, is steep on one side only, and no reason for short steps."""
     return {row: where(absolute(behind[row]) < absolute(slope), behind[row], slope) for row, slope in ahead.items()}
-
-
-def keep_peaks(frame: Frame, layout: Layout, element: Element) -> None:
-    """peak ← max(peak, variable)"""
-    equations, state = Equations(frame, layout, element.size), layout.register(frame, "state", element)
-    peaks = frame.packs("peaks", -1, len(layout.peaks), layout.space.nodes, element.size)
-
-    def look_at(block: Index, point: Position) -> None:
-        def keep(values: State, node: Position) -> State:
-            known = variables_of(equations.at(block, point)(node), values)
-            known |= layout.coefficients_at(frame, element, block, point, node)
-            for index, term in enumerate(layout.peaks):
-                peaks[block, index, node, point] = maximum(evaluate(term, known), peaks[block, index, node, point])
-            return ()
-
-        at_nodes(frame, layout.space, [layout.by_variable(state[block])[:, :, point]], keep)
-
-    for item in frame.items(BlockItem.SIZE):
-        for point in loop(element.size):
-            look_at(item[BlockItem.BLOCK], point)

@@ -1,12 +1,13 @@
 """One rank's share of the mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.crossings import Crossings
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.sweep import sweep_order
 
@@ -35,6 +36,8 @@ class Part:
     boundaries: dict[str, Array]  # sides, by the name of their condition
     groups: dict[str, Array]  # sides, by any name that a monitor asks for
     is_cartesian: bool  # whether all quads or lines of the whole mesh are boxes along the axes
+    inflows: dict[str, Array]  # a side of the element that each pours into, if this rank has it
+    dykes: Crossings | None
 
 
 class Dealer:
@@ -48,7 +51,10 @@ class Dealer:
         boundaries: dict[str, Array],
         groups: dict[str, Array],
         groups_lattices: bool = True,
+        inflows: dict[str, Array] | None = None,
+        dykes: Crossings | None = None,
     ) -> None:
+        self.inflows, self.dykes = inflows or {}, dykes
         self.cells, self.partners, self.owners = cells, partners.reshape(-1, SIDES), owners
         self.boundaries, self.groups = boundaries, groups
         self.is_cartesian = any(group.are_boxes() for group in cells)
@@ -66,6 +72,12 @@ class Dealer:
 
     def _owned(self, named: dict[str, Array], rank: int) -> dict[str, Array]:
         return {name: self._local_sides(sides[self.owners[sides // SIDES] == rank]) for name, sides in named.items()}
+
+    def _owned_dykes(self, rank: int) -> Crossings | None:
+        if self.dykes is None:
+            return None
+        own = self.dykes[self.owners[self.dykes.sides // SIDES] == rank]
+        return replace(own, sides=self._local_sides(own.sides))
 
     def __call__(self, rank: int) -> Part:
         elements = self.order[slice(*np.searchsorted(self.sorted_owners, [rank, rank + 1]))]
@@ -87,4 +99,6 @@ class Dealer:
             boundaries=self._owned(self.boundaries, rank),
             groups=self._owned(self.groups, rank),
             is_cartesian=self.is_cartesian,
+            inflows=self._owned(self.inflows, rank),
+            dykes=self._owned_dykes(rank),
         )

@@ -20,6 +20,7 @@ class Stencil:
     reference: Array  # (points, dimension), the same in each element
     weigh: Callable[[Cells], Array]  # gives (elements, points, sums)
     cells: Cells | None = None
+    side: int = 0  # on which the points lie, if they lie on one
 
     @cached_property
     def _weights(self) -> Array:
@@ -55,6 +56,7 @@ def along_sides(
     all_cells: list[Cells], sides: Array, points: int, centre: Array | None, has_axis: bool
 ) -> list[Stencil]:
     """∫ · n ds for each axis, with n pointing out of the fluid; with a centre, also ∫ · (x − centre) × n ds.
+    Without one, the last sum is that of values which hold their side's length already.
 
     About an axis ds is that of the surface of revolution, on which forces cancel but for the one along the axis.
     """
@@ -66,10 +68,13 @@ def along_sides(
             arms = places - centre
             turning = arms[..., 0] * weights[..., 1] - arms[..., 1] * weights[..., 0]
             weights = np.concatenate([weights, turning[..., None]], axis=-1) * ([1, 0, 0] if has_axis else 1)
+        else:
+            weights = np.concatenate([weights, np.ones_like(weights[..., :1])], axis=-1)
         return weights * rule[:, None] * (2 * np.pi * places[..., 1:] if has_axis else 1.0)
 
     stencils = []
     for shape, side, _, elements in split_sides(all_cells, sides):
         cells = all_cells[shape][elements]
-        stencils.append(Stencil(shape, elements, cells.shape.side_points(along)[side], partial(weigh, side), cells))
+        reference = cells.shape.side_points(along)[side]
+        stencils.append(Stencil(shape, elements, reference, partial(weigh, side), cells, side))
     return stencils

@@ -29,6 +29,7 @@ class BoundaryType:
     keys: tuple[str, ...] = ()  # that it takes in place of a state
     looks_behind: bool = False
     keeps_initial_state: bool = False
+    is_total: bool = False  # whether the case gives a flow, which is shared out before the condition sees it
 
     @property
     def needs_data(self) -> bool:
@@ -61,6 +62,7 @@ def _on_terrain(kind: BoundaryType) -> BoundaryType:
 TERRAIN_BOUNDARIES = {name: _on_terrain(kind) for name, kind in (GENERAL_BOUNDARIES | OPENINGS[ShallowWater]).items()}
 TERRAIN_BOUNDARIES["outflow"] = replace(GENERAL_BOUNDARIES["outflow"], condition=terrain_boundaries.outflow)
 SURFACE_OUTLET = BoundaryType(OnTerrain(openings.water_outlet, "surface"), keys=("surface",), looks_behind=True)
+FLOW_INLET = replace(TERRAIN_BOUNDARIES["inlet"], keys=("flow",), is_total=True)
 
 
 def boundary_types(equation: Equation) -> dict[str, BoundaryType]:

@@ -106,5 +106,3 @@ def step_fluxes(water: Terrain, left: State, right: State, normal: State, waves:
         return pushed(common, push - water.pressure(state[0]), normal)
 
     return seen_from(left, step.left), seen_from(right, step.right)
-
-

@@ -12,7 +12,7 @@ from frsg_mpi.elements.shapes import Shape
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.boundaries import NamedSides
 from frsg_mpi.mesh.box import box
-from frsg_mpi.mesh.cells import Mesh
+from frsg_mpi.mesh.cells import SIDES, Mesh
 from frsg_mpi.mesh.cleaning import check_cells, clean
 from frsg_mpi.mesh.formats.files import read_contents
 from frsg_mpi.mesh.geometry import Cells, side_geometry
@@ -22,6 +22,7 @@ from frsg_mpi.mesh.parts import Dealer, Part
 from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.conditions import assign_conditions
+from frsg_mpi.problem.dykes import find_dykes
 from frsg_mpi.problem.motion import Rim, find_rim
 from frsg_mpi.problem.problem import Problem
 
@@ -77,12 +78,15 @@ class Domain:
         for name, item in monitors.items():
             with located(f"monitor.{name}.boundaries"):
                 self.monitored[name] = named.find(item.boundaries) if item.boundaries else np.arange(0)
+        self.dykes = find_dykes(problem, topology, self.cells)
+        self.inflows = {name: self._first_side(name, item.point) for name, item in problem.case.inflow.items()}
+        probes = {name: self._place(f"monitor.{name}", item.point) for name, item in monitors.items() if item.point}
         self.outline = Outline(
             counts={cells.shape: len(cells) for cells in self.cells},
             order=self.cells[0].order,
             volume=float(sum(cells.volumes().sum() for cells in self.cells)),
             fingerprint=self._fingerprint(),
-            probes={name: self._place(name, item.point) for name, item in monitors.items() if item.point},
+            probes=probes,
             boundaries=named,
             rim=find_rim(problem, topology, self.cells, named),
         )
@@ -118,15 +122,18 @@ class Domain:
                         "give it in degrees from the x axis, or leave it out for inflow along the normal"
                     )
 
-    def _place(self, monitor: str, point: list[float]) -> Places:
+    def _place(self, key: str, point: list[float]) -> Places:
         if len(point) != self.topology.mesh.dimension:
-            raise InputError(f"monitor.{monitor}.point: give {self.topology.mesh.dimension} coordinate(s) on this mesh")
+            raise InputError(f"{key}.point: give {self.topology.mesh.dimension} coordinate(s) on this mesh")
         place = Locator(self.cells)(np.clip([point], -1e150, 1e150))
         if place.groups[0] < 0:
-            raise InputError(
-                f"monitor.{monitor}.point: {format_point(np.array(point))} is outside the mesh; move it inside"
-            )
+            raise InputError(f"{key}.point: {format_point(np.array(point))} is outside the mesh; move it inside")
         return place
+
+    def _first_side(self, inflow: str, point: list[float]) -> Array:
+        """Of the element that an inflow pours into."""
+        place = self._place(f"inflow.{inflow}", point)
+        return SIDES * (sum(map(len, self.cells[: place.groups[0]])) + place.rows)
 
     def _fingerprint(self) -> str:
         """Of the cells to nine digits, of which sides meet, and of which have which condition."""
@@ -146,5 +153,6 @@ def distribute(
     if domain is None:
         return world.deal(None), partitioner
     named = domain.boundaries, domain.monitored
-    dealer = Dealer(domain.cells, domain.topology.partners, owners, *named, groups_lattices=not is_adaptive)
+    water = domain.inflows, domain.dykes
+    dealer = Dealer(domain.cells, domain.topology.partners, owners, *named, not is_adaptive, *water)
     return world.deal(dealer), partitioner

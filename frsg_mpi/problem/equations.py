@@ -72,11 +72,11 @@ def options_of(table: Mapping[str, Any], equation: Equation) -> dict[str, Any]:
 
 
 def needs_terrain(case: Case) -> bool:
-    """Whether a flat bed is given a surface, or a source that may drain it."""
+    """Whether a flat bed is given something that only the scheme for terrain has."""
     tables = [case.initial, *(item.state for item in case.boundary.values())]
-    has_surface = any("surface" in _simplified_keys(table) for table in tables)
+    has_keys = any({"surface", "flow"} & _simplified_keys(table).keys() for table in tables)
     is_water = type(find_equation(case.equation, None)) is ShallowWater
-    return is_water and (has_surface or "height" in _simplified_keys(case.source))
+    return is_water and bool(has_keys or "height" in _simplified_keys(case.source) or case.inflow or case.dyke)
 
 
 def on_terrain(case: Case) -> Case:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from frsg_mpi.config.fields import spelled
 from frsg_mpi.config.schema import Boundary
 from frsg_mpi.errors import InputError, located, simplified
-from frsg_mpi.physics.catalogue import SURFACE_OUTLET, BoundaryType, boundary_types
-from frsg_mpi.physics.equation import Equation
+from frsg_mpi.physics.catalogue import FLOW_INLET, SURFACE_OUTLET, BoundaryType, boundary_types
+from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.scope import Formula, Scope
 from frsg_mpi.problem.states import GivenOpening, GivenState, GivenWater, Inputs
@@ -24,8 +24,12 @@ def boundary_type(equation: Equation, name: str, table: Boundary) -> BoundaryTyp
             f"boundary.{name}: an {table.type} is for the built-in euler and shallow-water; "
             "use farfield, and give it the whole state"
         )
-    gives_surface = isinstance(equation, Terrain) and "surface" in map(simplified, table.state)
-    return SURFACE_OUTLET if gives_surface and table.type == "outlet" else known[table.type]
+    keys = set(map(simplified, table.state)) if isinstance(equation, Terrain) else set()
+    if table.type == "inlet" and {"flow", "discharge"} <= keys:
+        raise InputError(f"boundary.{name}: give the total flow or the discharge per unit width, not both")
+    if table.type == "inlet" and "flow" in keys:
+        return FLOW_INLET
+    return SURFACE_OUTLET if table.type == "outlet" and "surface" in keys else known[table.type]
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class StateReader:
             if kind.takes_state:
                 states[name] = self._state(key, initial.formulas, self._formulas(key, table.state))
             elif kind.keys:
-                states[name] = self._opening(key, kind.keys, table.state)
+                states[name] = self.opening(key, kind.keys, table.state)
         return states
 
     def _state(self, key: str, defaults: dict[str, Formula], given: dict[str, Formula]) -> GivenState:
@@ -71,12 +75,14 @@ class StateReader:
         formulas = defaults | given | {"bottom": self.bottom}
         return GivenWater(key, formulas, self.equation, self.equation_for, self.uncertainty)
 
-    def _opening(self, key: str, names: tuple[str, ...], sources: Sources) -> GivenOpening:
+    def opening(self, key: str, names: tuple[str, ...], sources: Sources) -> GivenOpening:
         with located(key):
             sources = spelled("key", sources, names)
             for name in (name for name in names if name not in sources and name != "angle"):
                 raise InputError(f"the key '{name}' is missing; add it")
-        formulas = {name: self.scope.formula(f"{key}.{name}", sources[name]) for name in names if name in sources}
+        without = AXES if "flow" in names else ()  # a total is the same everywhere
+        given = [name for name in names if name in sources]
+        formulas = {name: self.scope.formula(f"{key}.{name}", sources[name], without) for name in given}
         return GivenOpening(key, formulas, self.equation, self.equation_for, self.uncertainty)
 
     def _formulas(self, table: str, sources: Sources) -> dict[str, Formula]:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from frsg_mpi.arrays import State, Value
 from frsg_mpi.config.fields import spelled
 from frsg_mpi.errors import InputError, located
@@ -26,6 +28,7 @@ class Pointwise:
         self.known_parts: list[Formula] = []  # the largest that do not depend on the solution
         self._split: dict[Symbol, Symbol] = {}
         self.peaks: list[Symbol | float] = []
+        self.arrival: Symbol | float | None = None  # positive where the level is exceeded
         self.manning: str | None = None  # the name of its coefficient
 
     def add_sources(self, equation: Equation, table: Mapping[str, str | float], has_axis: bool) -> None:
@@ -38,6 +41,10 @@ class Pointwise:
 
     def add_peaks(self, names: Sequence[str]) -> None:
         self.peaks += [self.add(self._scope.formula_of("output.peaks", Symbol(name))) for name in names]
+
+    def add_arrival(self, name: str, level: float) -> None:
+        variable = self.add(self._scope.formula_of("output.arrival", Symbol(name)))
+        self.arrival = Symbol(function=np.subtract, parts=(variable, level))
 
     def add(self, formula: Formula) -> Symbol | float:
         """The formula in terms of the equation's variables and of coefficients."""
@@ -94,7 +101,7 @@ class Sources:
         self._terms = {equation.conserved.index(name): pointwise.add(formula) for name, formula in given.items()}
         self.known_parts = list(pointwise.known_parts)
         self._has_own = has_source(equation)
-        self._radius = pointwise.add_coefficient(scope.formula("equation.axisymmetric", "y")) if has_axis else None
+        self.radius = pointwise.add_coefficient(scope.formula("equation.axisymmetric", "y")) if has_axis else None
         names = [*AXES[: equation.dimension], "t"] if self._has_own else []
         self._place_and_time = [pointwise.add_coefficient(scope.formula("equation", name)) for name in names]
 
@@ -103,16 +110,20 @@ class Sources:
         """Of those that the user wrote, for messages."""
         return [formula.key for formula in self.formulas.values()] + ["the equation's source"] * self._has_own
 
+    @property
+    def feeds_first_variable(self) -> bool:
+        return 0 in self._terms or self._has_own
+
     def __bool__(self) -> bool:
-        return bool(self._terms or self._has_own or self._radius)
+        return bool(self._terms or self._has_own or self.radius)
 
     def __call__(self, equation: Equation, state: State, coefficients: Coefficients, evaluate: Evaluate) -> list[Value]:
         rates: list[Value] = [0.0] * len(state)
         if self._has_own:
             *position, time = (coefficients[name] for name in self._place_and_time)
             rates = list(equation.source(state, position, time))
-        if self._radius:
-            inverse_radius = 1 / coefficients[self._radius]
+        if self.radius:
+            inverse_radius = 1 / coefficients[self.radius]
             rates = [rate - inverse_radius * part for rate, part in zip(rates, _carried(equation, state), strict=True)]
         values = {**variables_of(equation, state), **coefficients} if self._terms else {}
         for index, term in self._terms.items():

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from frsg_mpi.problem.motion import Rim
 
 PEAK = "peak_"
+ARRIVAL = "arrival_time"
 
 
 class Problem:
@@ -83,8 +84,16 @@ class Problem:
     def has_local_rules(self) -> bool:
         """Whether each element has random nodes of its own."""
         case = self.case
-        needs_one_rule = case.time.steady or self.terrain or self.displacements or case.output.peaks
+        needs_one_rule = case.time.steady or self.terrain or self.displacements or self.record_names
         return case.stochastic.method == "adaptive" and not needs_one_rule
+
+    @property
+    def takes_local_steps(self) -> bool:
+        """They do not conserve. That is no harm where a boundary or a source sets the amount of matter."""
+        if not self.case.time.steady:
+            return False
+        is_open = any(item.type != "wall" for item in self.case.boundary.values())
+        return is_open or self.equation.conserved[0] in self.sources.formulas
 
     @property
     def has_one_rule(self) -> bool:
@@ -103,9 +112,7 @@ class Problem:
     @cached_property
     def least_for_answers(self) -> Array:
         """Levels that resolve what the monitors divide by, even if the flow there does not depend on it."""
-        sources = [
-            source for item in self.case.monitor.values() for source in (item.angle, item.reference, item.length)
-        ]
+        sources = [source for item in self.case.monitor.values() for source in item.sources.values()]
         needs = set().union(*(self.scope.formula("monitor", source).needs for source in sources))
         return np.minimum([4 * (name in needs) for name in self.input_names], self.ladder.tops)
 
@@ -140,12 +147,18 @@ class Problem:
         """Refuse now what would otherwise be met only in the middle of setting up."""
         check_formulas(self.equation_for(self.space.values))
         _ = self.flux_name, self.initial, self.own_variables, self.pointwise
-        timed = [state.key for state in self.boundary_states.values() if state.depends_on_time]
+        for table in (table for table in ("inflow", "dyke") if getattr(self.case, table) and not self.terrain):
+            raise InputError(f"{table}: only the built-in shallow-water takes it; remove it, or use [source]")
+        _ = self.crests
+        givens = [*self.boundary_states.values(), *self.inflows.values()]
+        timed = [state.key for state in givens if state.depends_on_time]
         timed += [formula.key for formula in self.sources.formulas.values() if "t" in formula.needs]
         for key in timed if self.case.time.steady else ():
             raise InputError(f"{key}: a steady run has no time; take t out of its formulas")
         if self.case.time.steady and self.peak_names:
             raise InputError("output.peaks: a steady run has no past to take peaks of; remove it")
+        if self.case.time.steady and self.arrival:
+            raise InputError("output.arrival: a steady run has no time; remove it")
         if self.displacements and self.space.nodes > 1:
             raise InputError(
                 "mesh.move: galerkin needs a mesh that is certain; "
@@ -155,9 +168,9 @@ class Problem:
             raise InputError("mesh.move.y: this mesh is a line; give x")
 
     def names_in_use(self) -> set[str]:
-        states = [self.initial, *self.boundary_states.values()]
+        states = [self.initial, *self.boundary_states.values(), *self.inflows.values()]
         tables: list[Mapping[str, Formula]] = [self.parameters, self.terrain, self.sources.formulas, self.displacements]
-        tables += [state.formulas for state in states]
+        tables += [self.crests, *(state.formulas for state in states)]
         names = set().union(*(formula.needs for table in tables for formula in table.values()))
         return names.union(*(formula.needs for name, formula in self.own_variables.formulas.items() if name in names))
 
@@ -166,6 +179,8 @@ class Problem:
         pointwise = Pointwise(self.scope, self._equation_names, self.own_variables.formulas)
         pointwise.add_sources(self.equation, self.case.source, self.has_axis)
         pointwise.add_peaks(self.peak_names)
+        if self.arrival:
+            pointwise.add_arrival(*self.arrival)
         if "manning" in self.terrain:
             pointwise.manning = pointwise.add_coefficient(self.terrain["manning"])
         return pointwise
@@ -177,11 +192,25 @@ class Problem:
     @cached_property
     def peak_names(self) -> list[str]:
         """Of the variables whose peaks are kept. A stored run may not know how to work them out."""
+        return list(dict.fromkeys(self._watched("output.peaks", name) for name in self.case.output.peaks))
+
+    @cached_property
+    def arrival(self) -> tuple[str, float] | None:
+        """The variable whose arrival is timed, and the level that it must exceed."""
+        for name, level in (self.case.output.arrival or {}).items():
+            return self._watched("output.arrival", name), level
+        return None
+
+    def _watched(self, key: str, name: str) -> str:
         if self.is_without_formulas:
-            return list(dict.fromkeys(self.case.output.peaks))
-        known = [*self._equation_names, *self.own_variables.formulas]
-        with located("output.peaks"):
-            return list(dict.fromkeys(choose("variable", name, known) for name in self.case.output.peaks))
+            return name
+        with located(key):
+            return choose("variable", name, [*self._equation_names, *self.own_variables.formulas])
+
+    @property
+    def record_names(self) -> list[str]:
+        """Of the variables that record each point's past: the peaks, and then the arrival time."""
+        return [PEAK + name for name in self.peak_names] + [ARRIVAL] * bool(self.arrival)
 
     @property
     def local_parameters(self) -> list[str]:
@@ -220,7 +249,7 @@ class Problem:
 
     @cached_property
     def variable_names(self) -> list[str]:
-        return [*self._equation_names, *self.own_variables.formulas, *(PEAK + name for name in self.peak_names)]
+        return [*self._equation_names, *self.own_variables.formulas, *self.record_names]
 
     def variable(self, name: str) -> str:
         return choose("variable", str(name), self.variable_names)
@@ -250,6 +279,16 @@ class Problem:
     @cached_property
     def boundary_states(self) -> dict[str, GivenState]:
         return self._state_reader.on_boundaries(self.case.boundary, self.initial)
+
+    @cached_property
+    def inflows(self) -> dict[str, GivenState]:
+        reader, tables = self._state_reader, self.case.inflow
+        return {name: reader.opening(f"inflow.{name}", ("flow",), {"flow": item.flow}) for name, item in tables.items()}
+
+    @cached_property
+    def crests(self) -> dict[str, Formula]:
+        tables = self.case.dyke
+        return {name: self.scope.formula(f"dyke.{name}.crest", item.crest, ["t"]) for name, item in tables.items()}
 
     def boundary_type(self, name: str) -> BoundaryType:
         return boundary_type(self.equation, name, self.case.boundary[name])

@@ -97,7 +97,7 @@ class GivenWater(GivenState):
 class GivenOpening(GivenState):
     """What an inlet or an outlet takes, in place of a state. An angle becomes a unit vector, or zero if left out."""
 
-    may_be_zero = ("discharge",)  # a river may be dry
+    may_be_zero = ("discharge", "flow")  # a river may be dry
 
     @property
     def size(self) -> int:

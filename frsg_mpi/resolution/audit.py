@@ -13,6 +13,7 @@ from frsg_mpi.problem.domain import Domain
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import Formula
 from frsg_mpi.problem.states import coordinates
+from frsg_mpi.resolution.crests import cut_crests
 from frsg_mpi.resolution.halving import evaluate, spanned, survey
 from frsg_mpi.resolution.needs import Needs, needed_levels
 from frsg_mpi.resolution.quadrature import Quadrature, feature_size
@@ -53,8 +54,13 @@ class Findings:
 
 def _watched_formulas(problem: Problem, name: str | None) -> list[Formula]:
     if name is None:
-        return [formula for formula in problem.sources.known_parts if formula.needs & {"x", "y", "t"}]
+        formulas = [*problem.sources.known_parts, *_inflow_formulas(problem)]
+        return [formula for formula in formulas if formula.needs & {"x", "y", "t"}]
     return list(problem.boundary_states[name].formulas.values())
+
+
+def _inflow_formulas(problem: Problem) -> list[Formula]:
+    return [given.formulas["flow"] for given in problem.inflows.values()]
 
 
 def audit(problem: Problem, domain: Domain) -> Findings:
@@ -67,8 +73,10 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     watched: dict[str | None, Array] = {None: _spread(middles, min(len(middles), MOST_SOURCE_PLACES))}
     timeline, warnings = _within_elements(problem, domain.cells, watched[None], end)
     timelines = [timeline]
+    warnings += cut_crests(problem, domain)
     within = [*problem.parameters.values(), *problem.displacements.values(), *problem.pointwise.known_parts]
     within += [formula for name, formula in problem.terrain.items() if name == "manning"]
+    within += [*_inflow_formulas(problem), *(crest for crest in problem.crests.values() if not crest.tables)]
     warnings += _between_nodes(problem, within, everywhere, problem.space)
     needs.everywhere = needs.given = _levels(problem, within, everywhere)
     if problem.case.stochastic.method == "adaptive":  # a source may act in too few places for any trial to meet it

@@ -26,6 +26,8 @@ def check_at_start(problem: Problem, points: Array) -> None:
     inputs = {name: values[:: -(-len(values) // MOST_TRIALS)] for name, values in problem.space.flat_values.items()}
     arguments = coordinates(points[:, None]) | inputs | {"t": np.float64(0)}
     check_manning(problem, arguments)
+    for name, given in problem.inflows.items():
+        given(np.array([problem.case.inflow[name].point]), 0.0, problem.space.values)
     if problem.sources.keys:
         _check_rates(problem, points, inputs, arguments)
 

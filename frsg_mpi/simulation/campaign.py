@@ -12,6 +12,7 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError, RunError, StoppedError
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.simulation.archive import Archive
+from frsg_mpi.simulation.balance import expected_balance, report_balance
 from frsg_mpi.simulation.batches import Batches
 from frsg_mpi.simulation.merging import Merged, Places, common_moments, merge_monitors
 from frsg_mpi.simulation.preparation import Prepared
@@ -88,14 +89,15 @@ class Campaign:
             path = archive.write_merged(merged, merged.shares(archive.view), clock)
             self._progress.say(f"wrote {path.name}")
         world.on_root(lambda: merge_monitors(problem, archive.directory, done, places))
-        summary = self._summary(space, monotonic() - started)
+        summary = self._summary(space, places, monotonic() - started)
         self._write_summary(summary)
         spent = format_seconds(summary["seconds"]["stepping"])
         batches = f"{len(done)} batches" if len(done) > 1 else "1 batch"
         self._progress.say(f"finished: {counted(self._batches.nodes, 'node')} in {batches}, with {spent} of steps")
+        report_balance(problem, summary, self._progress)
         self._progress.say(f"open {archive.directory / INDEX} in ParaView")
 
-    def _summary(self, space: RandomSpace, merging_seconds: float) -> dict[str, Any]:
+    def _summary(self, space: RandomSpace, places: Places, merging_seconds: float) -> dict[str, Any]:
         """That of the batch with the most steps, but for what concerns all."""
         summaries = [batch.summary for batch in self._batches.done]
         summary = dict(max(summaries, key=lambda own: own["steps"]))
@@ -106,6 +108,11 @@ class Campaign:
             summary[name] = sum(own[name] for own in summaries)
         if "converged" in summary:
             summary["converged"] = all(own["converged"] for own in summaries)
+        accounts = [batch.snapshots[-1].clock.accounts for batch in self._batches.done]
+        summary.pop("balance", None)
+        if all(accounts):
+            by_node = {name: [accounts[batch][name][piece] for batch, piece in places] for name in accounts[0]}
+            summary["balance"] = expected_balance(by_node, space.weights)
         sizes = dict.fromkeys(("random_nodes", "mean_random_nodes", "pieces"), space.pieces)
         return (
             summary

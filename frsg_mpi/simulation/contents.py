@@ -13,10 +13,11 @@ from frsg_mpi.ensembles.fields import Fields
 from frsg_mpi.ensembles.patches import Solution
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.solver.discretisation import Discretisation
-from frsg_mpi.solver.scheme import Scheme
+from frsg_mpi.solver.scheme import Registers, Scheme
 from frsg_mpi.stochastic.ladder import COUNTS, MOST_NODES, levels_of
 from frsg_mpi.stochastic.sparse import SparseGrid
 from frsg_mpi.storage.format import FURTHER_GROUPS, RULES, DamagedFileError
+from frsg_mpi.storage.snapshot import Snapshot
 from frsg_mpi.storage.state import FieldShare, Share, read_state, read_unchecked
 from frsg_mpi.storage.view import View
 
@@ -43,10 +44,14 @@ def state_shares(scheme: Scheme, view: View) -> dict[str, Share]:
     shares = {}
     for blocks, rows in zip(scheme.blocks, scheme.part.rows, strict=True):
         shape = blocks.element.shape
-        for group, register in (GROUPS | {name: name for name in FURTHER_GROUPS if name in blocks.stored}).items():
+        for group, register in _groups_of(blocks).items():
             access = partial(blocks.read, register), partial(blocks.write, register)
             shares[f"{group}/{shape.name}"] = Share(rows, view.counts[shape], *access)
     return shares
+
+
+def _groups_of(blocks: Registers) -> dict[str, str]:
+    return GROUPS | {name: name for name in FURTHER_GROUPS if name in blocks.stored}
 
 
 def _rule_shares(scheme: AdaptiveScheme, view: View, counts: Array) -> dict[str, Share]:
@@ -62,7 +67,7 @@ def _slot_shares(scheme: AdaptiveScheme, view: View) -> dict[str, Share]:
     shares = {}
     for index, blocks in enumerate(scheme.blocks):
         rows, total = slot_rows(scheme, index, view.counts[blocks.cells.shape])
-        for group, register in GROUPS.items():
+        for group, register in _groups_of(blocks).items():
             access = partial(blocks.read, register), partial(blocks.write, register)
             shares[f"{group}/{blocks.cells.shape.name}"] = Share(rows, total, *access)
     return shares
@@ -76,9 +81,18 @@ def read_into(scheme: Scheme, view: View, path: Path) -> None:
             if not (np.isin(counts, COUNTS).all() and (counts.prod(axis=1) <= MOST_NODES).all()):
                 raise DamagedFileError(path)
         scheme.arrange(levels_of(counts))
-    read_state(path, scheme.world, state_shares(scheme, view))
+    read_state(path, scheme.world, _shares_in_file(scheme, view, path))
     if isinstance(scheme, AdaptiveScheme):
         scheme.fill_spare_lanes()
+
+
+def _shares_in_file(scheme: Scheme, view: View, path: Path) -> dict[str, Share]:
+    """Monitors may change on resume, and the fluxes with them. Those are read only for the file's checksum."""
+    shares = {name: share for name, share in state_shares(scheme, view).items() if not name.startswith("fluxes/")}
+    for shape in scheme.world.on_root(lambda: list(Snapshot(path).file.get("fluxes", ()))):
+        like = shares[f"moments/{shape}"]
+        shares[f"fluxes/{shape}"] = Share(like.rows, like.total, like.read)
+    return shares
 
 
 def field_shares(part: Part, fields: Fields) -> list[FieldShare]:

@@ -15,15 +15,26 @@ from frsg_mpi.monitors.recording import Gauges, Monitors
 from frsg_mpi.problem.domain import Outline
 from frsg_mpi.simulation import advice
 from frsg_mpi.simulation.archive import Archive
+from frsg_mpi.simulation.balance import outflow_warning, report_balance
 from frsg_mpi.simulation.progress import Progress, format_seconds
 from frsg_mpi.simulation.stopping import Deadline, received_signal
 from frsg_mpi.simulation.summary import counted, summarise
 from frsg_mpi.simulation.timetable import Timetable
 from frsg_mpi.solver.stepper import Stepper
+from frsg_mpi.steady.closed import Averaging
 from frsg_mpi.steady.cycles import Cycles
 from frsg_mpi.steady.drift import measure_drift
 from frsg_mpi.storage.files import write_text
 from frsg_mpi.storage.format import INDEX, SUMMARY
+
+
+def _accelerator(stepper: Stepper[Any]) -> Cycles | Averaging | None:
+    settings, layout = stepper.settings, stepper.scheme.layout
+    if not settings.steady:
+        return None
+    if not layout.local_steps:  # dry land turns acceleration off, but it has nothing against averages
+        return Averaging(stepper) if settings.accelerate or layout.has_terrain else None
+    return Cycles(stepper) if settings.accelerate and not layout.has_dykes else None  # the correction knows no weir
 
 
 class March:
@@ -51,11 +62,12 @@ class March:
 
     def _attach(self, last_step: int) -> None:
         """To the stepper's present scheme. The monitors keep their rows up to this step."""
-        self.scheme, time = self.stepper.scheme, self.case.time
-        self.cycles = Cycles(self.stepper) if time.steady and time.accelerate else None
-        if not self.cycles:  # an accelerated run may be resumed as a plain one
+        self.scheme, self.cycles = self.stepper.scheme, _accelerator(self.stepper)
+        if not isinstance(self.cycles, Cycles):  # an accelerated run may be resumed as a plain one
             self.clock.starting_degree = 0
-        self.gauges = Gauges(self.scheme, self.scheme.part, self.outline.probes, self.scheme.world)
+        self.gauges = Gauges(
+            self.scheme, self.scheme.part, self.outline.probes, self.scheme.world, self.stepper.keep_fluxes
+        )
         self.monitors = Monitors(self.gauges, self.archive.directory, self.clock, last_step)
 
     def watch_with(self, progress: Progress, prefix: str) -> None:
@@ -184,6 +196,7 @@ class March:
         self.progress.say(
             f"finished: {spent}, {cost:.1f} ns per point and node" if cost else "finished: no steps were left to take"
         )
+        report_balance(self.scheme.problem, summary, self.progress)
         self.progress.say(f"open {self.archive.directory / INDEX} in ParaView")
         return summary
 
@@ -213,6 +226,8 @@ class March:
             }
         for warning in advice.trust_warnings(summary["trust"]):
             self.progress.warn(warning)
+        if entering := outflow_warning(self.scheme.problem, summary):
+            self.progress.warn(entering)
         if self.case.time.steady:
             summary["converged"] = self.timetable.has_converged(self.clock)
         text = json.dumps(summary | {"warnings": self.progress.warnings}, indent=2) + "\n"

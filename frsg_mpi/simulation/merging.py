@@ -10,7 +10,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.ensembles.ensemble import Setting
-from frsg_mpi.ensembles.patches import Patch
+from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.problem.problem import Problem
@@ -55,8 +55,10 @@ class Merged:
 
     def __init__(self, problem: Problem, part: Part, paths: list[Path], places: Places) -> None:
         self.problem, self.part, self._paths, self._places = problem, part, paths, places
-        first = Snapshot(paths[0])
-        self._groups = ["moments", "notes", *(group for group in FURTHER_GROUPS if group in first.file)]
+        further = set(FURTHER_GROUPS)
+        for path in paths:  # a monitor may have been added after some batch had finished
+            further.intersection_update(Snapshot(path).file)
+        self._groups = ["moments", "notes", *sorted(further)]
 
     @property
     def cells(self) -> list[Cells]:
@@ -65,7 +67,7 @@ class Merged:
     def clock(self) -> Clock:
         clocks = [Snapshot(path).clock for path in self._paths]
         scales = np.max([clock.scales for clock in clocks], axis=0).tolist()
-        return replace(max(clocks, key=lambda clock: clock.steps), scales=scales)
+        return replace(max(clocks, key=lambda clock: clock.steps), scales=scales, accounts={})
 
     def verify(self, rank: int, ranks: int) -> None:
         for path in self._paths[rank::ranks]:
@@ -88,8 +90,8 @@ class Merged:
             stored = {group: self._read(group, shape, some) for group in self._groups}
             for batch in batches(len(some), each):
                 own, places = {group: values[batch] for group, values in stored.items()}, np.arange(len(some))[batch]
-                arrays = own["moments"], own["notes"], chunk.start + places, own.get("peaks"), own.get("places")
-                yield Patch(setting, element, cells[some[batch]], *arrays)
+                arrays, further = (own["moments"], own["notes"], chunk.start + places), map(own.get, PATCH_GROUPS)
+                yield Patch(setting, element, cells[some[batch]], *arrays, *further)
 
     def shares(self, view: View) -> dict[str, Share]:
         return {

@@ -47,7 +47,7 @@ class Probe:
         """(elements, nodes, variables and peaks, points)"""
         name = self._elements[shape].shape.name
         values = [read_nodes(moment, places, f"moments/{name}", rows)[:, :, : self._judged, 0]]
-        if self._problem.peak_names:
+        if self._problem.record_names:
             values.append(read_nodes(moment, places, f"peaks/{name}", rows)[:, :, :, 0])
         return np.concatenate(values, axis=2)
 

@@ -6,6 +6,7 @@ from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.problem.domain import Outline
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.simulation import advice, memory
+from frsg_mpi.simulation.balance import expected_balance
 from frsg_mpi.solver.scheme import Scheme
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.collective import hdf5_mode
@@ -88,6 +89,7 @@ def summarise(
         "limiter": {
             name: getattr(clock, name) for name in ("limited_in_space", "limited_in_random_space", "variance_removed")
         },
+        **({"balance": expected_balance(clock.accounts)} if clock.accounts else {}),
         "trust": advice.trust(scheme, clock, outline.volume),
         "seconds": seconds,
         "nanoseconds_per_point_and_node": 1e9 * seconds["stepping"] * world.size / work if work else None,

@@ -47,13 +47,29 @@ def element_geometry(cells: Cells, element: Element, layout: Layout) -> dict[str
     volumes, lengths = (jacobians * element.weights).sum(axis=1) * shape.volume, cells.side_lengths()
     side_rates = lengths / (2 * volumes[:, None])
     radii = cells.at(element.points)[..., 1] if layout.has_axis else 1.0
+    circumferences = 2 * np.pi * radii if layout.has_axis else 1.0
+    solids = (jacobians * circumferences * element.weights).sum(axis=1) * shape.volume
     measures = {
         "metrics": metrics[:, layout.distinct_metrics(element)[0], np.arange(shape.dimension)[:, None]],
         "inverse jacobians": 1 / jacobians[:, : layout.distinct_jacobians(element)],
         "mean weights": mean_weights(element, jacobians * radii),
-        "sizes": np.column_stack([volumes, side_rates.sum(axis=1) / shape.dimension, side_rates]),
+        "sizes": np.column_stack([volumes, side_rates.sum(axis=1) / shape.dimension, solids, side_rates]),
     }
     return {name: np.ascontiguousarray(values) for name, values in measures.items()}
+
+
+def register_shape(name: str, layout: Layout, element: Element) -> tuple[int, ...]:
+    """Of what a register holds for one element on one piece."""
+    space = layout.space
+    special = {
+        "notes": (len(Note),),
+        "means": (2, layout.variables, space.modes),
+        "peaks": (layout.records_of_past, space.nodes, element.size),
+        "bottom": (space.modes, element.size),
+        "losses": (element.shape.dimension, space.modes, element.size),
+        "fluxes": (space.modes, element.shape.sides, layout.side_points),
+    }
+    return special.get(name, (layout.variables, space.modes, element.size))
 
 
 class Blocks:
@@ -65,20 +81,11 @@ class Blocks:
         self.count = -(-len(cells) // self.lanes)
         self.placed = [cells] if moved is None else [replace(cells, coordinates=own) for own in moved]
         self.geometry = on_pieces([self._geometry(own) for own in self.placed])
-        space = layout.space
-        moments = layout.variables, space.modes
-        special = {
-            "notes": (len(Note),),
-            "means": (2, *moments),
-            "peaks": (len(layout.peaks), space.nodes, element.size),
-            "bottom": (space.modes, element.size),
-            "losses": (element.shape.dimension, space.modes, element.size),
-            "places": cells.coordinates.shape[1:],
-        }
-        self.stored = {
-            name: aligned_zeros(space.pieces, self.count, *special.get(name, (*moments, element.size)), self.lanes)
-            for name in (*registers, "notes", *(["places"] if moved is not None else []))
-        }
+        shapes = {name: register_shape(name, layout, element) for name in (*registers, "notes")}
+        if moved is not None:
+            shapes["places"] = cells.coordinates.shape[1:]
+        pieces = layout.space.pieces
+        self.stored = {name: aligned_zeros(pieces, self.count, *shape, self.lanes) for name, shape in shapes.items()}
         if moved is not None:
             self.write("places", np.arange(len(cells)), moved.swapaxes(0, 1))
 

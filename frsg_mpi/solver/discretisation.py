@@ -6,7 +6,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, aligned_zeros, batches
 from frsg_mpi.ensembles.ensemble import Setting
-from frsg_mpi.ensembles.patches import Patch
+from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch
 from frsg_mpi.kernels.records import copy_records
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
@@ -17,9 +17,21 @@ from frsg_mpi.simd.programs import Arrays, PerPiece
 from frsg_mpi.solver import tables
 from frsg_mpi.solver.blocks import Blocks, lanes_last, on_pieces
 from frsg_mpi.solver.coefficients import local_parameters
-from frsg_mpi.solver.faces import boundary_data, cut_normals, cut_points, side_normals, side_points
+from frsg_mpi.solver.dry_land import WetRegion
+from frsg_mpi.solver.dykes import dyke_tables
+from frsg_mpi.solver.faces import (
+    boundary_data,
+    boundary_weights,
+    cut_normals,
+    cut_points,
+    is_no_repeat,
+    side_normals,
+    side_points,
+)
 from frsg_mpi.solver.halo import Halo
+from frsg_mpi.solver.inflows import PointInflows, SharedFlow
 from frsg_mpi.solver.initial import InitialState
+from frsg_mpi.solver.passes import Pass
 from frsg_mpi.solver.schedule import Batches, Schedule, Work
 from frsg_mpi.solver.scheme import Plan, Scheme, Task
 from frsg_mpi.solver.sites import BoundaryState, Sites
@@ -45,6 +57,8 @@ class Discretisation(Scheme):
             ]
             for blocks in self.blocks if self.layout.local_parameters or self.layout.coefficients else ():
                 blocks.geometry |= self._values_in_elements(blocks.sites, _allocate)
+            if problem.inflows:
+                self._add_inflows()
         # The cells of all shapes: on each piece, or once.
         self._placed = [list(cells) for cells in zip(*(blocks.placed for blocks in self.blocks), strict=True)]
         self.schedule = Schedule(part, self.layout, max(element.size for element in self.elements))
@@ -55,7 +69,39 @@ class Discretisation(Scheme):
             if problem.boundary_type(name).needs_data
         }
         self.plan = self._plan()
+        self._wet_region = self._find_wet_region()
         self._compile(timed, like)
+
+    def _add_inflows(self) -> None:
+        inflows = PointInflows(self.problem, self.blocks, self.part.inflows)
+        for blocks, table in zip(self.blocks, inflows.tables, strict=True):
+            blocks.geometry["inflows"] = PerPiece(table)
+        if inflows.moves:
+            self.timed_coefficients.append(inflows)
+
+    def _find_wet_region(self) -> WetRegion | None:
+        """A source may wet any place, and local steps need the rate of every element."""
+        layout, part, plan, schedule = self.layout, self.part, self.plan, self.schedule
+        if not layout.has_terrain or layout.sources or layout.local_steps or layout.space.modes > 1:
+            return None
+        is_wall = {name: self.problem.case.boundary[name].type == "wall" for name in part.boundaries}
+        openings = [sides for name, sides in part.boundaries.items() if not is_wall[name]]
+        exposed = np.concatenate([part.cuts.sides, *openings, *part.inflows.values()])
+        faces = [(schedule.inner, plan.faces[0][0])]
+        faces += [(schedule.boundaries[name], work) for name, (work, _) in plan.boundaries.items()]
+        return WetRegion(schedule, self.blocks, plan.traced, plan.updated, faces, exposed)
+
+    def run(self, item: Pass) -> None:
+        if self._wet_region and item is self.passes.limit:
+            self._wet_region.forget_rim()
+        elif self._wet_region and item.source:
+            self._wet_region.follow(item.source)
+        super().run(item)
+
+    def look_at_state(self) -> None:
+        for state in self.boundary_states.values():
+            if isinstance(state, SharedFlow):
+                state.measure_area()
 
     def _boundary_state(self, name: str, sides: Array) -> BoundaryState:
         layout, space = self.layout, self.layout.space
@@ -63,7 +109,10 @@ class Discretisation(Scheme):
         given, _, moves = data[0]
         sites = self._sites([points for _, points, _ in data])
         values = aligned_zeros(space.pieces, len(sides), layout.side_points, space.nodes, given.size, layout.lanes)
-        return BoundaryState(given, moves, sites, values)
+        state = BoundaryState(given, moves, sites, values)
+        if self.problem.boundary_type(name).is_total:
+            return SharedFlow(state, self.problem, self.blocks, sides.ravel(), self.world)
+        return state
 
     def _sites(self, points: list[Array]) -> Sites:
         """From the flux points of whole batches."""
@@ -87,10 +136,11 @@ class Discretisation(Scheme):
             main_shape=schedule.main_shape,
             traced=list(traced),
             updated=list(updated),
+            every_block=[Work(work.items.copy(), work.cuts.copy()) for work in updated],
             looked_behind=[schedule.traces_at(shape, np.concatenate(seen_behind)) for shape in shapes if seen_behind],
             before_faces=self._messages(records) if self.world.size > 1 else [],
-            faces=[self._face_work(schedule.inner), self._cut_face_work()],
-            boundaries={name: self._face_work(batches) for name, batches in schedule.boundaries.items()},
+            faces=[self._inner_face_work(), self._cut_face_work()],
+            boundaries={name: self._boundary_work(batches) for name, batches in schedule.boundaries.items()},
             after_faces=[spare_lanes],
         )
 
@@ -101,14 +151,35 @@ class Discretisation(Scheme):
         )
         return self.schedule.face_work(batches), arrays
 
+    def _inner_face_work(self) -> tuple[Work, Arrays]:
+        work, arrays = self._face_work(self.schedule.inner)
+        sides = self.schedule.inner.sides[..., 0].ravel()
+        return work, {**arrays, **self._dyke_tables(sides, lambda cells: side_points(cells, sides, self.layout))}
+
+    def _boundary_work(self, batches: Batches) -> tuple[Work, Arrays]:
+        work, arrays = self._face_work(batches)
+        sides, layout, tables = batches.sides[..., 0].ravel(), self.layout, []
+        for cells in self._placed if layout.has_axis else self._placed[:1]:
+            weights = boundary_weights(side_points(cells, sides, layout), layout) * is_no_repeat(sides)[:, None]
+            tables.append({"boundary weights": lanes_last(weights, layout.lanes)})
+        return work, {**arrays, **on_pieces(tables)}
+
+    def _dyke_tables(self, sides: Array, points_in: OfCells) -> Arrays:
+        if self.part.dykes is None:
+            return {}
+        points = points_in(self.part.cells)
+        with self.world.together():
+            return dyke_tables(self.problem, self.layout, self.part.dykes, sides, points)
+
     def _cut_face_work(self) -> tuple[Work, Arrays]:
         batches, cuts = self.schedule.cut, self.part.cuts
         order = np.searchsorted(self.schedule.ghosts, batches.sides.max(axis=2).ravel())
-        arrays = self._face_arrays(
-            lambda cells: cut_normals(cells, cuts, self.halo, self.layout)[order],
-            lambda cells: cut_points(cells, cuts, self.halo, self.layout)[order],
-        )
-        return self.schedule.face_work(batches), arrays
+
+        def points_in(cells: list[Cells]) -> Array:
+            return cut_points(cells, cuts, self.halo, self.layout)[order]
+
+        arrays = self._face_arrays(lambda cells: cut_normals(cells, cuts, self.halo, self.layout)[order], points_in)
+        return self.schedule.face_work(batches), {**arrays, **self._dyke_tables(cuts.sides[order], points_in)}
 
     def _face_arrays(self, normals: OfCells, points: OfCells) -> Arrays:
         arrays = on_pieces([{"normals": lanes_last(normals(cells), self.layout.lanes)} for cells in self._placed])
@@ -140,7 +211,8 @@ class Discretisation(Scheme):
                 if "bottom" in blocks.stored:
                     blocks.stored["bottom"][:] = blocks.stored["state"][:, :, -1]
                 if "peaks" in blocks.stored:
-                    blocks.stored["peaks"][:] = -np.inf
+                    blocks.stored["peaks"][:, :, : len(self.layout.peaks)] = -np.inf
+                    blocks.stored["peaks"][:, :, len(self.layout.peaks) :] = 0.0
 
     def _projections(self, initial: InitialState, blocks: Blocks) -> Iterator[tuple[Array, Array]]:
         space = self.problem.space
@@ -165,16 +237,8 @@ class Discretisation(Scheme):
         for batch in batches(len(elements), len(setting.space.weights) * self.layout.variables * blocks.element.size):
             some, places = elements[batch], np.arange(batch.start, batch.stop)
             stored = blocks.read(register, some), blocks.read("notes", some)
-            further = {name: blocks.read(name, some) for name in ("peaks", "places") if name in blocks.stored}
-            yield Patch(
-                setting,
-                blocks.element,
-                blocks.cells[some],
-                *stored,
-                places,
-                further.get("peaks"),
-                further.get("places"),
-            )
+            further = {name: blocks.read(name, some) for name in PATCH_GROUPS if name in blocks.stored}
+            yield Patch(setting, blocks.element, blocks.cells[some], *stored, places, *map(further.get, PATCH_GROUPS))
 
 
 def _allocate(name: str, *shape: int) -> Array:

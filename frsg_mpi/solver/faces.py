@@ -35,6 +35,19 @@ def side_points(cells: list[Cells], sides: Array, layout: Layout) -> Array:
     return side_geometry(cells, sides, gauss_legendre(layout.side_points)[0])[0]
 
 
+def boundary_weights(points: Array, layout: Layout) -> Array:
+    """(sides, flux points): what sums the fluxes in the records, which hold their side's length, over a boundary."""
+    weights = np.broadcast_to(gauss_legendre(layout.side_points)[1], points.shape[:2])
+    return weights * 2 * np.pi * points[..., 1] if layout.has_axis else weights
+
+
+def is_no_repeat(*columns: Array) -> Array:
+    """Of some lanes, for each of which the columns say what it holds. A spare lane repeats the one before."""
+    result = np.ones(len(columns[0]), dtype=bool)
+    result[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    return result
+
+
 def cut_points(cells: list[Cells], cuts: Cuts, halo: Halo, layout: Layout) -> Array:
     return _of_left_side(side_points(cells, cuts.sides, layout), cuts, halo)
 

@@ -26,11 +26,11 @@ def _step_bounds(scheme: Scheme) -> tuple[float, float]:
 
 
 class Pace:
-    """Works on the clock's rate and ceiling. In a steady run a step is the share that each element takes of its own."""
+    """Works on the clock's rate and ceiling. A local step is the share that each element takes of its own."""
 
     def __init__(self, scheme: Scheme, clock: Clock, boundaries_move: bool) -> None:
         self._clock, self._settings, self._passes = clock, scheme.problem.case.time, scheme.passes
-        self._boundaries_move = boundaries_move
+        self._boundaries_move, self._is_local = boundaries_move, scheme.layout.local_steps
         self._stable_share, self._most_overreach = _step_bounds(scheme)
 
     def start_gently(self) -> None:
@@ -42,7 +42,7 @@ class Pace:
 
     def _natural_step(self) -> float:
         clock, settings = self._clock, self._settings
-        by_waves = 1.0 if settings.steady else 1 / max(clock.rate, 1 / NO_CEILING)
+        by_waves = 1.0 if self._is_local else 1 / max(clock.rate, 1 / NO_CEILING)
         # A chosen step that has failed once gives way to the stable one: the limiter would hide the next failure.
         stable = by_waves * self._stable_share if clock.rejected_steps else NO_CEILING
         end = settings.end or 0.0
@@ -51,7 +51,7 @@ class Pace:
         return min(settings.dt or by_waves, stable)
 
     def _overreach(self, step: float, rate: float) -> float:
-        """A step over the default step. In a steady run the rate is in units of each element's last one."""
+        """A step over the default step. With local steps the rate is in units of each element's last one."""
         return step * (rate or self._clock.rate) / self._stable_share
 
     def chosen_overreach(self) -> float:

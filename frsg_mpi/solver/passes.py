@@ -10,7 +10,8 @@ from frsg_mpi.config.schema import Case
 from frsg_mpi.kernels import filters, limiters, reports, shore
 from frsg_mpi.kernels.friction import friction
 from frsg_mpi.kernels.means import shift_means, take_means
-from frsg_mpi.kernels.sources import keep_peaks
+from frsg_mpi.kernels.peaks import keep_arrival, keep_peaks
+from frsg_mpi.kernels.records import keep_fluxes
 from frsg_mpi.kernels.update import combine, update
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.solver.integrators import INTEGRATORS, Stage
@@ -42,6 +43,8 @@ class Pass:
     source: str | None = None
     time: float = 0.0  # as a share of the step
     measures: bool = False
+    weight: float = 0.0  # of its right-hand side in the step's result
+    skips_dry_land: bool = True
 
 
 def chosen_filter(case: Case) -> filters.Filter | None:
@@ -56,20 +59,32 @@ class Passes:
         self._problem, self._case = problem, problem.case
         self.integrator = INTEGRATORS[self._case.time.integrator]
         self.controls_error = self._case.time.tolerance is not None and not self._case.time.steady
-        self.limit = Pass(self._checks("state"))
+        self.limit = Pass(self._checks("state"), skips_dry_land=False)
         self.measure = Pass([self._rates("state")], "state", measures=True)
         self.step = self._step()
-        self.all = [self.limit, self.measure, *self.step]
-        if problem.pointwise.peaks:
-            self.keep_peaks = Pass([Operation(keep_peaks, (), {"state": "state", "peaks": "peaks"})])
-            self.all.append(self.keep_peaks)
-        if self._case.time.steady and self._case.time.accelerate:
+        self.remember = self._remembering()
+        has_mass_flow = any(monitor.type == "mass-flow" for monitor in self._case.monitor.values())
+        self.keep_fluxes = [Pass([Operation(keep_fluxes, (), {"fluxes": "fluxes"})], "state")] * has_mass_flow
+        self.all = [self.limit, self.measure, *self.step, *self.remember, *self.keep_fluxes]
+        if self._case.time.steady:
+            self.add_to_sum = Pass([_combination("sum", {"sum": 1.0, "state": 1.0})], skips_dry_land=False)
+            self.all += [self.add_to_sum] * (self._case.time.accelerate or not problem.takes_local_steps)
+        if problem.takes_local_steps and self._case.time.accelerate:
             self.take_means = Pass([Operation(take_means, (), {"state": "state", "before": "next", "means": "means"})])
             self.shift_means = Pass([Operation(shift_means, (), {"state": "state", "means": "means"})])
-            self.add_to_sum = Pass([_combination("sum", {"sum": 1.0, "state": 1.0})])
-            self.all += [self.take_means, self.shift_means, self.add_to_sum]
+            self.all += [self.take_means, self.shift_means]
         operations = [operation for item in self.all for operation in item.operations]
         self.registers = sorted({name for operation in operations for name in operation.registers.values()})
+
+    def _remembering(self) -> list[Pass]:
+        """What follows a step that stands."""
+        pointwise, registers, passes = self._problem.pointwise, {"state": "state", "peaks": "peaks"}, []
+        if pointwise.peaks:
+            is_timed = any("t" in formula.needs for formula in self._problem.own_variables.formulas.values())
+            passes.append(Pass([Operation(keep_peaks, (), registers)], skips_dry_land=not is_timed))
+        if pointwise.arrival is not None:
+            passes.append(Pass([Operation(keep_arrival, (), registers)], skips_dry_land=False))
+        return passes
 
     def _rates(self, register: str) -> Operation:
         return Operation(reports.rates, (self._case.time.cfl is not None,), {"state": register})
@@ -103,8 +118,8 @@ class Passes:
         between = [check for check in self._checks("next") if check.kernel is not reports.check_finite]
         if last.share is None:  # these stages are built afresh from the slopes, so what the limiter took does not count
             between = [replace(check, numbers={"piece weight": np.zeros(1)}) for check in between]
-        passes = [Pass([*work, *between], stage.source, stage.time) for stage, work in early]
-        return [*passes, Pass([*operations, *self._ending()], last.source, last.time, measures=True)]
+        passes = [Pass([*work, *between], stage.source, stage.time, False, stage.weight) for stage, work in early]
+        return [*passes, Pass([*operations, *self._ending()], last.source, last.time, True, last.weight)]
 
     def _advance(self, stage: Stage) -> list[Operation]:
         roles = {"start": "state", "source": stage.source, "target": stage.target}

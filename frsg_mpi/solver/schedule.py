@@ -36,7 +36,7 @@ class Batches:
 
 class Schedule:
     def __init__(self, part: Part, layout: Layout, points: int) -> None:
-        self._layout, self._slots = layout, (slots := Slots(part, layout.lanes))
+        self._layout, self.slots = layout, (slots := Slots(part, layout.lanes))
         self._page = max(cells.shape.sides for cells in part.cells) * layout.lanes * layout.record
         self.main_shape = int(np.argmax(slots.counts))
         self._main_sides = part.cells[self.main_shape].shape.sides
@@ -61,7 +61,7 @@ class Schedule:
 
     def _timed(self, batches: Array) -> Batches:
         """A batch waits for all its sides, and their blocks wait for it."""
-        is_real, blocks = batches < self._slots.first_ghost, self._slots.blocks(batches)
+        is_real, blocks = batches < self.slots.first_ghost, self.slots.blocks(batches)
         tiles = np.where(is_real, self._traced[blocks], self.tiles - 1).max(axis=(1, 2), initial=1)
         np.maximum.at(self._updated, blocks[is_real], np.broadcast_to(tiles[:, None, None], is_real.shape)[is_real])
         return Batches(batches, tiles)
@@ -83,9 +83,9 @@ class Schedule:
         )
 
     def record_starts(self, sides: Array) -> Array:
-        (block, lane), record = self._slots.places(sides), self._layout.record
+        (block, lane), record = self.slots.places(sides), self._layout.record
         own = self._pages[block] * self._page + (sides % SIDES * self._layout.lanes + lane) * record
-        ghosts = sides - self._slots.first_ghost
+        ghosts = sides - self.slots.first_ghost
         return np.where(ghosts < 0, own, self._ghost_start + ghosts * record)
 
     def in_tile(self, items: Array, tile: int) -> Work:
@@ -94,7 +94,7 @@ class Schedule:
     def face_work(self, batches: Batches) -> Work:
         starts, numbers = self.record_starts(batches.sides), np.arange(len(batches.tiles))
         first = batches.sides[:, 0]
-        in_place = self.stays_in_lanes[self._slots.blocks(first), first % SIDES] & (first < self._slots.first_ghost)
+        in_place = self.stays_in_lanes[self.slots.blocks(first), first % SIDES] & (first < self.slots.first_ghost)
         items = np.column_stack([numbers, numbers, in_place, starts[..., 0], starts[..., 1]])
         work = self._sorted(items, batches.tiles)
         # While they compute, a tile's faces fetch the next tile's blocks, each batch its share.
@@ -105,7 +105,7 @@ class Schedule:
     def spare_lane_work(self) -> Work:
         """Spare lanes have no faces, so they get copies of the last element's fluxes before their block is updated."""
         lanes, record, items, tiles = self._layout.lanes, self._layout.record, [], []
-        for count, end in zip(self._slots.counts, self._slots.first_blocks[1:], strict=True):
+        for count, end in zip(self.slots.counts, self.slots.first_blocks[1:], strict=True):
             used = count % lanes or lanes
             for side, lane in itertools.product(range(self._page // (lanes * record)), range(used, lanes)):
                 first = self._pages[end - 1] * self._page + side * lanes * record
@@ -116,14 +116,14 @@ class Schedule:
     def traces_at(self, shape: int, sides: Array) -> Work:
         """The blocks of one shape that have some of these sides, as they are traced."""
         traced, _ = self.block_work(shape)
-        blocks = traced.items[:, BlockItem.BLOCK] + self._slots.first_blocks[shape]
-        chosen = np.isin(blocks, self._slots.blocks(sides))
+        blocks = traced.items[:, BlockItem.BLOCK] + self.slots.first_blocks[shape]
+        chosen = np.isin(blocks, self.slots.blocks(sides))
         return self._sorted(traced.items[chosen], self._traced[blocks[chosen]])
 
     def block_work(self, shape: int) -> tuple[Work, Work]:
         """The blocks of one shape: as they are traced, and as they are updated."""
-        blocks, lanes = slice(*self._slots.first_blocks[shape : shape + 2]), self._layout.lanes
-        last_lanes = in_lanes(self._slots.counts[shape], lanes)[:, -1] % lanes
+        blocks, lanes = slice(*self.slots.first_blocks[shape : shape + 2]), self._layout.lanes
+        last_lanes = in_lanes(self.slots.counts[shape], lanes)[:, -1] % lanes
         numbers = np.arange(len(last_lanes))
         items = np.column_stack(
             [numbers, self._pages[blocks] * self._page, last_lanes, numbers, numbers, self.stays_in_lanes[blocks]]

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Protocol
 
+import numpy as np
+
 from frsg_mpi.arrays import Array, aligned_zeros
 from frsg_mpi.elements.operators import Element, reference_element
 from frsg_mpi.ensembles.patches import Patch
 from frsg_mpi.kernels.faces import boundary_faces, faces
-from frsg_mpi.kernels.layout import Layout
+from frsg_mpi.kernels.layout import Account, Layout
 from frsg_mpi.kernels.records import traces
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
@@ -22,11 +24,11 @@ from frsg_mpi.simd.compiler import Kernel, compile_all
 from frsg_mpi.simd.programs import Arrays, Call, PerPiece, Program, Variant, drive
 from frsg_mpi.simd.tracing import record
 from frsg_mpi.solver import tables
-from frsg_mpi.solver.coefficients import Allocate, Coefficient, by_piece, coefficients, local_parameters
+from frsg_mpi.solver.coefficients import Allocate, by_piece, coefficients, local_parameters
 from frsg_mpi.solver.halo import Halo
 from frsg_mpi.solver.passes import Pass, Passes
 from frsg_mpi.solver.schedule import Work
-from frsg_mpi.solver.sites import BoundaryState, Sites
+from frsg_mpi.solver.sites import BoundaryState, Sites, Timed
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.clock import Clock
 
@@ -47,6 +49,7 @@ class Plan:
     main_shape: int  # whose blocks the faces prefetch
     traced: list[Work]  # for each shape
     updated: list[Work]
+    every_block: list[Work]  # the same, with the dry land that the others may leave out
     looked_behind: list[Work]  # the blocks whose averages a boundary needs; none if no boundary does
     before_faces: list[Task]
     faces: list[tuple[Work, Arrays]]
@@ -80,11 +83,12 @@ class Scheme(ABC):
         self.elements = [reference_element(cells.shape, settings.degree, settings.correction) for cells in part.cells]
         self.controls = tables.step_tables(layout)
         self.seconds_compiling = 0.0
-        self._tables = {**tables.random_tables(problem, layout), **self.controls}
+        self.accounts = aligned_zeros(layout.space.pieces, len(Account), layout.lanes)  # of one attempt at a step
+        self._tables = {**tables.random_tables(problem, layout), **self.controls, "accounts": PerPiece(self.accounts)}
         self._element_tables = [tables.element_tables(problem, element, layout.space) for element in self.elements]
         self._programs: dict[tuple[Pass, int], Program] = {}
         self._turn = 0  # which of two arrays is the state
-        self.timed_coefficients: list[Coefficient] = []
+        self.timed_coefficients: list[Timed] = []
 
     @abstractmethod
     def space_over(self, elements: list[tuple[int, Array]]) -> RandomSpace: ...
@@ -102,9 +106,12 @@ class Scheme(ABC):
         return self.part.cells
 
     @property
-    def moving(self) -> list[BoundaryState | Coefficient]:
+    def moving(self) -> list[Timed]:
         """What must be worked out anew for each stage."""
         return [*(state for state in self.boundary_states.values() if state.moves), *self.timed_coefficients]
+
+    def look_at_state(self) -> None:  # noqa: B027  (most schemes have nothing to do)
+        """Before an attempt at a step: work out what the whole step takes from the state. Collective."""
 
     def _values_in_elements(self, sites: Sites, allocate: Allocate) -> dict[str, PerPiece]:
         own = coefficients(self.problem, self.layout, sites, allocate)
@@ -113,9 +120,10 @@ class Scheme(ABC):
 
     def _tasks(self, item: Pass) -> Iterator[Task]:
         """In the order in which each tile does them."""
-        if item.source:
-            yield from self._flux_tasks(item.source, item.measures)
-        yield from self._element_tasks(item)
+        weight = {"stage weight": np.array([item.weight])}
+        fluxes = self._flux_tasks(item.source, item.measures) if item.source else ()
+        for task in (*fluxes, *self._element_tasks(item)):
+            yield Task(task.variant, task.work, {**task.arrays, **weight})
 
     def _flux_tasks(self, source: str, measures: bool) -> Iterator[Task]:
         """From the register `source` to the common fluxes in the records."""
@@ -138,7 +146,8 @@ class Scheme(ABC):
         yield from plan.after_faces
 
     def _element_tasks(self, item: Pass) -> Iterator[Task]:
-        for blocks, work, own in zip(self.blocks, self.plan.updated, self._element_tables, strict=True):
+        works = self.plan.updated if item.skips_dry_land else self.plan.every_block
+        for blocks, work, own in zip(self.blocks, works, self._element_tables, strict=True):
             for operation in item.operations:
                 roles = operation.registers | {"notes": "notes"}
                 stored = {role: PerPiece(blocks.stored[name]) for role, name in roles.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -38,6 +39,12 @@ def fill(table: Array, values: Iterable[Value]) -> None:
     """The table is (pieces, rows, points, nodes, values, lanes)."""
     for index, value in enumerate(values):
         table[..., index, :] = value
+
+
+class Timed(Protocol):
+    """A table that is filled anew for each stage."""
+
+    def move_to(self, time: float) -> None: ...
 
 
 @dataclass

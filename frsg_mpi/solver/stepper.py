@@ -12,14 +12,14 @@ from frsg_mpi.errors import InputError, RunError
 from frsg_mpi.kernels.layout import Report
 from frsg_mpi.problem.states import GivenOpening
 from frsg_mpi.resolution.timeline import Timeline
-from frsg_mpi.solver.coefficients import Coefficient
+from frsg_mpi.solver.accounts import Accounts
 from frsg_mpi.solver.diagnosis import fastest_place, find_fault
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.initial import InitialState, natural_sizes
 from frsg_mpi.solver.pace import Pace
 from frsg_mpi.solver.passes import Pass
 from frsg_mpi.solver.scheme import Scheme
-from frsg_mpi.solver.sites import BoundaryState
+from frsg_mpi.solver.sites import Timed
 from frsg_mpi.storage.clock import NO_CEILING, Clock
 
 Kind = TypeVar("Kind", bound=Scheme)
@@ -27,6 +27,7 @@ Kind = TypeVar("Kind", bound=Scheme)
 MOST_TRIES = 12
 COLLAPSE = 1e-6  # of the longest step so far
 LEAST_SPEED = 0.2  # of the fastest wave anywhere: what a steady run's local steps are prepared for
+BEFORE_THE_START = -1e-300  # what has arrived at the start is stamped before the clock, like all that has arrived
 MAXIMA = slice(0, Report.RESIDUAL)
 
 
@@ -46,6 +47,8 @@ class Stepper(Generic[Kind]):
         self.take_scheme()
         if clock is None:
             self.begin()
+        elif not (clock.accounts or self.settings.steady):  # it was stored before runs kept accounts
+            self._accounts.open()
 
     def take_scheme(self) -> None:
         """After it was set."""
@@ -53,7 +56,8 @@ class Stepper(Generic[Kind]):
         self._report = scheme.controls["report"]
         given = scheme.problem.boundary_states.values()
         self._has_moving_extremes = any(own.depends_on_time and not isinstance(own, GivenOpening) for own in given)
-        self.pace = Pace(scheme, self.clock, bool(scheme.moving or scheme.layout.sources))
+        self.pace = Pace(scheme, self.clock, bool(scheme.moving or scheme.layout.sources or scheme.layout.has_inflows))
+        self._accounts = Accounts(scheme, self.clock)
         if self.clock.extremes:
             self._place_boundaries()
             self._set_scales()
@@ -72,15 +76,25 @@ class Stepper(Generic[Kind]):
         self.clock.warnings += initial.warnings(scheme.part.cells, self.world)
         self._widen_extremes([initial.extremes])
         self.limit()
-        self._keep_peaks()
+        self._remember(BEFORE_THE_START)
+        if not self.settings.steady:
+            self._accounts.open()
         self.measure()
         self.clock.first_rate = self.clock.largest_rate = self.clock.rate
         self.pace.start_gently()
 
-    def _keep_peaks(self) -> None:
-        if self.scheme.layout.peaks:
+    def _remember(self, time_before: float) -> None:
+        """Bring the peaks and the arrival time up to date."""
+        if passes := self.scheme.passes.remember:
             self._move(self.scheme.timed_coefficients, self.clock.time)
-            self.scheme.run(self.scheme.passes.keep_peaks)
+            self.scheme.controls["step times"][:] = time_before, self.clock.time
+            for item in passes:
+                self.scheme.run(item)
+
+    def keep_fluxes(self) -> None:
+        """For monitors of mass flow."""
+        if passes := self.scheme.passes.keep_fluxes:
+            self._attempt(passes, 0.0)
 
     def _project(self, initial: InitialState) -> None:
         assert isinstance(self.scheme, Discretisation)
@@ -122,7 +136,7 @@ class Stepper(Generic[Kind]):
     def measure(self) -> None:
         """Take the next step's length from the state itself."""
         passes = [self.scheme.passes.measure]
-        if self.settings.steady:
+        if self.scheme.layout.local_steps:
             self.clock.fastest_wave = self._attempt(passes, 0.0)[Report.SPEED]
         self.clock.rate = self._attempt(passes, 0.0)[Report.RATE]
 
@@ -132,8 +146,10 @@ class Stepper(Generic[Kind]):
         Plain lists: after a sweep the caches are cold, which makes every NumPy call slow.
         """
         self._report[:] = 0.0
+        self.scheme.accounts[:] = 0.0
+        self.scheme.look_at_state()
         self.scheme.controls["step"][0] = step
-        if self.settings.steady:
+        if self.scheme.layout.local_steps:
             self.scheme.controls["least speed"][0] = LEAST_SPEED * self.clock.fastest_wave
         moving = self.scheme.moving
         for item in passes:
@@ -150,7 +166,7 @@ class Stepper(Generic[Kind]):
             raise next(filter(None, self.world.gather_all(self._bad_boundary)))
         return maxima[:-1]
 
-    def _move(self, tables: Sequence[BoundaryState | Coefficient], time: float) -> None:
+    def _move(self, tables: Sequence[Timed], time: float) -> None:
         try:
             for table in tables:
                 table.move_to(time)
@@ -169,7 +185,7 @@ class Stepper(Generic[Kind]):
                 break
             maxima = self._attempt(passes, step, signals)
             clock.rhs_evaluations += len(passes)
-            met_rate = maxima[Report.QUICKENING if self.settings.steady else Report.RATE]
+            met_rate = maxima[Report.QUICKENING if self.scheme.layout.local_steps else Report.RATE]
             if self.pace.judge(step, met_rate, maxima[Report.FAILED], maxima[Report.ERROR]):
                 clock.fastest_wave = maxima[Report.SPEED]
                 self._accept(step, maxima[Report.RATE], until if arrives else clock.time + step)
@@ -185,12 +201,13 @@ class Stepper(Generic[Kind]):
         self.scheme.accept()
         self.last_step = step
         self._count_limiting()
+        self._accounts.enter_step()
         if self._has_moving_extremes:
             self._widen_extremes([np.array(clock.extremes)])
         clock.steps, clock.rate, clock.largest_rate = clock.steps + 1, rate, max(clock.largest_rate, rate)
         clock.longest_step = max(clock.longest_step, step if rate * step > 1e-3 else 0.0)
-        clock.time = float(clock.steps) if self.settings.steady else time
-        self._keep_peaks()
+        time_before, clock.time = clock.time, float(clock.steps) if self.settings.steady else time
+        self._remember(time_before)
         if self.settings.steady:
             clock.residual = float(np.sqrt(self.world.total(self._report[Report.RESIDUAL].sum())))
             clock.largest_residual = max(clock.largest_residual, clock.residual)
@@ -200,7 +217,10 @@ class Stepper(Generic[Kind]):
         self._tallies = [sum(row, tally) for row, tally in zip(rows, self._tallies, strict=True)]
 
     def settle(self) -> Clock:
-        """The clock, with what the limiter did on all ranks added up."""
+        """The clock, with all ranks' accounts and what their limiters did. The registers are then fit to be stored."""
+        self.keep_fluxes()
+        if not self.settings.steady:
+            self._accounts.settle()
         in_space, in_random_space, variance = self.world.total(self._tallies).tolist()
         self._tallies = [0.0] * 3
         self.clock.limited_in_space += in_space

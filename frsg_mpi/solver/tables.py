@@ -30,13 +30,16 @@ def layout_of(problem: Problem, space: RandomSpace, part: Part, world: World) ->
         side_points=problem.side_points,
         random_parameters=tuple(name for name in varies if name not in local) if space.nodes > 1 else (),
         local_parameters=tuple(dict.fromkeys(local)),
-        local_steps=problem.case.time.steady,
+        local_steps=problem.takes_local_steps,
         measures_jumps=problem.case.filter.type == "jump",
         is_straight=part.cells[0].order == 1,
         is_cartesian=part.is_cartesian and not problem.displacements,
         has_axis=problem.has_axis,
         sources=problem.sources or None,
+        has_inflows=bool(problem.inflows),
+        has_dykes=bool(problem.crests),
         peaks=tuple(problem.pointwise.peaks),
+        arrival=problem.pointwise.arrival,
         coefficients=tuple((name, bool(formula.needs & {"x", "y"})) for name, formula in coefficients.items()),
     )
 
@@ -63,6 +66,7 @@ def step_tables(layout: Layout) -> dict[str, Array]:
     """What the stepper sets and reads."""
     return {
         "step": np.zeros(1),
+        "step times": np.zeros(2),
         "least speed": np.zeros(1),
         "report": aligned_zeros(len(Report), layout.lanes),
         "inverse ranges": np.ones(layout.variables),

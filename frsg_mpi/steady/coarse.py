@@ -86,6 +86,8 @@ class CoarseScheme:
         if kind.needs_data:
             state, points, _ = boundary_data(problem, name, part.cells, sides)
             values = state(points[:, problem.side_points // 2], 0.0, problem.space.values)
+            if kind.is_total:  # an even share is near enough for a Jacobian
+                values = values / self._scheme.world.total(self._normals(sides)[:, -1].sum())
             given = np.zeros((len(sides), state.size))
             self._given.append((given, values.reshape(state.size, len(problem.space.weights), len(sides))))
         rows = self._rows[sides // SIDES]

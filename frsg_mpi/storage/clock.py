@@ -24,6 +24,7 @@ class Clock:
     limited_in_random_space: float = 0.0
     variance_removed: float = 0.0
     warnings: list[str] = field(default_factory=list)  # that a resumed run could not find again
+    accounts: dict[str, list[float]] = field(default_factory=dict)  # of the first variable, in a run in time
 
     # Of a run that chooses its random nodes:
     node_steps: float = 0.0  # the sum over the steps of an element's mean number

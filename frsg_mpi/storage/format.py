@@ -13,12 +13,13 @@ import h5py
 from frsg_mpi.errors import InputError
 from frsg_mpi.version import VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MESH, INDEX, SUMMARY, RESIDUALS = "mesh.h5", "solution.xdmf", "summary.json", "residual.csv"
 DATA, BATCHES = "data.h5", "batches"
 SNAPSHOTS, CHECKPOINTS, MONITORS = "snapshot-*.h5", "checkpoint-*.h5", "monitor-*.csv"
 RULES = "rules"  # a group that only a run with local rules has
-FURTHER_GROUPS = ("peaks", "bottom", "places")  # of runs with peaks, with terrain, and with a moved mesh
+# Of runs with peaks or an arrival time, with terrain, with a moved mesh, and with a monitor of mass flow.
+FURTHER_GROUPS = ("peaks", "bottom", "places", "fluxes")
 STAMP = {"format_version": FORMAT_VERSION, "written_by": f"frsg_mpi {VERSION}"}
 PASSING_FAULTS = (errno.EACCES, errno.EAGAIN, errno.EIO, errno.EMFILE, errno.ENOMEM, errno.ESTALE, errno.ETIMEDOUT)
 

@@ -1,0 +1,55 @@
+"""Laying the case's dykes on the mesh."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.errors import InputError, located
+from frsg_mpi.mesh.crossings import Crossings, FaceFinder
+from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.locate import Locator
+from frsg_mpi.mesh.topology import Topology
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.problem.states import coordinates
+
+
+def find_dykes(problem: Problem, topology: Topology, cells: list[Cells]) -> Crossings | None:
+    if not problem.case.dyke:
+        return None
+    finder, parts = FaceFinder(topology.mesh, topology.partners.ravel(), Locator(cells)), []
+    for number, (name, dyke) in enumerate(problem.case.dyke.items()):
+        with located(f"dyke.{name}.line"):
+            parts.append(_faces_of(finder, number, dyke.line, problem.dimension))
+    dykes = Crossings.joined(parts)
+    crest_levels(problem, dykes, topology.places(dykes.sides).mean(axis=1, keepdims=True), problem.space.values)
+    return dykes
+
+
+def _faces_of(finder: FaceFinder, number: int, line: list[list[float]], dimension: int) -> Crossings:
+    if dimension == 2 and (len(line) < 2 or any(len(point) != 2 for point in line)):
+        raise InputError("give two or more points, each [x, y]")
+    if dimension == 1 and len({point[0] for point in line}) > 1:
+        raise InputError("this mesh is a line, so a dyke is one place; give its x, as in line = 50")
+    found = finder.at_place(number, line[0][0]) if dimension == 1 else finder.along(number, [np.array(line)])
+    if not len(found.sides):
+        raise InputError(
+            "it passes between no two elements; give it in the mesh's coordinates, and longer than an element"
+        )
+    return found
+
+
+def crest_levels(problem: Problem, dykes: Crossings, points: Array, inputs: Mapping[str, Array]) -> Array:
+    """(sides, points, pieces, nodes): each side's crest, where its line is nearest to some points of the side."""
+    on_line = dykes.nearest_on_line(points)[:, :, None, None]
+    levels = np.empty((*points.shape[:2], *np.broadcast_shapes((1, 1), *map(np.shape, inputs.values()))))
+    for number, formula in enumerate(problem.crests.values()):
+        own = dykes.lines == number
+        arguments = coordinates(on_line[own]) | dict(inputs)
+        levels[own] = formula(dict(arguments))
+        if (is_bad := ~np.isfinite(levels[own])).any():
+            raise InputError(
+                f"{formula.key}: it is {levels[own][is_bad][0]:g}{problem.describe(arguments, is_bad)}; "
+                "it must be finite all along the line"
+            )
+    return levels
