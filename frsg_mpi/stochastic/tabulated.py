@@ -18,6 +18,12 @@ REACHES = (DEEPEST, 6.0, 5.0)  # in normal scores: a quantile that SciPy finds b
 FINE_ENTRIES = 16385  # for the inverse, and for moments
 NEGLIGIBLE = 1e-12  # the probability left out at each end of a discrete law
 MOST_DISCRETE_VALUES = 100_000
+LOST_SPREAD = 0.01  # the share of a discrete law's deviation that its left-out tails may hold
+WIDE = 1000  # a deviation beside which a step of 1 is lost, so that the law may pass for continuous
+LONG_TAIL = (
+    f"the tail of this distribution is too long: {MOST_DISCRETE_VALUES:,} values, which is the limit, "
+    "do not hold its variance; take one with a largest value, such as scipy.stats.zipfian"
+)
 
 
 def table_scores(reach: float = DEEPEST) -> Array:
@@ -152,20 +158,46 @@ def tabulate(frozen: Any, support: Array) -> Tabulated:
 
 def _as_discrete(frozen: Any) -> Discrete | None:
     """None for a law that is continuous, or has so many values that it may pass for that."""
-    listed = getattr(getattr(frozen, "dist", frozen), "xk", None)
-    if listed is not None:  # values of the user's choice, which need not be whole
-        values = listed + (frozen.support()[0] - listed[0])
-        weights = getattr(frozen, "dist", frozen).pk
-    elif hasattr(frozen, "pmf"):
-        low, high = _quantiles(frozen, score_of_probability(np.array([NEGLIGIBLE, 1 - NEGLIGIBLE])))
-        if not high - low < MOST_DISCRETE_VALUES:
-            return None
-        values = np.arange(low, high + 0.5)
-        weights = frozen.pmf(values)
+    family = getattr(frozen, "dist", frozen)
+    if hasattr(family, "xk"):  # values of the user's choice, which need not be whole
+        values, weights = family.xk + (frozen.support()[0] - family.xk[0]), family.pk
+    elif not _is_discrete(family) or (found := _on_whole_steps(frozen)) is None:
+        return None
     else:
-        return None
-    if not weights.any():
-        return None
+        values, weights = found
     if np.count_nonzero(weights) == 1:
         raise InputError("this distribution has only one value; for a fixed value use [define]")
     return Discrete(values[weights > 0].astype(float), weights[weights > 0])
+
+
+def _is_discrete(family: Any) -> bool:
+    """By its class: SciPy's newer continuous distributions have a pmf too, and their discrete base is not public."""
+    return any(kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in type(family).__mro__)
+
+
+def _unshifted(frozen: Any) -> tuple[Any, float]:
+    """With its shift. SciPy's pmf is zero wherever round-off keeps a value less the shift from being whole."""
+    if not hasattr(frozen, "dist"):
+        return frozen, 0.0
+    count, shapes = frozen.dist.numargs, dict(frozen.kwds)
+    shift = shapes.pop("loc", sum(frozen.args[count:]))
+    return frozen.dist(*frozen.args[:count], **shapes), float(shift)
+
+
+def _on_whole_steps(frozen: Any) -> tuple[Array, Array] | None:
+    """The values and their probabilities, from the pmf alone: SciPy's search for a far quantile can fill the memory."""
+    law, shift = _unshifted(frozen)
+    mean, std = float(law.mean()), float(law.std() if hasattr(law, "std") else law.standard_deviation())
+    if not np.isfinite(std):
+        raise InputError(LONG_TAIL)
+    (low, high), middle = law.support(), np.floor(mean)
+    values = np.arange(max(low, middle - MOST_DISCRETE_VALUES), min(high, middle + MOST_DISCRETE_VALUES) + 1)
+    weights = law.pmf(values)
+    is_kept = (np.cumsum(weights) >= NEGLIGIBLE) & (np.cumsum(weights[::-1])[::-1] > NEGLIGIBLE)
+    values, weights = values[is_kept], weights[is_kept]
+    has_moments = abs(np.sqrt(weights @ (values - mean) ** 2) - std) <= LOST_SPREAD * std
+    if std > WIDE and not (has_moments and len(values) <= MOST_DISCRETE_VALUES):
+        return None
+    if not has_moments:
+        raise InputError(LONG_TAIL)
+    return values + shift, weights
