@@ -22,6 +22,7 @@ class Mesh:
     edge_groups: dict[str, Array] = field(default_factory=dict)
     node_groups: dict[str, Array] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
+    relief: str = ""  # where the file's nodes leave the plane, if they do: the mesh is then their plan view
 
     @property
     def dimension(self) -> int:

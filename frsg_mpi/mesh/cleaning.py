@@ -15,11 +15,36 @@ FLATNESS = 1e-6  # of the extent of the mesh: what single precision leaves of a 
 
 
 def clean(contents: Contents) -> Mesh:
-    blocks = [(shape, nodes.astype(np.int64)) for shape, nodes in contents.cells if len(nodes)]
-    groups = [
+    blocks = _usable_blocks(contents)
+    relief = _relief(contents.points, blocks)
+    mesh = _with_one_order(contents.points[:, : blocks[0][0].dimension].copy(), blocks, contents.is_incomplete)
+    mesh.edge_groups, mesh.node_groups = (
         {name: np.concatenate(members).astype(np.int64) for name, members in kind.items()}
         for kind in (contents.edge_groups, contents.node_groups)
-    ]
+    )
+    mesh.aliases, mesh.relief = contents.aliases, relief
+    _orient(mesh, mesh.points)
+    return mesh
+
+
+def elevated_cells(contents: Contents) -> tuple[Array, Array]:
+    """The nodes in use (nodes, 3), and straight cells (cells, 4) through them all. A triangle has a corner twice."""
+    blocks = _usable_blocks(contents)
+    if blocks[0][0] is LINE or contents.points.shape[1] < 3:
+        raise InputError("it holds no elevations; give triangles or quads whose nodes have x, y and z")
+    _relief(contents.points, blocks)
+    mesh = _with_one_order(contents.points, blocks, contents.is_incomplete)
+    _orient(mesh, mesh.points[:, :2])
+
+    def straight_cells(shape: Shape, nodes: Array) -> Array:
+        return nodes[:, shape.subcells(mesh.order)[:, [0, 1, 2, -1]]].reshape(-1, 4)
+
+    used, cells = np.unique(mesh.for_elements(straight_cells).ravel(), return_inverse=True)
+    return mesh.points[used], cells.reshape(-1, 4)
+
+
+def _usable_blocks(contents: Contents) -> list[tuple[Shape, Array]]:
+    blocks = [(shape, nodes.astype(np.int64)) for shape, nodes in contents.cells if len(nodes)]
     if contents.points.ndim != 2 or any(nodes.min() < 0 or nodes.max() >= len(contents.points) for _, nodes in blocks):
         raise InputError(CUT_OFF.format("a cell uses a node that is not defined"))
     for nodes in (nodes for shape, nodes in blocks if shape == "solid"):
@@ -28,13 +53,11 @@ def clean(contents: Contents) -> Mesh:
     kept = kept or [(LINE, nodes) for shape, nodes in blocks if shape == "line"]
     if not kept:
         raise InputError("the file has no lines, triangles or quads; mesh the geometry before saving it")
-    mesh = _with_one_order(_flattened(contents.points, kept), kept, contents.is_incomplete)
-    mesh.edge_groups, mesh.node_groups, mesh.aliases = groups[0], groups[1], contents.aliases
-    _orient(mesh)
-    return mesh
+    return kept
 
 
-def _flattened(points: Array, blocks: list[tuple[Shape, Array]]) -> Array:
+def _relief(points: Array, blocks: list[tuple[Shape, Array]]) -> str:
+    """Where the mesh leaves the plane; empty if it does not. One that cannot be seen from above is refused."""
     dimension = blocks[0][0].dimension
     used = points[np.concatenate([nodes.ravel() for _, nodes in blocks])]
     if points.shape[1] < dimension or not (np.abs(used) < 1e100).all():
@@ -47,9 +70,15 @@ def _flattened(points: Array, blocks: list[tuple[Shape, Array]]) -> Array:
                 "the file has lines but no triangles or quads; in Gmsh, add a Physical Surface and mesh in 2D"
             )
         if outside.any():
-            cell = describe_cell(shape.name, outside.argmax(), points[nodes[outside.argmax(), : shape.sides]])
-            raise InputError(f"the mesh is not planar: {cell} leaves the plane z = {level[0]:g}; mesh in the x-y plane")
-    return points[:, :dimension].copy()
+            corners = points[nodes[:, : shape.sides]]
+            normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
+            is_upright = outside & (np.abs(normals[:, 2]) <= FLATNESS * np.linalg.norm(normals, axis=1))
+            first = int((is_upright if is_upright.any() else outside).argmax())
+            relief = f"{describe_cell(shape.name, first, corners[first])} leaves the plane z = {level[0]:g}"
+            if is_upright.any():
+                raise InputError(f"the mesh is not planar: {relief}; mesh in the x-y plane")
+            return relief
+    return ""
 
 
 def _file_order(shape: Shape, order: int) -> Array:
@@ -106,11 +135,11 @@ def _with_one_order(points: Array, blocks: list[tuple[Shape, Array]], is_incompl
     return Mesh(np.vstack(all_points), order, {shape: np.vstack(parts) for shape, parts in by_shape.items() if parts})
 
 
-def _orient(mesh: Mesh) -> None:
+def _orient(mesh: Mesh, points: Array) -> None:
     for shape, nodes in mesh.nodes.items():
         lattice = shape.lattice(mesh.order)
         mirrored = shape.lattice_positions(mesh.order, mesh.order - lattice if shape is LINE else lattice[:, ::-1])
-        clockwise = Cells(shape, mesh.order, mesh.points[nodes]).volumes() < 0
+        clockwise = Cells(shape, mesh.order, points[nodes]).volumes() < 0
         nodes[clockwise] = nodes[clockwise][:, mirrored]
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from frsg_mpi.errors import InputError
-from frsg_mpi.mesh.formats import abaqus, gmsh, medit, su2, through_meshio, vtk_legacy, vtu
+from frsg_mpi.mesh.formats import abaqus, gmsh, medit, sms, su2, through_meshio, vtk_legacy, vtu
 from frsg_mpi.mesh.formats.contents import CUT_OFF, Contents
 from frsg_mpi.text import decode
 
@@ -28,8 +28,25 @@ READERS: dict[str, Callable[[Path], Contents]] = {
     ".vtu": vtu.read,
     ".xdmf": through_meshio.read_xdmf,
     ".xmf": through_meshio.read_xdmf,
+    ".2dm": sms.read,
+    **dict.fromkeys(through_meshio.FORMATS, through_meshio.read),
 }
-PLAIN_TEXT = (".msh", ".su2", ".inp", ".mesh", ".vtk")
+SHARED_SUFFIXES = {".dat": r"(?im)^\s*ZONE\b[^$]*?\b(E|ELEMENTS)\s*=", ".inp": r"(?im)^\s*\*Node"}
+PLAIN_TEXT = (".msh", ".su2", ".inp", ".mesh", ".vtk", ".2dm", ".obj", ".off", ".dat", ".tec")
+
+
+def _plain_name(path: Path) -> Path:
+    return Path(re.sub(r"\.(gz|xz)$", "", path.name.lower()))
+
+
+def is_mesh_file(path: Path) -> bool:
+    """Columns of numbers have some of these suffixes too, so there the start of the file decides."""
+    suffix = _plain_name(path).suffix
+    if suffix not in SHARED_SUFFIXES:
+        return suffix in READERS
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return bool(re.search(SHARED_SUFFIXES[suffix], decode(file.read(2**16))))
+    return False
 
 
 def read_contents(path: Path) -> Contents:
@@ -39,13 +56,13 @@ def read_contents(path: Path) -> Contents:
         raise InputError(
             f"cannot read the mesh file ({error.strerror}); its path is relative to the case file"
         ) from None
-    suffix = Path(re.sub(r"\.(gz|xz)$", "", path.name.lower())).suffix
+    suffix = _plain_name(path).suffix
     if suffix not in READERS:
         cure = "run gmsh -2 on this script first" if suffix == ".geo" else f"use one of {', '.join(READERS)}"
         raise InputError(f"unknown mesh format '{suffix}'; {cure}")
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         try:
-            copy = _clean_copy(path, data, Path(folder, f"clean{suffix}"))
+            copy = _clean_copy(path, data, folder / _plain_name(path))
             with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
                 contents = READERS[suffix](copy)
         except InputError:

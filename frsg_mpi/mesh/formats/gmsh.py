@@ -7,7 +7,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.errors import InputError
-from frsg_mpi.mesh.formats import gmsh_legacy
+from frsg_mpi.mesh.formats import gmsh_legacy, through_meshio
 from frsg_mpi.mesh.formats.contents import CUT_OFF, Contents, positions
 from frsg_mpi.mesh.formats.gmsh_types import INCOMPLETE, element_type
 from frsg_mpi.text import decode
@@ -16,8 +16,12 @@ from frsg_mpi.text import decode
 def read(path: Path) -> Contents:
     data = path.read_bytes()
     header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s", data)
+    if header is None and data.startswith(b"("):  # Fluent's files have the same suffix
+        return through_meshio.read_as("ansys", path)
     if header is None:
         raise InputError("this is not a Gmsh mesh of format 2.2 or 4.1: it has no $MeshFormat; save it again in Gmsh")
+    for name in (name for name in ("Nodes", "Elements") if data.count(f"\n${name}\n".encode()) > 1):
+        raise InputError(f"it has several ${name} sections; open it in Gmsh, and save it again")
     is_binary = header[2] == b"1"
     if is_binary and data.startswith(b"\0\0\0\1", header.end()):
         raise InputError("big-endian binary Gmsh files cannot be read; save the mesh as text")

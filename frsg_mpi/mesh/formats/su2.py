@@ -26,7 +26,7 @@ def read(path: Path) -> Contents:
     for key in ("NDIME", "NELEM", "NPOIN"):
         if key not in values:
             raise InputError(CUT_OFF.format(f"{key}= is missing"))
-    lines = _for_meshio(sections)
+    lines = _for_meshio(sections, int(values["NDIME"]))
     if "NMARK" not in values:
         raise InputError("without NMARK=, the file cannot be told from a cut off one; if it is whole, add NMARK= 0")
     names = [value for key, value, _ in sections if key == "MARKER_TAG"]
@@ -40,8 +40,8 @@ def read(path: Path) -> Contents:
     return contents
 
 
-def _for_meshio(sections: list[tuple[str, str, list[str]]]) -> list[str]:
-    """The cells, points and markers alone, with the markers numbered from 1."""
+def _for_meshio(sections: list[tuple[str, str, list[str]]], dimension: int) -> list[str]:
+    """The cells, points and markers alone, with the markers numbered from 1. A row may lack its own index."""
     lines, markers = [], 0
     for key, value, rows in sections:
         if key not in COUNTED:
@@ -50,6 +50,9 @@ def _for_meshio(sections: list[tuple[str, str, list[str]]]) -> list[str]:
             raise InputError(CUT_OFF.format(f"{key} announces {value} lines, and {len(rows)} follow"))
         if key != "NPOIN":
             _check_rows(key, rows)
+            rows = [" ".join(words[: 1 + NODES[words[0]]]) for words in map(str.split, rows)]
+        else:
+            rows = [" ".join(row.split()[:dimension]) for row in rows]
         if key == "MARKER_ELEMS":
             markers += 1
             lines.append(f"MARKER_TAG= {markers}")

@@ -1,6 +1,8 @@
 """What meshio has read, as a file's contents."""
 
+import io
 import re
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -13,7 +15,65 @@ from frsg_mpi.mesh.formats.contents import Contents
 from frsg_mpi.mesh.formats.vtk_cells import group_names, tag_name
 
 if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
     from meshio import Mesh
+
+FORMATS = {  # by suffix: the module of meshio that reads it
+    suffix: module
+    for module, suffixes in {
+        "avsucd": ".avs",
+        "dolfin": ".xml",
+        "exodus": ".e .exo .ex2",
+        "h5m": ".h5m",
+        "hmf": ".hmf",
+        "mdpa": ".mdpa",
+        "med": ".med",
+        "nastran": ".bdf .fem .nas",
+        "netgen": ".vol",
+        "obj": ".obj",
+        "off": ".off",
+        "permas": ".post .dato",
+        "ply": ".ply",
+        "stl": ".stl",
+        "tecplot": ".dat .tec",
+        "ugrid": ".ugrid",
+        "wkt": ".wkt",
+    }.items()
+    for suffix in suffixes.split()
+}
+ENDLESS_IF_CUT_OFF = {"ansys": "rb", "mdpa": "rb", "ply": "rb", "nastran": "r", "off": "r", "tecplot": "r"}
+MOST_READS_AT_END = 100
+
+
+class _FileThatEnds(io.FileIO):
+    """Some of meshio's readers wait forever for a line that a cut off file lacks."""
+
+    reads_at_end = 0
+
+    def readinto(self, buffer: "WriteableBuffer", /) -> int:
+        count = super().readinto(buffer)
+        self.reads_at_end += not count
+        if self.reads_at_end > MOST_READS_AT_END:
+            raise EOFError("it ends too early")
+        return count
+
+
+def read(path: Path) -> Contents:
+    return read_as(FORMATS[path.suffix], path)
+
+
+def read_as(module: str, path: Path) -> Contents:
+    reader = import_module(f"meshio.{module}").read
+    try:
+        if module not in ENDLESS_IF_CUT_OFF:
+            return from_meshio(reader(str(path)))
+        with io.BufferedReader(_FileThatEnds(path)) as file:
+            is_text = ENDLESS_IF_CUT_OFF[module] == "r"
+            return from_meshio(reader(io.TextIOWrapper(file, "utf-8", "replace") if is_text else file))
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"this format needs {error.name}, which is not installed; run pip install {error.name}"
+        ) from None
 
 
 def read_xdmf(path: Path) -> Contents:
@@ -39,7 +99,18 @@ def from_meshio(mesh: "Mesh") -> Contents:
         if tags is not None:
             contents.tag_by_number(*contents.cells[-1], np.ravel(mesh.cell_data[tags][index]))
     contents.name_groups(group_names(mesh.field_data))
+    _add_sets(contents, mesh)
     return contents
+
+
+def _add_sets(contents: Contents, mesh: "Mesh") -> None:
+    """Exodus has sets of nodes. MED numbers families of cells, each of which may be in several named groups."""
+    for name, nodes in mesh.point_sets.items():
+        contents.tag("vertex", np.asarray(nodes), name)
+    for family, names in getattr(mesh, "cell_tags", {}).items():
+        for edges in contents.edge_groups.pop(str(family), ()) if names else ():
+            for name in names:
+                contents.tag("line", edges, name)
 
 
 def _shape(kind: str, nodes: Array) -> str:

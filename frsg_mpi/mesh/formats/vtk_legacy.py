@@ -47,6 +47,7 @@ class _Reader:
         self._cell_data: dict[str, Array] = {}
         self._arrays: dict[str, Array] = {}  # where the data that follows belongs
         self._count = 0
+        self._components = 3  # of the last array
 
     def contents(self) -> Contents:
         while words := self._heading():
@@ -64,7 +65,7 @@ class _Reader:
 
     def _section(self, keyword: str, words: list[str]) -> None:
         if keyword == "POINTS":
-            self._mesh[keyword] = self._numbers(3 * int(words[0]), words[1]).reshape(-1, 3)
+            self._mesh[keyword], self._components = self._numbers(3 * int(words[0]), words[1]).reshape(-1, 3), 3
         elif keyword == "CELLS" and self._next_is(b"OFFSETS"):
             self._mesh["OFFSETS"] = self._numbers(int(words[0]), self._heading()[1]).astype(np.int64)
             self._mesh[keyword] = self._numbers(int(words[1]), self._heading()[1])
@@ -85,9 +86,9 @@ class _Reader:
                 self._heading()
             self._array(words[0], int(words[2]) if words[2:] else 1, self._count, words[1])
         elif keyword in COMPONENTS:
-            self._numbers(COMPONENTS[keyword] * self._count, words[1])
+            self._skip_array(COMPONENTS[keyword], words[1])
         elif keyword == "TEXTURE_COORDINATES":
-            self._numbers(int(words[1]) * self._count, words[2])
+            self._skip_array(int(words[1]), words[2])
         elif keyword in ("COLOR_SCALARS", "LOOKUP_TABLE"):
             self._numbers(int(words[1]) * (4 if keyword == "LOOKUP_TABLE" else self._count), colour)
         elif words and keyword.isidentifier():
@@ -95,16 +96,41 @@ class _Reader:
         else:
             raise InputError(CUT_OFF.format(f"{keyword[:20]!r} stands where a section should start"))
 
+    def _skip_array(self, components: int, kind: str) -> None:
+        self._array("", components, self._count, kind)
+        self._arrays.pop("", None)
+
     def _field(self) -> None:
         name, components, count, kind = self._heading()
         self._array(name, int(components), int(count), kind)
 
     def _array(self, name: str, components: int, count: int, kind: str) -> None:
-        if kind.lower() == "string" and not self._is_binary:
+        if kind.lower() in ("string", "utf8_string"):
             for _ in range(components * count):
-                self._position = self._data.index(b"\n", self._position) + 1
+                self._skip_string()
         else:
             self._arrays[name] = self._numbers(components * count, kind).reshape(count, components)
+        self._components = components
+
+    def _skip_string(self) -> None:
+        """In binary, its length comes first, in 8, 4, 2 or 1 bytes as the two highest bits say."""
+        if not self._is_binary:
+            self._line()
+            return
+        size = 8 >> (self._data[self._position] >> 6)
+        length = int.from_bytes(self._data[self._position : self._position + size]) % 2 ** (8 * size - 2)
+        self._position += size + length
+
+    def _line(self) -> bytes:
+        start, self._position = self._position, self._data.find(b"\n", self._position) + 1 or len(self._data)
+        return self._data[start : self._position]
+
+    def _skip_metadata(self) -> None:
+        """It ends at a blank line, but a component without a name has one too."""
+        self._position = self._data.index(b"METADATA", self._position)
+        while line := self._line().strip():
+            for _ in range(self._components if line == b"COMPONENT_NAMES" else 0):
+                self._line()
 
     def _next_is(self, keyword: bytes) -> bool:
         word = WORD.match(self._data, self._position)
@@ -113,12 +139,10 @@ class _Reader:
     def _heading(self) -> list[str]:
         """The words of the next line that has any."""
         while self._next_is(b"METADATA"):
-            end = self._data.find(b"\n\n", self._data.index(b"METADATA", self._position))
-            self._position = end if end >= 0 else len(self._data)
+            self._skip_metadata()
         words: list[bytes] = []
         while not words and self._position < len(self._data):
-            end = self._data.find(b"\n", self._position) + 1 or len(self._data)
-            words, self._position = self._data[self._position : end].split(), end
+            words = self._line().split()
         return [word.decode("utf-8", "replace") for word in words]
 
     def _numbers(self, count: int, kind: str) -> Array:
