@@ -69,8 +69,8 @@ def test_a_series_is_read_as_people_save_it(text):
 def test_columns_are_picked_by_name_or_position():
     path = saved("Station;Date;Time [s];Stage;Flow rate\nA 1;2024-01-02;0;;1,5\nA 1;2024-01-03;10;7;2,5\n")
     assert at(read_table(path, ["time", "FLOW_RATE"]), 5) == at(read_table(path, [3, 5]), 5) == 2
-    assert list(read_column(saved("load\n1,5\n2\n3,25\n"))) == [1.5, 2, 3.25]
-    assert list(read_column(saved("a,load\n1,5\n2,7\n"), "load")) == [5, 7]
+    assert list(read_column(saved("load\n1,5\n2\n3,25\n")).values) == [1.5, 2, 3.25]
+    assert list(read_column(saved("a,load\n1,5\n2,7\n"), "load").values) == [5, 7]
     assert at(read_table(saved("0\t1,500\n1\t2,500\n"), decimal="."), 0) == 1500
 
 
@@ -86,7 +86,6 @@ def test_columns_are_picked_by_name_or_position():
         ("t,q\n0,1\n1,2,5\n2,3\n", "line 3 has 3 cells"),
         ("t,q\n0,1\n1,2x\n2,3\n", "'2x' is not a number"),
         ("t,q\n0,1\n1,2\n1,3\n", "lines 3 and 4 give different values"),
-        ("t,q\n2024-01-01,1\n2024-01-02,2\n", "is a date"),
         ("0\t1,500\n1\t2,500\n", "decimals or thousands"),
         ("a,b,c,d\n1,2,3,4\n", "a, b, c, d; pick two or three"),
         ("0,0,1\n1,1,2\n2,2,3\n", "on one line"),

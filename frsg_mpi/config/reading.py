@@ -12,6 +12,7 @@ from frsg_mpi.errors import InputError, choose, simplified
 from frsg_mpi.text import decode
 
 LARGEST_FILE = 2**20
+MOST_INPUTS = 1000
 USER_NAMED = (
     "random",
     "data",
@@ -91,10 +92,21 @@ def build_case(tables: Mapping[str, Any], preset: str | None = None, settings: I
         tables = overlay(tables, presets[choose("preset", preset, presets)])
     for setting in settings:
         tables = overlay(tables, parse_setting(setting))
+    _refuse_too_many_inputs(tables)
     try:
         return Case.model_validate(tables)
     except ValidationError as error:
         raise InputError(_describe(error.errors()[0])) from None
+
+
+def _refuse_too_many_inputs(tables: Mapping[str, Any]) -> None:
+    """Before each is checked, which takes its time."""
+    for key, table in tables.items():
+        if simplified(str(key)) == "random" and isinstance(table, Mapping) and len(table) > MOST_INPUTS:
+            raise InputError(
+                f"random: it has {len(table):,} inputs, and {MOST_INPUTS:,} is the limit; "
+                "fix those that matter little, or use a field"
+            )
 
 
 def _describe(problem: Any) -> str:

@@ -8,11 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from frsg_mpi.arrays import Array
 from frsg_mpi.config.random import Random
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.problem.correlation import find_copula
+from frsg_mpi.problem.data_files import footprint_of, read_tables, shared_system
 from frsg_mpi.problem.field_support import field_support
 from frsg_mpi.problem.lookups import Lookup
 from frsg_mpi.stochastic.copula import Copula
@@ -20,7 +22,7 @@ from frsg_mpi.stochastic.distributions import Distribution
 from frsg_mpi.stochastic.fields import Expansion, expand
 from frsg_mpi.stochastic.tabulated import StoredLaw, from_scipy
 from frsg_mpi.stochastic.weighted import Discrete
-from frsg_mpi.tables.files import read_column, read_table
+from frsg_mpi.tables.files import read_column
 from frsg_mpi.tables.table import Table, digest_of
 
 MOST_MEASUREMENTS = 1_000_000
@@ -36,6 +38,8 @@ class CaseData:
     laws: dict[str, StoredLaw] = field(default_factory=dict)  # those that no keys settle
     fields: dict[str, Expansion] = field(default_factory=dict)
     copula: Copula | None = None
+    system: str = ""  # of the coordinates, as the files name it
+    accounts: list[str] = field(default_factory=list)  # of what was read from each file
 
     def lookups(self, case: Case) -> dict[str, Lookup]:
         return {name: Lookup(name, item.file, self.tables.get(name)) for name, item in case.data.items()}
@@ -69,38 +73,39 @@ def has_fields(case: Case) -> bool:
 
 
 def read_data(case: Case, folder: Path, topology: Topology | None, earlier: Earlier) -> CaseData:
-    """Only fields need the mesh."""
-    tables, laws, fields = _read_tables(case, folder), {}, {}
+    """The topology may be missing for a box, unless there are fields."""
+    footprint = footprint_of(case, topology)
+    tables, laws, fields = read_tables(case, folder, footprint), {}, {}
+    system = shared_system(case, folder, tables, footprint, others={})
+    accounts = [f"data.{name} ({case.data[name].file}): {table.account}" for name, table in tables.items()]
     for name, item in case.random.items():
         with located(f"random.{name}"):
-            if item.kind in ("data", "scipy"):
-                laws[name] = _stored_law(item, folder, earlier.data.laws.get(name))
+            if item.file:
+                laws[name], account = _measured_law(item, folder, earlier.data.laws.get(name))
+                accounts.append(f"random.{name} ({item.file}): {account}")
+            elif item.kind == "scipy":
+                laws[name] = _scipy_law(item, earlier.data.laws.get(name))
             elif item.kind == "field":
                 assert topology
                 fields[name] = _expansion(case, name, topology, earlier)
     copula = find_copula(case, CaseData(laws=laws).all_laws(case))
-    return CaseData(tables, laws, fields, copula and _as_before(copula, earlier.data.copula))
+    return CaseData(tables, laws, fields, copula and _as_before(copula, earlier.data.copula), system, accounts)
 
 
-def _read_tables(case: Case, folder: Path) -> dict[str, Table]:
-    tables = {}
-    for name, item in case.data.items():
-        path = folder / Path(item.file).expanduser()
-        with located(f"data.{name}: {path}"):
-            tables[name] = read_table(path, item.columns, item.decimal)
-        _ = tables[name].digest  # once for all ranks
-    return tables
+def _measured_law(item: Random, folder: Path, before: StoredLaw | None) -> tuple[StoredLaw, str]:
+    """With an account of what was read. A resumed run can do without the file."""
+    path = folder / Path(item.file or "").expanduser()
+    with suppress(OSError):  # reading it says what is wrong
+        if before and not path.exists():
+            return before, "the file is gone, so the values that the run stored are used"
+    with located(path):
+        values, account = read_column(path, item.column, item.decimal)
+        law: StoredLaw = _equally_likely(values)
+        return _as_before(law, before), account
 
 
-def _stored_law(item: Random, folder: Path, before: StoredLaw | None) -> StoredLaw:
-    """A resumed run can do without the file, or the script."""
-    if item.file:
-        path = folder / Path(item.file).expanduser()
-        with suppress(OSError):  # reading it says what is wrong
-            if before and not path.exists():
-                return before
-        with located(path):
-            return _as_before(_measured(path, item), before)
+def _scipy_law(item: Random, before: StoredLaw | None) -> StoredLaw:
+    """A resumed run can do without the script."""
     if not isinstance(item.distribution, str):
         return _as_before(from_scipy(item.distribution), before)
     if before is None:
@@ -111,8 +116,7 @@ def _stored_law(item: Random, folder: Path, before: StoredLaw | None) -> StoredL
     return before
 
 
-def _measured(path: Path, item: Random) -> Discrete:
-    values = read_column(path, item.column, item.decimal)
+def _equally_likely(values: Array) -> Discrete:
     if len(values) > MOST_MEASUREMENTS:
         raise InputError(f"it has {len(values):,} values, and {MOST_MEASUREMENTS:,} is the limit; thin them out")
     if np.abs(values).max() > 1e150:

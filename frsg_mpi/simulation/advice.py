@@ -7,6 +7,7 @@ import numpy as np
 
 from frsg_mpi.config.schema import BY_TOLERANCE, FILTER_KEYS, METHOD_KEYS, SAMPLERS
 from frsg_mpi.ensembles.fields import QUIET
+from frsg_mpi.problem.data_files import doubts_about_tables
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.solver.scheme import Scheme
 from frsg_mpi.solver.stability import SAFETY
@@ -36,6 +37,7 @@ def doubtful_settings(problem: Problem) -> Iterator[str]:
     for name in (name for name in case.random if name not in used):
         yield f"random.{name} is used in no formula of the flow, and only costs time"
     yield from problem.uncertainty.warnings()
+    yield from doubts_about_tables(case, problem.data.tables)
     for item in problem.space.inputs if case.stochastic.method not in SAMPLERS else ():
         order = problem.space.order if case.stochastic.method == "galerkin" else item.nodes - 1
         if item.pieces > 1 and (lost := 1 - item.represented_std(order) / item.distribution.frozen().std()) > 0.01:
@@ -48,7 +50,8 @@ def doubtful_settings(problem: Problem) -> Iterator[str]:
 
 
 def notes(problem: Problem) -> Iterator[str]:
-    """What was decided for the user."""
+    """What was read, and what was decided for the user."""
+    yield from problem.data.accounts
     yield from problem.uncertainty.notes()
     if problem.rim and "normal" in problem.displacements and problem.rim.faded_share:
         yield f"mesh.move.normal fades where the body is thin, on {problem.rim.faded_share:.0%} of its points"

@@ -36,7 +36,8 @@ class Estimate:
     def most_pieces(self, ranks: int, has_root: bool) -> int:
         """That this machine has room for."""
         each = ranks * (self.each_rank - PROCESS_BYTES) / self.pieces
-        return max(1, int((FULLEST * installed_bytes() - ranks * PROCESS_BYTES - has_root * self.root) / each))
+        room = FULLEST * min(installed_bytes(), ranks * process_limit())
+        return max(1, int((room - ranks * PROCESS_BYTES - has_root * self.root) / each))
 
     def in_batches_of(self, pieces: int) -> "Estimate":
         if pieces >= self.pieces:
@@ -104,8 +105,20 @@ def installed_bytes() -> int:
     return min(limits)
 
 
+def process_limit() -> int:
+    """What ulimit -v and ulimit -d leave to one process."""
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=sys.maxsize)
+
+
 def refuse_if_too_large(needs: Estimate, ranks_here: int, has_root: bool) -> None:
     needed, installed = needs.on_node(ranks_here, has_root), installed_bytes()
+    own, allowed = needs.on_node(1, has_root), process_limit()
+    if needed <= installed and own > allowed:
+        raise InputError(
+            f"a rank needs about {format_bytes(own)} of memory, and ulimit allows it {format_bytes(allowed)}. "
+            "Raise that limit, use more ranks, or make the case smaller"
+        )
     if needed > installed:
         raise InputError(
             f"the case needs about {format_bytes(needed)} of memory on this machine, "

@@ -11,8 +11,9 @@ from frsg_mpi.config.reading import build_case, read_tables
 from frsg_mpi.config.schema import BY_TOLERANCE, SAMPLERS, Case
 from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.ensembles.fields import check_statistics
-from frsg_mpi.errors import InputError
+from frsg_mpi.errors import InputError, simplified
 from frsg_mpi.mesh.box import box_counts
+from frsg_mpi.mesh.cells import Mesh
 from frsg_mpi.monitors.measurements import check_monitors
 from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.equation import Equation, in_dimension
@@ -27,6 +28,7 @@ from frsg_mpi.problem.random import random_inputs
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.resolution.audit import Findings, audit
 from frsg_mpi.simulation import memory
+from frsg_mpi.simulation.timetable import refuse_endless_output
 from frsg_mpi.stochastic.extremes import telling_values
 from frsg_mpi.stochastic.inputs import RandomInput
 
@@ -66,11 +68,14 @@ def prepare(
     case: Case, folder: Path, equation: OwnEquation, world: World, ranks: int, earlier: Earlier | None = None
 ) -> Prepared:
     """`ranks` is how many will share the solution. Only the root needs what an earlier run began with."""
-    box = case.mesh.box
+    box, given = case.mesh.box, case
+    refuse_endless_output(case)
     if equation is None and needs_terrain(case):
         case = on_terrain(case)
     with world.together():
         topology = read_topology(case, folder) if world.is_root and not box else None
+        if topology:
+            _refuse_unused_relief(given, folder, topology.mesh)
     counts = (
         box_counts(box.cells, box.shape)
         if box
@@ -113,6 +118,17 @@ def prepare(
     most_pieces = min(most_pieces, case.stochastic.batch or most_pieces) if _takes_batches(problem) else most_pieces
     needs = needs.in_batches_of(most_pieces) if _takes_batches(problem) else needs
     return Prepared(problem, outline, needs, domain, world.broadcast(findings), most_pieces)
+
+
+def _refuse_unused_relief(case: Case, folder: Path, mesh: Mesh) -> None:
+    """A mesh with elevations is solved in plan view, if the case takes them as a table or has a bottom of its own."""
+    files = {(folder / Path(item.file).expanduser()).resolve() for item in case.data.values()}
+    path = folder / Path(case.mesh.file or "").expanduser()
+    if mesh.relief and path.resolve() not in files and "bottom" not in map(simplified, case.equation):
+        raise InputError(
+            f"mesh.file: {path}: the mesh is not planar: {mesh.relief}; mesh in the x-y plane, or if z is the bed, "
+            f'add bed = {{ file = "{case.mesh.file}" }} to [data], and bottom = "bed(x, y)" to [equation]'
+        )
 
 
 def _takes_batches(problem: Problem) -> bool:

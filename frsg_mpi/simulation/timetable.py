@@ -2,12 +2,26 @@
 
 from math import floor, inf, log
 
+from frsg_mpi.config.schema import Case
+from frsg_mpi.errors import InputError
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.steady.drift import has_converged
 from frsg_mpi.storage.clock import Clock
 
 STEADY_STEPS = 100_000
 SAME_TIME = 1e-9  # relative: 3 × 0.1 and 0.3 are one output
+MOST_SNAPSHOTS = 1_000_000  # their files are numbered with six digits
+
+
+def refuse_endless_output(case: Case) -> None:
+    time, every = case.time, case.output.every
+    if not every or time.steady:
+        return
+    count = min((time.end or 0.0) / every, time.max_steps or inf)
+    if count > MOST_SNAPSHOTS:
+        raise InputError(
+            f"output.every: this gives {count:.3g} snapshots, and {MOST_SNAPSHOTS:,} is the limit; raise it"
+        )
 
 
 class Timetable:

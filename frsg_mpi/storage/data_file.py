@@ -11,6 +11,7 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.config.reading import build_case
 from frsg_mpi.config.schema import Case
 from frsg_mpi.problem.data import COPULA, CaseData, Earlier
+from frsg_mpi.problem.data_files import KINDS
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import DIGESTS
 from frsg_mpi.stochastic.copula import Copula
@@ -19,7 +20,6 @@ from frsg_mpi.stochastic.tabulated import Bounded, StoredLaw, Tabulated
 from frsg_mpi.stochastic.weighted import Discrete
 from frsg_mpi.storage.files import partial_name, publish, writing
 from frsg_mpi.storage.format import DATA, STAMP, DamagedFileError, open_stored, reading
-from frsg_mpi.tables.files import KINDS
 from frsg_mpi.tables.table import Table, digest_of
 
 SMALL_TABLE = 250_000  # numbers; a larger one is stored only if answers call it
@@ -35,7 +35,8 @@ def store_data(directory: Path, problem: Problem) -> None:
         if name in needed or sum(array.size for array in table.arrays) <= SMALL_TABLE
     }
     items: dict[str, Table | StoredLaw | Expansion | Copula] = {**tables, **problem.data.of_inputs}
-    _write(directory / DATA, {key: (type(item).__name__.lower(), item.arrays) for key, item in items.items()})
+    bundles = {key: (type(item).__name__.lower(), item.arrays) for key, item in items.items()}
+    _write(directory / DATA, bundles, problem.data.system)
 
 
 def _tables_in_answers(problem: Problem) -> set[str]:
@@ -49,16 +50,16 @@ def _tables_in_answers(problem: Problem) -> set[str]:
 def restore_case(directory: Path, record: Mapping[str, Any]) -> tuple[Case, CaseData]:
     """From a snapshot's record of its case."""
     digests = record.get(DIGESTS, {})
-    bundles = _read(directory / DATA, digests) if digests else {}
+    bundles, system = _read(directory / DATA, digests) if digests else ({}, "")
     case = build_case({key: table for key, table in record.items() if key != DIGESTS})
     if any(key not in bundles for key in digests if not key.startswith("data.")):
         raise DamagedFileError(directory / DATA)
     with reading(directory / DATA):
-        return case, _unbundled({key: bundle for key, bundle in bundles.items() if key in digests})
+        return case, _unbundled({key: bundle for key, bundle in bundles.items() if key in digests}, system)
 
 
-def _unbundled(bundles: Bundles) -> CaseData:
-    data = CaseData(copula=Copula(*bundles[COPULA][1]) if COPULA in bundles else None)
+def _unbundled(bundles: Bundles, system: str) -> CaseData:
+    data = CaseData(copula=Copula(*bundles[COPULA][1]) if COPULA in bundles else None, system=system)
     for key, (kind, arrays) in bundles.items():
         name = key.partition(".")[2]
         if kind in KINDS:
@@ -79,12 +80,12 @@ def restore_earlier(directory: Path, record: Mapping[str, Any]) -> Earlier:
     return Earlier(case.random, replace(data, tables={}))
 
 
-def _write(path: Path, bundles: Bundles) -> None:
+def _write(path: Path, bundles: Bundles, system: str) -> None:
     partial = partial_name(path)
     with writing(path):
         try:
             with h5py.File(partial, "w") as file:
-                file.attrs.update(STAMP)
+                file.attrs.update(STAMP, coordinate_system=system.replace("\0", ""))
                 for key, (kind, arrays) in bundles.items():
                     group = file.create_group(key)
                     group.attrs.update(kind=kind, digest=digest_of(arrays))
@@ -95,7 +96,8 @@ def _write(path: Path, bundles: Bundles) -> None:
             partial.unlink(missing_ok=True)
 
 
-def _read(path: Path, digests: Mapping[str, str]) -> Bundles:
+def _read(path: Path, digests: Mapping[str, str]) -> tuple[Bundles, str]:
+    """With the coordinate system."""
     bundles = {}
     with open_stored(path) as file, reading(path):
         for key, group in file.items():
@@ -103,4 +105,4 @@ def _read(path: Path, digests: Mapping[str, str]) -> Bundles:
             if digest_of(arrays) != digests.get(key, group.attrs["digest"]):
                 raise DamagedFileError(path)
             bundles[key] = str(group.attrs["kind"]), arrays
-    return bundles
+        return bundles, str(file.attrs.get("coordinate_system", ""))

@@ -7,9 +7,13 @@ from itertools import product
 import numpy as np
 
 from frsg_mpi.arrays import Array
+from frsg_mpi.errors import InputError
+from frsg_mpi.tables import voids
 from frsg_mpi.tables.extremes import Extremes
-from frsg_mpi.tables.table import Table, noise_level, round_off
+from frsg_mpi.tables.systems import describe_extents, looks_like_degrees
+from frsg_mpi.tables.table import Table, describe_range, noise_level, round_off
 
+MOST_CELLS = 100_000_000
 LARGE_FEATURE = 0.25  # of the range of the values; a mesh that misses less is merely coarser than its data
 NOISE_WIDTH = 14.0  # deviations: the range of many millions of noisy values
 CELLS_IN_A_TURN = 2.0
@@ -57,11 +61,11 @@ class Grid(Table):
 
     def why_missing(self, point: Sequence[float]) -> str:
         if self._is_inside([np.array(value) for value in point]):
-            return "is in a cell that the file marks as NODATA; fill it in, or keep the mesh clear of it"
-        (left, right), (bottom, top) = self._extents
+            return "is in a void, a cell that the file marks as NODATA; fill it in, or keep the mesh clear of it"
+        is_in_degrees = looks_like_degrees(self._extents) and not looks_like_degrees(np.reshape(point, (2, 1)))
         return (
-            f"is outside the data, which cover x from {left:.11g} to {right:.11g} and y from {bottom:.11g} to "
-            f"{top:.11g}; give data that cover the mesh, in the mesh's coordinates"
+            f"is outside the data, which cover {describe_extents(self._extents)}; "
+            f"give data that cover the mesh, in the mesh's coordinates{' and not in degrees' * is_in_degrees}"
         )
 
     def bounds(self, lows: Sequence[Array], highs: Sequence[Array]) -> tuple[Array, Array, Array]:
@@ -91,6 +95,31 @@ class Grid(Table):
     def _feature(self) -> float:
         some_rows = self._values[:: max(1, len(self._values) // 64)]
         return max(LARGE_FEATURE * self._extremes.whole_range, NOISE_WIDTH * noise_level(some_rows))
+
+
+def check_cell_count(cells: int, where: str = "") -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"it has {cells:,} cells{where}, and {MOST_CELLS:,} is the limit; crop it, or coarsen it")
+
+
+def raster_grid(
+    values: Array, corner: Array, sizes: Array, declares_voids: bool, scale: float = 1.0, offset: float = 0.0
+) -> Grid:
+    """From cells (x, y) that rise from the lower left corner. Each value holds at its cell's centre."""
+    values[voids.is_no_number(values)] = np.nan
+    if not declares_voids:
+        values[voids.is_mark(values, *voids.SURE_MARKS)] = np.nan
+    lowest = np.fmin.reduce(values, axis=None, keepdims=True)
+    if (scale, offset) != (1, 0):
+        values = scale * values + offset
+    counts = np.maximum(values.shape, 2)
+    x, y = (start + size * (np.arange(count) + 0.5) for start, size, count in zip(corner, sizes, counts, strict=True))
+    extents = np.column_stack([corner, corner + sizes * values.shape])
+    grid = Grid(x, y, np.ascontiguousarray(np.broadcast_to(values, counts)), extents)
+    grid.account = f"{values.shape[0]:,} × {values.shape[1]:,} cells of width {sizes[0]:.4g}, {describe_range(values)}"
+    if scale == 1 and voids.is_mark(lowest, *voids.SURE_MARKS, -999).any():
+        grid.doubts = (f"has cells of {lowest.item():g}, which is not its NODATA value; if they are voids, make it so",)
+    return grid
 
 
 def _beside_gaps(corners: Array, along_x: Array, along_y: Array) -> Array:

@@ -44,15 +44,29 @@ def proven_mark(cells: Sequence[str]) -> str | None:
     return None
 
 
+def likely_mark(cells: Sequence[str], separator: str) -> str | None:
+    """For a column in which every mark has three digits after it, so that it could also group thousands."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    wholes = [cell.lstrip("+-") for cell in cells if cell.lstrip("+-").isdigit()]
+    # Whoever writes 500 does not write 1.200 for 1.2, and seldom has 1.234 beside it.
+    looks_grouped = bool(wholes) and (any(cell.endswith("0") for cell in marked) or max(map(len, wholes)) == 3)
+    if not marked:
+        return "."
+    if any("," in cell for cell in marked):
+        return "," if separator == ";" and not looks_grouped else None  # it is why spreadsheets write semicolons
+    is_doubtful = separator == ";" or looks_grouped or (separator != "," and any(map(int, wholes)))
+    return None if is_doubtful else "."
+
+
 def parse_column(cells: Sequence[str], lines: Sequence[int], label: str, mark: str | None) -> Array:
-    """Without a known decimal mark it is the point, unless a comma leaves that in doubt."""
+    """Without a known decimal mark, a cell that has a point or a comma is in doubt."""
     pattern, translation = PATTERNS[mark or "."], TO_PYTHON[mark or "."]
     for cell, line in zip(cells, lines, strict=True):
         if not pattern.fullmatch(cell):
             raise InputError(f"line {line}, column {label}: {_fault(cell, mark)}")
-        if mark is None and "," in cell:
+        if mark is None and ("," in cell or "." in cell):
             raise InputError(
-                f"line {line}, column {label}: the comma in '{cell}' may mark decimals or thousands; "
+                f"line {line}, column {label}: the mark in '{cell}' may be for decimals or thousands; "
                 'add decimal = "," or decimal = "." beside file'
             )
     values = np.array([float(cell.translate(translation)) for cell in cells])
@@ -67,5 +81,5 @@ def _fault(cell: str, mark: str | None) -> str:
     if is_number(cell):
         return f"'{cell}' does not fit the column's decimal mark, '{mark}'; write all its numbers alike"
     if re.search(r"\d[-/:.]\d+[-/:.]\d|\d:\d", cell):
-        return f"'{cell[:40]}' is a date or a time of day; give a number in the case's unit of time"
+        return f"'{cell[:40]}' is a date or a time of day; only the first column of a series may hold those"
     return f"'{cell[:40]}' is not a number; correct it, or remove the row"

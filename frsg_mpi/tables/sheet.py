@@ -1,89 +1,119 @@
-"""CSV and its kin, as people save them: any separator, titles above the header, comments and blank rows."""
+"""CSV and its kin, as people save them: any separator, titles above the header, comments, footers and blank rows."""
 
-import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError, simplified, unknown
-from frsg_mpi.tables.numbers import MISSING, is_number, parse_column, proven_mark, tidied
+from frsg_mpi.tables import layout, summaries
+from frsg_mpi.tables.layout import SPACES, UNIT, Line, bare_name, cell_at, is_value
+from frsg_mpi.tables.numbers import MISSING, likely_mark, parse_column, proven_mark
 
 MOST_ROWS = 5_000_000
 SAMPLED_LINES = 400  # from which the layout is told
-SPACES = " "  # as a separator: any run of white space
-NO_SEPARATOR = "\x1f"  # of a single column
-IGNORED = re.compile(r"""[\s,;|"\ufeff]*(?:$|#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=.\W*$)""")
-SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|mean|average|median|std|stdev|count):?")  # rows under the data
-UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]")
+IGNORED = re.compile(r"""[\s,;|"\ufeff]*(?:$|#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=.\W*$|[-=_|:+ ]{5,}$)""")
+NUMBERED_NAME = re.compile(r'\s*"?# ?\d+"?[,;|\s]')  # such as #1, which is no comment in a column of names
 
 Column = str | int  # a name in the header, or a position from 1
-Line = tuple[int, str]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_set_off: bool = False  # by a blank line above it
 
 
 class Sheet:
     """Rows of cells under an optional header. Only the columns that are asked for must hold numbers."""
 
-    def __init__(self, text: str, decimal: str | None = None, may_be_one_column: bool = False) -> None:
+    def __init__(
+        self, text: str, decimal: str | None = None, wanted: Sequence[Column] = (), may_be_one_column: bool = False
+    ) -> None:
+        """The names in `wanted` tell the header from titles that look like rows."""
         if text.count("\n") > MOST_ROWS + SAMPLED_LINES:
-            raise InputError(f"it has over {MOST_ROWS:,} rows; thin it out, or save terrain as an ESRI ASCII grid")
-        self._text, self._decimal = text, decimal
-        sample = list(islice(self._lines(), SAMPLED_LINES))
-        self._separator = _find_separator([line for _, line in sample], may_be_one_column)
-        rows = [self._cells(line) for _, line in sample]
-        first = _first_row_of_numbers(rows)
-        self._first_line = sample[first][0]
-        self._width = Counter(map(len, rows[first:])).most_common(1)[0][0]
-        self._headers = self._find_headers(rows[first])
+            raise InputError(f"it has over {MOST_ROWS:,} rows; thin it out, or save terrain as a GeoTIFF")
+        self._text, self._decimal = layout.with_whole_rows(text), decimal
+        self._has_numbered_names = True
+        lines = list(islice(self._lines(), SAMPLED_LINES))
+        self._separator = layout.find_separator([line for _, line in lines], may_be_one_column)
+        self._has_numbered_names = not self._starts_with_numbers(lines)
+        self._sample = self._sample_of_data(wanted)
+        self._width = Counter(len(row.cells) for row in self._sample).most_common(1)[0][0]
+        self._headers = self._find_headers()
         self.names = self._headers[0] if self._headers else []
         self._width = max(self._width, len(self.names))
 
     def _lines(self, start: int = 1) -> Iterator[Line]:
-        for number, line in enumerate(_split_lines(self._text), start=1):
-            if number >= start and not IGNORED.match(line):
-                yield number, line
+        return (line for line in layout.numbered_lines(self._text) if line[0] >= start and self._counts(line[1]))
+
+    def _counts(self, line: str) -> bool:
+        return not IGNORED.match(line) or (self._has_numbered_names and bool(NUMBERED_NAME.match(line)))
 
     def _cells(self, line: str) -> list[str]:
-        """Without the empty ones at the end."""
-        if self._separator == SPACES:
-            cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
-        elif '"' in line:
-            cells = _quoted_cells(line, self._separator)
-        else:
-            cells = line.split(self._separator)
-        cells = [tidied(cell) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+        return layout.split_cells(line, self._separator)
 
-    def _find_headers(self, first_row: list[str]) -> list[list[str]]:
+    def _starts_with_numbers(self, lines: list[Line]) -> bool:
+        """Then #600 is a row that was commented out."""
+        rows = [self._cells(line) for _, line in lines if not NUMBERED_NAME.match(line)]
+        rows = [row for row in rows if any(map(is_value, row))]
+        return 2 * sum(is_value(row[0]) for row in rows) > len(rows)
+
+    def _sample_of_data(self, wanted: Sequence[Column]) -> list[Row]:
+        rows = [Row(number, self._cells(line)) for number, line in islice(self._lines(), SAMPLED_LINES)]
+        rows = rows[_after_header([row.cells for row in rows], wanted) :]
+        rows = rows[layout.first_row_of_numbers([row.cells for row in rows]) :]
+        return rows[1:] if _is_numbered_header([row.cells for row in rows]) else rows
+
+    def _find_headers(self) -> list[list[str]]:
         """Rows above the numbers that have a cell for each column, the nearest first. One may be a comment."""
-        above = [line.lstrip("#%/ ") for line in islice(_split_lines(self._text), self._first_line - 1)]
+        first = self._sample[0]
+        lines = takewhile(lambda line: line[0] < first.line, layout.numbered_lines(self._text))
+        above = [line.lstrip("#%/ ") for _, line in lines if re.search(r"\w", line)][-SAMPLED_LINES:]
         if self._separator == SPACES:
             above = [UNIT.sub("", line) for line in above]
-        rows = [self._cells(line) for line in reversed(above[-SAMPLED_LINES:])]
-        headers = [row for row in rows if len(row) >= min(self._width, len(first_row)) and row]
+        rows = [self._cells(line) for line in reversed(above)]
+        if rows and len(rows[0]) == self._width - 1 and self._has_row_names(above[-1]):
+            rows[0].insert(0, "")
+        headers = [row for row in rows if len(row) >= min(self._width, len(first.cells)) and row]
         if self._separator == SPACES:
             headers = [row for row in headers if len(row) == self._width]
         return sorted(headers, key=lambda row: all(UNIT.fullmatch(cell) or not cell for cell in row))
+
+    def _has_row_names(self, header: str) -> bool:
+        """R's header has no cell above them. It quotes them, or else they count from 1."""
+        _, line = next(self._lines(self._sample[0].line))
+        is_quoted = header.startswith('"') and header.endswith('"') and line.startswith('"') and line[-1] != '"'
+        is_counted = all(cell_at(row.cells, 0) == str(number) for number, row in enumerate(self._sample, start=1))
+        return is_quoted or (is_counted and self._separator == SPACES and self._width > 2)
 
     @property
     def labels(self) -> list[str]:
         names = self.names + [""] * self._width
         return [names[index] or str(index + 1) for index in range(self._width)]
 
+    def first_cell(self, column: int) -> str:
+        """Empty if there is no such column."""
+        return cell_at(self._sample[0].cells, column) if column >= 0 else ""
+
     @property
     def used_columns(self) -> list[int]:
         """Positions from 0, without empty ones, remarks, and the nameless row numbers that pandas and R write."""
-        rows = [self._cells(line) for _, line in islice(self._lines(self._first_line), SAMPLED_LINES)]
-        filled = [index for index in range(self._width) if any(re.search(r"\d", _cell(row, index)) for row in rows)]
-        return [index for index in filled if index > 0 or not self.names or self.names[0]]
+
+        def holds_numbers(column: int) -> bool:
+            cells = [cell_at(row.cells, column) for row in self._sample]
+            nearly = sum(bool(re.match(r"[^\w#]*\d", cell)) for cell in cells)
+            return any(map(is_value, cells)) or 2 * nearly > len(cells)
+
+        has_row_numbers = bool(self.names) and not self.names[0] and self.first_cell(0).isdigit()
+        return [column for column in range(has_row_numbers, self._width) if holds_numbers(column)]
 
     def find(self, column: Column) -> int:
         if isinstance(column, int):
@@ -101,127 +131,132 @@ class Sheet:
             raise InputError(f"it has no header that names the column '{column}'; give its position, from 1")
         raise unknown("column", column, self.labels)
 
-    def numbers(self, columns: Sequence[int]) -> Array:
-        """(columns, rows)"""
-        if self._plain is not None:
-            return np.ascontiguousarray(self._plain.T[list(columns)])
-        lines, rows = self._rows
-        usual = proven_mark([cell for row in rows[:SAMPLED_LINES] for cell in row])
-        result = []
-        for index in columns:
-            cells = [_cell(row, index) for row in rows]
-            mark = self._decimal or proven_mark(cells) or usual
-            if mark is None and self._separator == ";" and any("," in cell for cell in cells):
-                mark = ","  # it is why spreadsheets write semicolons
-            result.append(parse_column(cells, lines, self.labels[index], mark))
-        return np.array(result)
+    def cells(self, column: int) -> list[str]:
+        return [cell_at(row.cells, column) for row in self.rows]
+
+    def numbers(self, column: int, allows_gaps: bool = False) -> Array:
+        """A gap is NaN, if it is allowed."""
+        if self._plain is not None and (allows_gaps or np.isfinite(self._plain[:, column]).all()):
+            return self._plain[:, column].copy()
+        cells = self.cells(column)
+        is_gap = [allows_gaps and bool(MISSING.fullmatch(cell)) for cell in cells]
+        cells = ["0" if gap else cell for cell, gap in zip(cells, is_gap, strict=True)]
+        mark = self._decimal or proven_mark(cells) or self._usual_mark or likely_mark(cells, self._separator)
+        values = parse_column(cells, [row.line for row in self.rows], self.labels[column], mark)
+        return np.where(is_gap, np.nan, values)
 
     def line_of(self, row: int) -> int:
         if self._plain is None:
-            return self._rows[0][row]
-        return next(islice(self._lines(self._first_line), row, None))[0]
+            return self.rows[row].line
+        return next(islice(self._lines(self._sample[0].line), row, None))[0]
+
+    @cached_property
+    def _usual_mark(self) -> str | None:
+        return proven_mark([cell for row in self._sample for cell in row.cells])
 
     @cached_property
     def _plain(self) -> Array | None:
-        """(rows, columns) by NumPy's fast reader, if every cell is a plain number."""
-        body = self._text.split("\n", self._first_line - 1)[-1]
-        if self._separator == ";" and "." not in body and self._decimal != ".":
+        """(rows, columns) by NumPy's fast reader, if every cell is a plain number whose mark is not in doubt."""
+        if layout.INNER_BREAK in self._text:
+            return None
+        body = self._text.split("\n", self._sample[0].line - 1)[-1]
+        mark = self._decimal or self._usual_mark
+        if self._separator == ";" and mark == "," and "." not in body:
             body = body.replace(",", ".")
-        elif self._decimal == ",":
+        elif mark == "," or (mark is None and "." in body):
             return None
         with suppress(ValueError):
             separator = None if self._separator == SPACES else self._separator
             values = np.loadtxt(io.BytesIO(body.encode("ascii")), delimiter=separator, comments=None, ndmin=2)
-            if values.shape[1] == self._width and np.isfinite(values).all():
+            if values.shape[1] == self._width:
                 return values
         return None
 
+    @property
+    def rows(self) -> list[Row]:
+        return self._parts[0]
+
+    @property
+    def footer(self) -> list[Row]:
+        return self._parts[1]
+
+    @property
+    def left_out(self) -> list[Row]:
+        """The lines among and below the data that hold a number and were not read."""
+        return [] if self._plain is not None else sorted(self._parts[1] + self._parts[2])
+
     @cached_property
-    def _rows(self) -> tuple[list[int], list[list[str]]]:
-        numbers, rows = [], []
-        for number, line in self._lines(self._first_line):
-            cells = self._cells(line)
-            if cells in self._headers:  # as where two files were joined
-                continue
+    def _parts(self) -> tuple[list[Row], list[Row], list[Row]]:
+        """The data, the footer, and the comments that hold a number."""
+        rows, comments, is_set_off = list[Row](), list[Row](), False
+        for number, line in layout.numbered_lines(self._text):
+            if not self._counts(line):
+                cells = self._cells(line)
+                is_among_data = number > self._sample[0].line or len(cells) == self._width
+                if is_among_data and any(is_value(cell.lstrip("#%/ ")) for cell in cells):
+                    comments.append(Row(number, cells))
+                is_set_off = True
+            elif number >= self._sample[0].line:
+                cells = self._cells(line)
+                if cells not in self._headers:  # as where two files were joined
+                    rows.append(Row(number, cells, is_set_off))
+                is_set_off = False
+        end = _start_of_footer(rows)
+        self._check_widths(rows[:end])
+        return rows[:end], rows[end:], comments
+
+    def _check_widths(self, rows: list[Row]) -> None:
+        for line, cells, _ in rows:
             if len(cells) > self._width or (self._separator == SPACES and len(cells) < self._width):
                 raise InputError(
-                    f"line {number} has {len(cells)} cells where the table has {self._width} columns; "
+                    f"line {line} has {len(cells)} cells where the table has {self._width} columns; "
                     "correct it, or start it with # if it is a note"
                 )
-            numbers.append(number)
-            rows.append(cells)
-        while len(rows) > 1 and any(SUMMARY.fullmatch(cell) for cell in rows[-1]):
-            del numbers[-1], rows[-1]
-        return numbers, rows
 
 
-def bare_name(name: str) -> str:
-    """Without its unit, letter case and separators."""
-    return simplified(UNIT.sub("", name))
+def _after_header(rows: list[list[str]], wanted: Sequence[Column]) -> int:
+    """Where the rows begin below the one that has the wanted names; 0 if none has."""
+    names = {bare_name(column) for column in wanted if isinstance(column, str)}
+    last_value = max((index for index, row in enumerate(rows) if any(map(is_value, row))), default=0)
+    headers = [row for row in rows[:last_value] if names <= set(map(bare_name, row)) and not any(map(is_value, row))]
+    if not names or not headers:
+        return 0
+    # Under a second header of the same layout lies a second part of the table, and not the only one.
+    places = [[bare_name(cell) in names for cell in row] for row in headers]
+    return rows.index(headers[places.index(places[-1])])
 
 
-def _split_lines(text: str) -> Iterable[str]:
-    """One at a time: the first few of a large file are often all that is needed."""
-    return (match[0] for match in re.finditer(r"^.*$", text, re.MULTILINE))
-
-
-def _quoted_cells(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def _find_separator(lines: list[str], may_be_one_column: bool) -> str:
-    """From the later lines, since a title may hold anything."""
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
-    body = [line for line in unquoted if re.search(r"\d", line)]
-    body = body[len(body) // 2 :]
-
-    def is_usual(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in body) >= max(len(body), 1)
-
-    for separator, pattern in ((";", ";"), ("|", r"\|"), ("\t", r"[^,\s] *\t")):
-        if is_usual(pattern):
-            return separator
-    if is_usual(r"^\s*[-+\d.,eE]*\d +[-+.]?\d[-+\d.,eE ]*$") and not is_usual(r", |\.\d*,"):
-        return SPACES
-    if may_be_one_column and _is_one_column(unquoted):
-        return NO_SEPARATOR
-    return "," if is_usual(",") else SPACES if is_usual(r"\S +\S") else NO_SEPARATOR
-
-
-def _is_one_column(lines: list[str]) -> bool:
-    """A line such as 1,5 is one number if the header above it has one name."""
-    is_numeric = [is_number(tidied(line)) for line in lines]
-    first = is_numeric.index(True) if any(is_numeric) else 0
-    is_mostly_numeric = 2 * sum(is_numeric[first:]) > len(lines) - first
-    return first > 0 and is_mostly_numeric and "," not in UNIT.sub("", lines[first - 1])
-
-
-def _first_row_of_numbers(rows: list[list[str]]) -> int:
-    """The first that is like the later ones. A damaged row of data must not pass for a header."""
-    numeric = [frozenset(index for index, cell in enumerate(row) if is_number(cell)) for row in rows]
-    later = [columns for columns in numeric if columns]
-    if not later:
-        raise InputError("it holds no rows of numbers; give a CSV file, or an ESRI ASCII grid for terrain")
-    usual = Counter(reversed(later)).most_common(1)[0][0]
-    first = next(index for index, columns in enumerate(numeric) if columns >= usual)
-    while first > 0 and _is_damaged_data(rows[:first], sorted(usual)):
-        first -= 1
-    return first
-
-
-def _is_damaged_data(rows: list[list[str]], columns: list[int]) -> bool:
-    """Whether the last of these rows is data, although some of the columns hold no number in it."""
-    cells = [_cell(rows[-1], index) for index in columns]
-    if len(cells) > 1:
-        return any(map(is_number, cells))
-    is_under_header = len(rows) > 1 and bool(_cell(rows[-2], columns[0]))
-    if is_under_header and (MISSING.fullmatch(cells[0]) or re.search(r"(^|[\s<>~])[-+]?\d", cells[0])):
+def _is_numbered_header(rows: list[list[str]]) -> bool:
+    """pandas calls nameless columns 0, 1, ... It would have written a value as 0.0, as it does further down."""
+    first, *rest = rows
+    names = first[1:] if first[0] == "" else first
+    if not rest or names != [str(number) for number in range(len(names))]:
+        return False
+    if first[0] == "":
         return True
-    return bool(cells[0] and (MISSING.fullmatch(cells[0]) or re.fullmatch(r"[-+<>]?\d\S*", cells[0])))
+    columns = [[cell_at(row, index) for row in rest] for index in range(len(first))]
+    has_points = all("." in cell or "e" in cell for cells in columns for cell in cells)
+    return has_points and all(any(cell.endswith(".0") for cell in cells) for cells in columns)
 
 
-def _cell(row: list[str], index: int) -> str:
-    return row[index] if index < len(row) else ""
+def label_of(row: Row) -> str:
+    """The last text before the row's first number."""
+    texts = [cell for cell in takewhile(lambda cell: not is_value(cell), row.cells) if cell]
+    return next((text for text in texts if summaries.LABEL.fullmatch(text)), texts[-1] if texts else "")
+
+
+def _start_of_footer(rows: list[Row]) -> int:
+    """A footer holds statistics and notes. A word that most rows have is a name, though."""
+    end = len(rows)
+    while end > 1 and (summaries.LABEL.fullmatch(label_of(rows[end - 1])) or _is_note(rows[end - 1])):
+        end -= 1
+    labels = [label_of(row) for row in rows[end - 1 :]]
+    is_name = summaries.LABEL.fullmatch(labels[0]) and labels[0] in labels[1:]
+    return len(rows) if is_name else end
+
+
+def _is_note(row: Row) -> bool:
+    text = " ".join(row.cells)
+    is_prose = row.is_set_off or ":" in text or len(text.split()) > 2
+    has_no_data = not any(is_value(cell) or MISSING.fullmatch(cell) for cell in row.cells)
+    return is_prose and has_no_data and len(row.cells) == 1 and text[:1].isalpha()

@@ -9,7 +9,6 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 
-NO_DATA = -9999.0  # what terrain files hold in place of a value, unless they say otherwise
 NOISY_SAMPLES = 200  # fewer values are taken for typed, and none of them for noise
 
 
@@ -18,6 +17,11 @@ class Table(ABC):
 
     arguments: int
     arrays: tuple[Array, ...]
+    # From its file; a stored table has none of these.
+    account = ""  # what was read, for the user
+    doubts: tuple[str, ...] = ()  # ends of sentences about it
+    system = ""  # of its coordinates
+    start = ""  # the date or time of day from which its argument counts
 
     @abstractmethod
     def __call__(self, points: Sequence[Array]) -> Array:
@@ -43,6 +47,13 @@ def digest_of(arrays: Iterable[Array]) -> str:
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array, dtype="<f8").data)
     return digest.hexdigest()[:16]
+
+
+def describe_range(values: Array) -> str:
+    voids = int(np.isnan(values).sum())
+    if voids == values.size:
+        return "all void"
+    return f"from {np.nanmin(values):.7g} to {np.nanmax(values):.7g}" + (f", {voids:,} of them void" if voids else "")
 
 
 def round_off(axis: Array) -> float:
