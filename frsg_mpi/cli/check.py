@@ -23,6 +23,7 @@ from frsg_mpi.simulation.summary import counted, describe_cells, describe_method
 from frsg_mpi.simulation.timetable import Timetable
 from frsg_mpi.solver.initial import Projection
 from frsg_mpi.solver.tables import element_tables
+from frsg_mpi.tables.systems import name_of
 
 
 def main(options: Namespace) -> None:
@@ -42,6 +43,11 @@ def main(options: Namespace) -> None:
 def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[str, str]]:
     problem, outline, needs = prepared.problem, prepared.outline, prepared.needs
     yield "mesh", f"{describe_cells(outline)}; {'area' if problem.dimension == 2 else 'length'} {outline.volume:.12g}"
+    if move := problem.case.mesh.move:
+        what = ", ".join(move.boundaries) if move.boundaries else "every point"
+        yield "moved", f"mesh.move displaces {what} in {' and '.join(move.sources)}; the sizes here are before that"
+    if problem.data.system:
+        yield "system", name_of(problem.data.system)
     yield from _boundaries(problem, domain)
     yield "method", f"{problem.equation.name}; {describe_method(problem)}"
     yield from (("input", note) for note in advice.notes(problem))

@@ -1,6 +1,7 @@
 """Arguments in, one message and an exit status out. Imports nothing heavy until a command needs it."""
 
 import argparse
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -77,11 +78,12 @@ def _plot_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _export_arguments(parser: argparse.ArgumentParser) -> None:
-    _result_arguments(parser, "export.vtu or line.csv")
+    _result_arguments(parser, "export.vtu, line.csv, boundary.csv or map.tif")
     parser.add_argument(
         "--line", type=float, nargs="+", metavar="END", help="x0 y0 x1 y1, or x0 x1 in 1D: write CSV along it"
     )
     parser.add_argument("--points", type=int, default=201, help="on the line (default: 201)")
+    parser.add_argument("--cell", type=float, metavar="WIDTH", help="write a GeoTIFF with cells of this width")
 
 
 COMMANDS = {
@@ -92,7 +94,7 @@ COMMANDS = {
         _plot_arguments,
         "draw statistics over the mesh or along a boundary, a monitored quantity, or the residual",
     ),
-    "export": (_export_arguments, "write statistics for ParaView, or along a line or a boundary as CSV"),
+    "export": (_export_arguments, "write statistics for ParaView, as a GeoTIFF, or along a line or a boundary as CSV"),
     "info": (lambda _: None, "report the MPI, partitioner, HDF5 mode, vector width and cache in use"),
 }
 
@@ -115,6 +117,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = parse(sys.argv[1:] if arguments is None else arguments)
         if options.command != "run":
             import_module(f"frsg_mpi.cli.{options.command}").main(options)
+            print(end="", flush=True)
             return 0
         for number in SIGNALS if arguments is None else ():
             signal.signal(number, signal.SIG_IGN)  # after the run, a late signal must not change the status
@@ -124,6 +127,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _report(f"{'stopped' if isinstance(error, StoppedError) else 'error'}: {error}", error.status)
     except MemoryError:
         return _report("error: out of memory; use more nodes, or a smaller case", 1)
+    except BrokenPipeError:  # as under head. Python would try the pipe again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return _report("interrupted", 130)
     return 0

@@ -36,15 +36,16 @@ def export_fields(run: StoredRun, path: Path, asked: Sequence[Statistic]) -> Non
     meshio.vtu.write(str(path), meshio.Mesh(points, cells, point_data=fields))
 
 
-def tabulate(run: StoredRun, places: Places, variables: list[str], asked: Sequence[Statistic]) -> dict[str, Array]:
-    def columns(ensemble: Ensemble) -> dict[str, Array]:
-        answers = ensemble.describe(variables)
-        for statistic in asked:
-            answers |= ensemble.answer(statistic)
-        return answers
+def statistics_of(ensemble: Ensemble, variables: list[str], asked: Sequence[Statistic]) -> dict[str, Array]:
+    answers = ensemble.describe(variables)
+    for statistic in asked:
+        answers |= ensemble.answer(statistic)
+    return answers
 
-    rows = run.ask(places, lambda ensemble: np.array(list(columns(ensemble).values())))
-    return dict(zip(columns(Ensemble.empty(run.problem)), rows, strict=True))
+
+def tabulate(run: StoredRun, places: Places, variables: list[str], asked: Sequence[Statistic]) -> dict[str, Array]:
+    rows = run.ask(places, lambda ensemble: np.array(list(statistics_of(ensemble, variables, asked).values())))
+    return dict(zip(statistics_of(Ensemble.empty(run.problem), variables, asked), rows, strict=True))
 
 
 def band_of(run: StoredRun, variable: str, asked: Sequence[Statistic]) -> list[Statistic]:
@@ -68,7 +69,11 @@ def export_boundary(
     walk = run.walk_along(boundary)
     places = dict(zip(AXES, walk.points.T, strict=False)) | {"distance": walk.distances}
     others = [statistic for name in variables[1:] for statistic in band_of(run, name, ())]
-    _write(path, places | tabulate(run, walk.places, variables, [*band_of(run, variables[0], asked), *others]))
+    columns = places | tabulate(run, walk.places, variables, [*band_of(run, variables[0], asked), *others])
+    if run.problem.displacements:
+        moved = run.mean_moved_points(walk.places)
+        columns |= {f"moved_{axis}_mean": values for axis, values in zip(AXES, moved.T, strict=False)}
+    _write(path, columns)
 
 
 def _write(path: Path, columns: dict[str, Array]) -> None:

@@ -1,6 +1,7 @@
 """Reading a run's moments where they are needed, a little at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -127,6 +128,18 @@ class StoredRun:
                 points = inside[patch.places]
                 answers[..., points] = question(patch.at(places.reference[points]))
         return answers
+
+    def mean_moved_points(self, places: Places) -> Array:
+        """(points, dimension): where `mesh.move` takes these points of the mesh, on average."""
+        points = np.full(places.reference.shape, np.nan)
+        for shape in range(len(self.cells)):
+            inside = np.flatnonzero(places.groups == shape)
+            for patch in self.patches(shape, places.rows[inside], self.snapshot.clock):
+                assert patch.moved is not None
+                nodes = np.tensordot(patch.setting.space.piece_weights, patch.moved, (0, 1))
+                chosen = inside[patch.places]
+                points[chosen] = replace(patch.cells, coordinates=nodes).at_own(places.reference[chosen])
+        return points
 
     def walk_along(self, boundary: str) -> Walk:
         sides = self.mesh.boundaries.find([str(boundary)])
