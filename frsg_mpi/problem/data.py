@@ -25,7 +25,6 @@ from frsg_mpi.stochastic.weighted import Discrete
 from frsg_mpi.tables.files import read_column
 from frsg_mpi.tables.table import Table, digest_of
 
-MOST_MEASUREMENTS = 1_000_000
 COPULA = "correlation"
 Stored = TypeVar("Stored", StoredLaw, Copula)
 
@@ -117,8 +116,6 @@ def _scipy_law(item: Random, before: StoredLaw | None) -> StoredLaw:
 
 
 def _equally_likely(values: Array) -> Discrete:
-    if len(values) > MOST_MEASUREMENTS:
-        raise InputError(f"it has {len(values):,} values, and {MOST_MEASUREMENTS:,} is the limit; thin them out")
     if np.abs(values).max() > 1e150:
         raise InputError(f"the value {values[np.abs(values).argmax()]:g} is too large; correct it")
     if values.min() == values.max():

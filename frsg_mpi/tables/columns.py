@@ -1,5 +1,6 @@
 """From a sheet's columns to a series, a surface or measurements, with an account of what was read."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,8 +17,10 @@ from frsg_mpi.tables.sheet import Column, Sheet, label_of
 from frsg_mpi.tables.table import Table, describe_range
 from frsg_mpi.tables.voids import is_no_number, usual_marks
 
+MOST_MEASUREMENTS = 1_000_000
 MOST_SCATTERED = 1_000_000
 MOST_LISTED = 8  # of the lines that were left out
+DAY_NUMBERS = (3_653, 73_051)  # of 1910 and 2100, in a spreadsheet
 ARGUMENT_NAMES: dict[int, list[tuple[str, ...]]] = {1: [("t", "time", "x")], 2: [("x", "easting"), ("y", "northing")]}
 
 
@@ -34,7 +37,7 @@ def as_table(sheet: Sheet, columns: Sequence[Column] | None, calendar: times.Cal
         table = _surface(sheet, chosen, was_picked=bool(columns))
     else:
         table = _series(sheet, chosen[0], chosen[-1], calendar)
-    table.account += _left_out(sheet)
+    table.account += _lines_read(sheet)
     return table
 
 
@@ -44,19 +47,22 @@ def as_measurements(sheet: Sheet, column: Column | None) -> Measurements:
         raise InputError(f"it has the columns {', '.join(sheet.labels)}; pick one with column")
     index = used[0] if column is None else sheet.find(column)
     values = sheet.numbers(index)
+    if len(values) > MOST_MEASUREMENTS:
+        raise InputError(f"it has {len(values):,} values, and {MOST_MEASUREMENTS:,} is the limit; thin them out")
     _refuse_marks(sheet, values)
     _refuse_doubtful_header(sheet, index, values)
     _refuse_doubtful_labels(sheet, index, values)
     _refuse_hidden_summary(sheet, index, values)
     account = f"{len(values):,} values of column {sheet.labels[index]}, {describe_range(values)}"
-    return Measurements(values, account + _left_out(sheet))
+    return Measurements(values, account + _lines_read(sheet))
 
 
-def _left_out(sheet: Sheet) -> str:
+def _lines_read(sheet: Sheet) -> str:
     rows = sheet.left_out
     listed = [f"{row.line} ({' '.join(row.cells).strip()[:30]})" for row in rows[:MOST_LISTED]]
     more = f" and {len(rows) - MOST_LISTED:,} more" if len(rows) > MOST_LISTED else ""
-    return f"; left out line{'s' * (len(rows) > 1)} {', '.join(listed)}{more}" if rows else ""
+    left_out = f"; left out line{'s' * (len(rows) > 1)} {', '.join(listed)}{more}" if rows else ""
+    return f", starting on line {sheet.line_of(0)}{left_out}"
 
 
 def _time_columns(sheet: Sheet, column: int) -> list[int]:
@@ -94,11 +100,18 @@ def _series(sheet: Sheet, argument: int, value: int, calendar: times.Calendar) -
         raise InputError("a series needs two rows or more; for a constant use [define]")
     table = Series(places, values)
     table.start = start
+    if not start and _has_day_numbers(sheet.labels[argument], places):
+        table.doubts = ("seems to count days as a spreadsheet does, and is read so; for seconds, save them as dates",)
     table.account = (
         f"{len(values):,} rows of column {sheet.labels[value]}, {describe_range(values)}, "
         f"over column {sheet.labels[argument]}, {describe_range(places)}" + (f" seconds after {start}" if start else "")
     )
     return table
+
+
+def _has_day_numbers(label: str, places: Array) -> bool:
+    is_named = re.search(r"(?i)dat[aeu]|fecha|stamp", label)
+    return bool(is_named) and DAY_NUMBERS[0] < places[0] and places[-1] < DAY_NUMBERS[1]
 
 
 def _places(sheet: Sheet, column: int, calendar: times.Calendar) -> tuple[Array, str]:
@@ -175,7 +188,7 @@ def _refuse_doubtful_header(sheet: Sheet, column: int, values: Array) -> None:
     if sheet.names or len(values) < 3 or first.cells != [str(number) for number in range(len(first.cells))]:
         return
     rest = values[1:]
-    stands_out = abs(values[0] - rest.mean()) > np.ptp(rest) or (rest % 1 != 0).all()
+    stands_out = abs(values[0] - rest.mean()) > np.ptp(rest) or all("." in cell for cell in sheet.cells(column)[1:])
     if stands_out:
         raise InputError(
             f"line {first.line}: '{first.cells[column]}' may be a value, or the header that pandas writes; "

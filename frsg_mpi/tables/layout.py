@@ -97,26 +97,32 @@ def _is_one_column(lines: list[str]) -> bool:
 
 def first_row_of_numbers(rows: list[list[str]]) -> int:
     """The first that is like the later ones. A damaged row of data must not pass for a header."""
-    numeric = [frozenset(index for index, cell in enumerate(row) if is_value(cell)) for row in rows]
+    numeric = [_value_columns(row) for row in rows]
     later = [columns for columns in numeric if columns]
     if not later:
-        raise InputError("it holds no rows of numbers; give a CSV file, or an ESRI ASCII grid for terrain")
+        raise InputError("it holds no rows of numbers; give a CSV file, or a raster for terrain")
     usual = Counter(reversed(later)).most_common(1)[0][0]
     first = next(index for index, columns in enumerate(numeric) if columns >= usual)
-    while first > 0 and _is_damaged_data(rows[:first], sorted(usual)):
+    while first > 0 and _is_damaged_data(rows[:first], usual):
         first -= 1
     return first
 
 
-def _is_damaged_data(rows: list[list[str]], columns: list[int]) -> bool:
-    """Whether the last of these rows is data, although some of the columns hold no number in it."""
-    cells = [cell_at(rows[-1], index) for index in columns]
-    if len(cells) > 1:
-        return any(map(is_value, cells))
-    is_under_header = len(rows) > 1 and bool(cell_at(rows[-2], columns[0]))
-    if is_under_header and (MISSING.fullmatch(cells[0]) or re.search(r"(^|[\s<>~])[-+]?\d", cells[0])):
+def _value_columns(row: list[str]) -> frozenset[tuple[int, bool]]:
+    """Each with whether it holds a number, and not a date."""
+    return frozenset((index, is_number(cell)) for index, cell in enumerate(row) if is_value(cell))
+
+
+def _is_damaged_data(rows: list[list[str]], usual: frozenset[tuple[int, bool]]) -> bool:
+    """Whether the last of these rows is data, although some of the usual columns hold no number in it."""
+    if len(usual) > 1:
+        return bool(usual & _value_columns(rows[-1]))
+    ((column, _),) = usual
+    cell = cell_at(rows[-1], column)
+    is_under_header = len(rows) > 1 and bool(cell_at(rows[-2], column))
+    if is_under_header and (MISSING.fullmatch(cell) or re.search(r"(^|[\s<>~])[-+]?\d", cell)):
         return True
-    return bool(cells[0] and (MISSING.fullmatch(cells[0]) or re.fullmatch(r"[-+<>]?\d\S*", cells[0])))
+    return bool(cell and (MISSING.fullmatch(cell) or re.fullmatch(r"[-+<>]?\d\S*", cell)))
 
 
 def cell_at(row: list[str], index: int) -> str:

@@ -227,7 +227,10 @@ def _after_header(rows: list[list[str]], wanted: Sequence[Column]) -> int:
 
 
 def _is_numbered_header(rows: list[list[str]]) -> bool:
-    """pandas calls nameless columns 0, 1, ... It would have written a value as 0.0, as it does further down."""
+    """pandas calls nameless columns 0, 1, ... As a value it would have written 0.0, as it does further down.
+
+    A person might not, so the row must also be out of place among the data.
+    """
     first, *rest = rows
     names = first[1:] if first[0] == "" else first
     if not rest or names != [str(number) for number in range(len(names))]:
@@ -235,8 +238,12 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     if first[0] == "":
         return True
     columns = [[cell_at(row, index) for row in rest] for index in range(len(first))]
-    has_points = all("." in cell or "e" in cell for cells in columns for cell in cells)
-    return has_points and all(any(cell.endswith(".0") for cell in cells) for cells in columns)
+    if not all(re.fullmatch(r"-?\d+\.\d+(e[-+]\d+)?", cell) for cells in columns for cell in cells):
+        return False
+    values = np.array(columns, dtype=float)
+    stands_out = np.abs(values.mean(axis=1) - np.arange(len(values))) > 2 * np.ptp(values, axis=1)
+    repeats_start = len(first) > 1 and rest[0][0] == "0.0"
+    return repeats_start or (stands_out.any() and any(cell.endswith(".0") for row in rest for cell in row))
 
 
 def label_of(row: Row) -> str:

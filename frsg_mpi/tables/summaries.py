@@ -21,6 +21,7 @@ ENDING = r"\.?( value)?( ?[(\[].*[)\]])? ?[:=]?"
 LABEL = re.compile(rf"{QUALIFIER}({WORDS}|{SHORT_WORDS}){ENDING}", re.IGNORECASE)
 SHORT_LABEL = re.compile(SHORT_WORDS, re.IGNORECASE)
 LONGEST_FOOTER = 10
+COMPARED_ROWS = 100
 FEWEST_VALUES = 3
 TELLING_DIGITS = 5  # so many do not agree by chance
 
@@ -29,7 +30,8 @@ def statistics_matching(value: float, above: Array) -> set[str]:
     """Those of the values above which round to this value."""
     if len(above) < 2:
         return set()
-    last_digit = 10.0 ** min(int(_as_written(value).as_tuple().exponent), 0)
+    usual = int(np.median([_decimals(other) for other in above[-COMPARED_ROWS:]]))
+    last_digit = 10.0 ** -max(_decimals(value), min(usual, 2))  # 10 may stand for 10.00
     with np.errstate(all="ignore"):
         known = [("mean", above.mean()), ("sum", above.sum()), ("deviation", above.std())]
         known += [("deviation", above.std(ddof=1)), ("minimum", above.min()), ("maximum", above.max())]
@@ -40,24 +42,33 @@ def statistics_matching(value: float, above: Array) -> set[str]:
 def hidden_summary(values: Array, labels: Sequence[str], is_set_off: Sequence[bool]) -> tuple[int, str] | None:
     """The first row of a footer that no known word gives away, and what it holds.
 
-    One value may equal the mean by chance. So it also takes a gap above the row, a label unlike the others,
-    many digits, or the deviation in the next row.
+    One value may equal the mean by chance, so it takes a second sign too.
     """
     for row in range(max(FEWEST_VALUES, len(values) - LONGEST_FOOTER), len(values)):
         above = values[:row]
         found = statistics_matching(values[row], above) & {"mean", "sum", "deviation"}
         if not found or above.min() == above.max():
             continue
-        is_unlike = _form(labels[row]) not in set(map(_form, labels[:row][-100:]))
-        is_precise = len(_as_written(values[row]).as_tuple().digits) >= TELLING_DIGITS
-        is_telling = is_precise and not above.min() <= values[row] <= above.max()
-        is_telling |= is_precise and abs(values[row] - above.mean()) < 1e-4 * above.std() and row == len(values) - 1
-        following = values[row + 1 : row + 2]
-        has_deviation = any("deviation" in statistics_matching(value, above) for value in following)
-        is_pair = has_deviation and not above.min() <= following[0] <= above.max()
-        if is_set_off[row] or is_unlike or is_telling or is_pair:
+        is_apart = is_set_off[row] and not any(is_set_off[1:row])
+        usual_forms = set(map(_form, labels[:row][-COMPARED_ROWS:]))
+        has_other_labels = usual_forms.isdisjoint(map(_form, labels[row:]))
+        if is_apart or has_other_labels or _is_no_chance(values[row:], above):
             return row, min(found)
     return None
+
+
+def _is_no_chance(footer: Array, above: Array) -> bool:
+    """Whether its first value has more digits than a measurement would match, or a deviation comes next."""
+    is_outside = (footer < above.min()) | (footer > above.max())
+    is_precise = len(_as_written(footer[0]).as_tuple().digits) >= TELLING_DIGITS
+    is_finer = _decimals(footer[0]) > max(map(_decimals, above[-COMPARED_ROWS:]))
+    is_exact = abs(footer[0] - above.mean()) < 1e-9 * above.std() and _decimals(footer[0]) >= TELLING_DIGITS
+    has_deviation = len(footer) > 1 and is_outside[1] and "deviation" in statistics_matching(footer[1], above)
+    return bool(has_deviation or is_exact or (is_precise and (is_outside[0] or is_finer)))
+
+
+def _decimals(value: float) -> int:
+    return max(0, -int(_as_written(value).as_tuple().exponent))
 
 
 def _as_written(value: float) -> Decimal:

@@ -53,7 +53,9 @@ def describe_range(values: Array) -> str:
     voids = int(np.isnan(values).sum())
     if voids == values.size:
         return "all void"
-    return f"from {np.nanmin(values):.7g} to {np.nanmax(values):.7g}" + (f", {voids:,} of them void" if voids else "")
+    low, high = np.nanmin(values), np.nanmax(values)
+    span = f"from {low:.7g} to {high:.7g}" if low < high else f"all {low:.7g}"
+    return span + (f", {voids:,} of them void" if voids else "")
 
 
 def round_off(axis: Array) -> float:

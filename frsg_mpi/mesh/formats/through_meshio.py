@@ -11,7 +11,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError
-from frsg_mpi.mesh.formats.contents import Contents
+from frsg_mpi.mesh.formats.contents import CUT_OFF, Contents
 from frsg_mpi.mesh.formats.vtk_cells import group_names, tag_name
 
 if TYPE_CHECKING:
@@ -43,6 +43,9 @@ FORMATS = {  # by suffix: the module of meshio that reads it
 }
 ENDLESS_IF_CUT_OFF = {"ansys": "rb", "mdpa": "rb", "ply": "rb", "nastran": "r", "off": "r", "tecplot": "r"}
 MOST_READS_AT_END = 100
+# meshio's own pattern takes forever to fail.
+WKT_POINT = rb"\s*+(?:[-+]?(?:\d++\.?\d*+|\.\d++)(?![-+.])\s*+){3,4}"
+WHOLE_TIN = re.compile(rb"\s*TIN\s*\((?:\s*+\(\s*\((?:%b,){3}%b\)\s*\)\s*+,?)++\s*\)\s*" % (WKT_POINT, WKT_POINT))
 
 
 class _FileThatEnds(io.FileIO):
@@ -59,7 +62,16 @@ class _FileThatEnds(io.FileIO):
 
 
 def read(path: Path) -> Contents:
+    if path.suffix == ".wkt" and not WHOLE_TIN.fullmatch(path.read_bytes()):
+        raise InputError(CUT_OFF.format("it is no whole TIN of plain numbers"))
+    if path.suffix == ".stl" and _is_cut_off_stl(path.read_bytes()):
+        raise InputError(CUT_OFF.format("endsolid is missing"))
     return read_as(FORMATS[path.suffix], path)
+
+
+def _is_cut_off_stl(data: bytes) -> bool:
+    is_text = data.startswith(b"solid") and b"\0" not in data
+    return is_text and b"endsolid" not in data
 
 
 def read_as(module: str, path: Path) -> Contents:
@@ -121,4 +133,6 @@ def _shape(kind: str, nodes: Array) -> str:
         return "solid"
     if stem not in ("vertex", "line", "triangle", "quad"):
         raise InputError(f"cells of type {kind} cannot be used; mesh with triangles and quads")
+    if nodes.ndim != 2 or nodes.dtype.kind not in "iu":
+        raise InputError(CUT_OFF.format(f"a {stem} lacks some of its nodes"))
     return stem
