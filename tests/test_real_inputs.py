@@ -43,6 +43,8 @@ FROM_SCIPY = {
     "bounded": stats.loguniform(0.01, 1),
     "histogram": stats.rv_histogram(([3, 1, 5], [0, 1, 2, 3]), density=False),
     "poisson": stats.poisson(4),
+    "shifted": stats.poisson(3, loc=0.1),
+    "two shifted values": stats.bernoulli(0.3, 1.3),
     "listed": stats.rv_discrete(values=([0.5, 1.7, 3], [0.2, 0.5, 0.3]))(loc=1),
 }
 
@@ -96,6 +98,21 @@ def test_a_law_has_its_moments_and_sound_rules_up_to_the_largest(name):
         assert np.sqrt(weights @ (values - exact.mean()) ** 2) == pytest.approx(exact.std(), rel=error)
     np.testing.assert_allclose(cut.standard(values), nodes, atol=1e-5)
     np.testing.assert_allclose(law.quantile(X), exact.ppf(X), rtol=1e-4)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy's newer distributions")
+def test_transformed_distributions_have_their_own_moments():
+    positive = stats.truncate(stats.Normal(mu=1, sigma=0.1), lb=0)
+    for law, mean, std in ((positive, 1, 0.1), (stats.exp(stats.Normal()), np.e**0.5, np.sqrt(np.e**2 - np.e))):
+        values, weights = from_scipy(law).measure
+        assert (weights @ values, np.sqrt(weights @ (values - mean) ** 2)) == pytest.approx((mean, std), rel=1e-6)
+
+
+def test_a_long_discrete_tail_is_kept_or_refused():
+    assert from_scipy(stats.zipf(4)).mean_and_std == pytest.approx((stats.zipf.mean(4), stats.zipf.std(4)), rel=1e-3)
+    for power in (2.5, 3.1):
+        with pytest.raises(InputError, match="too long"):
+            from_scipy(stats.zipf(power))
 
 
 def test_the_rule_of_measurements_has_their_moments_even_with_an_outlier():

@@ -69,8 +69,9 @@ class Sheet:
     def _sample_of_data(self, wanted: Sequence[Column]) -> list[Row]:
         rows = [Row(number, self._cells(line)) for number, line in islice(self._lines(), SAMPLED_LINES)]
         rows = rows[_after_header([row.cells for row in rows], wanted) :]
-        rows = rows[layout.first_row_of_numbers([row.cells for row in rows]) :]
-        return rows[1:] if _is_numbered_header([row.cells for row in rows]) else rows
+        first = layout.first_row_of_numbers([row.cells for row in rows])
+        has_numbered_header = first == 0 and _is_numbered_header([row.cells for row in rows])
+        return rows[first + has_numbered_header :]
 
     def _find_headers(self) -> list[list[str]]:
         """Rows above the numbers that have a cell for each column, the nearest first. One may be a comment."""

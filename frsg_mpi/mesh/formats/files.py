@@ -16,7 +16,7 @@ from frsg_mpi.mesh.formats.contents import CUT_OFF, Contents
 from frsg_mpi.text import decode
 
 COMPRESSIONS: dict[bytes, Callable[[bytes], bytes]] = {b"\x1f\x8b": gzip.decompress, b"\xfd7zXZ": lzma.decompress}
-BINARY_HEADER = re.compile(rb"\$MeshFormat\s+\S+ 1 |\nBINARY\s")
+BINARY_HEADER = re.compile(rb"\$MeshFormat\s+\S+ 1 |\nBINARY\s|\A\(\d")  # of Gmsh, VTK and Fluent
 
 READERS: dict[str, Callable[[Path], Contents]] = {
     ".msh": gmsh.read,

@@ -17,7 +17,7 @@ def read(path: Path) -> Contents:
     data = path.read_bytes()
     header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s", data)
     if header is None and data.startswith(b"("):  # Fluent's files have the same suffix
-        return through_meshio.read_as("ansys", path)
+        return through_meshio.read_fluent(path)
     if header is None:
         raise InputError("this is not a Gmsh mesh of format 2.2 or 4.1: it has no $MeshFormat; save it again in Gmsh")
     for name in (name for name in ("Nodes", "Elements") if data.count(f"\n${name}\n".encode()) > 1):

@@ -88,6 +88,13 @@ def read_as(module: str, path: Path) -> Contents:
         ) from None
 
 
+def read_fluent(path: Path) -> Contents:
+    contents = read_as("ansys", path)
+    if all(shape == "line" for shape, _ in contents.cells):
+        raise InputError("this Fluent mesh gives its cells by their faces only; export it as Abaqus or Nastran")
+    return contents
+
+
 def read_xdmf(path: Path) -> Contents:
     from meshio import ReadError, xdmf
 
