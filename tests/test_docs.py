@@ -12,7 +12,7 @@ from support import ROOT, changed, gas
 
 import frsg_mpi
 from frsg_mpi.cli.main import COMMANDS, Parser
-from frsg_mpi.config import random, schema
+from frsg_mpi.config import data, random, schema
 from frsg_mpi.config.fields import Table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,8 +28,10 @@ def blocks(page):
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
-@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "command-line.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "command-line.md", "flood.md"])
 def test_a_pages_examples_run_as_printed(page):
+    if page == "flood.md":
+        pytest.importorskip("rasterio")
     shutil.copytree(ROOT / "meshes", "meshes")
     script = ["set -e", f'export PATH="{Path(sys.executable).parent}:$PATH"']
     script += [] if shutil.which("gmsh") else ["gmsh() { cp ../meshes/bump.msh .; }"]
@@ -61,7 +63,7 @@ def test_every_case_key_is_documented():
     keys = {
         key
         for table in Table.__subclasses__()
-        if table.__module__ in (schema.__name__, random.__name__)
+        if table.__module__ in (schema.__name__, random.__name__, data.__name__)
         for key in table.model_fields
     }
     choices = {*random.DISTRIBUTIONS, *schema.FILTER_KEYS, *schema.SAMPLERS, *schema.BOUNDARIES, *schema.LIMITERS}
