@@ -111,7 +111,7 @@ def test_only_the_window_of_a_huge_raster_is_read():
     size = {"width": 60_000, "height": 60_000, "count": 1, "dtype": "float64"}
     with rasterio.open("dem.tif", "w", transform=transform, tiled=True, sparse_ok=True, **size) as file:
         file.write(values, 1, window=((30_000, 30_010), (40_000, 40_020)))
-    assert_is_the_plane(table := table_of(terrain()))
+    assert_is_the_plane(table := table_of(changed(terrain(), initial={"u": "0 +\nDEM (x,\ny)"})))
     assert table.arrays[2].shape == (20, 10)
     with pytest.raises(InputError, match="3,600,000,000 cells, and 100,000,000 is the limit"):
         table_of(changed(terrain(), initial={"u": "dem(x + 1, y)"}))

@@ -362,7 +362,12 @@ def test_check_says_what_the_terms_hold_and_counts_them_for_the_method(capsys):
 def test_the_manuals_examples_make_one_case():
     blocks = re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8"))
     Path("tests.csv").write_text("load,speed\n1,2\n2,5\n4,4\n3,1\n")
-    Path("gauge.csv").write_text("t,q\n0,1\n9,2\n")
+    Path("hydrograph.csv").write_text("t,q\n0,1\n9,2\n")
+    Path("gauge.csv").write_text("t,q\n08/06/2007,1\n09/06/2007,2\n")
+    pytest.importorskip("shapely")
+    triangle = '{"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [0, 1], [0, 0]]]}'
+    for name in ("houses.geojson", "zones.geojson"):
+        Path(name).write_text(f'{{"type": "Feature", "properties": {{"manning": 0.1}}, "geometry": {triangle}}}')
     tables = [tomllib.loads(code) for language, code in blocks if language == "toml"]
     case = changed(scalar("error + flood(x)", stochastic={"method": "monte-carlo"}), *tables)
     for code in (code for language, code in blocks if language == "python"):

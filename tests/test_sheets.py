@@ -26,6 +26,7 @@ LOADS = "specimen,load\nA,100\nB,102\nC,107\n"
         ("t,load\n1,100\n#2,50\n3,102\n4,107\n", "line 3 (#2 50)"),
         ("specimen,load\nref,100\n#1,102\n#2,107\n", ""),
         ("specimen,load\n#1,100\n#2,102\n#3,107\n", ""),
+        (LOADS.replace("A,", "#old,99\nA,").replace("C,", "Standard,"), "line 2 (#old 99)"),
         ("Rig,North\nTemperature,21.5\n" + LOADS, ""),
         ("2024-05-01\nload\n100\n102\n107\n", ""),
         ('"speed" "load"\n"1" 5 100\n"2" 6 102\n"3" 7 107\n', ""),
@@ -69,6 +70,8 @@ def test_a_single_column(text, values):
         ("load\n100\n102\n107\n103\n3.61\n", "line 5: 103 is the mean"),
         ("load\n100\n102\n108\n103.333333\n", "line 5: 103.333 is the mean"),
         (LOADS + "Subtotal,309\nD,99\n", "line 5: the row 'Subtotal'"),
+        ("id,load\nred,100\nblue,102\ngreen,107\nMean load,103\n", "line 5: 103 is the mean"),
+        (LOADS.replace("A,", "SD,3.6\nA,"), "line 2: the row 'SD'"),
         (LOADS + "Max,98\n", "line 5: the row 'Max'"),
         ("load\n500\n1.200\n950\n", "line 3, column load: .*decimals or thousands"),
         ("load\n5\n-999\n7\n", "line 3: -999 marks a missing value"),
@@ -91,6 +94,7 @@ def test_doubtful_measurements_are_refused(text, message):
         "date,Q\n30/06/07 23:45,0\n01/07/07,5.5\n01/07/07 00:30,19.7\n",
         "date\tQ\n30-Jun-2007 23:45\t0\n1 Juli 2007 00:00\t5.5\nJul 1, 2007 00:30\t19.7\n",
         "2007-06-08 23:45 0\n2007-06-09 00:00 5,5\n2007-06-09 00:30 19,7\n",
+        "Time,Date,Q\n23:45,2007-06-08,0\n00:00,2007-06-09,5.5\n00:30,2007-06-09,19.7\n",
         "stamp,Q\n200706082345,0\n200706090000,5.5\n200706090030,19.7\n",
         "time,Q\n23:45,0\n24:00,5.5\n24:30:00,19.7\n",
         'time,q,remark\n0,0,\n900,5.5,"gate 2\nopen"\n2700,19.7,gate 2 shut\n',
@@ -154,6 +158,11 @@ def test_a_spreadsheets_day_numbers_get_a_warning():
 )
 def test_a_void_in_any_spelling(text):
     np.testing.assert_array_equal(read_table(saved(text)).arrays[2], [[4, 1], [5.5, 2], [np.nan, 3]])
+
+
+def test_a_grid_that_seems_to_be_in_degrees_gets_a_warning():
+    assert "degrees" in read_table(saved(GRID.replace("cellsize 2", "cellsize 0.001"))).doubts[0]
+    assert not read_table(saved(GRID)).doubts
 
 
 def test_check_says_what_it_read(capsys):

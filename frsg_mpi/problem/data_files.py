@@ -88,7 +88,8 @@ def doubts_about_tables(case: Case, tables: Mapping[str, Table]) -> Iterator[str
 def _is_called_in_place(case: Case, name: str) -> bool:
     """Whether it is called as name(x, y) and in no other way. Only then are its coordinates the mesh's."""
     text = json.dumps(case.model_dump(exclude={"random", "data"}), default=str, ensure_ascii=False)
-    calls = re.findall(r"(\w+)\((x,y\))?", re.sub(r"(?:\\[nt]|\s)+(?![^\W\d])|(?<=[(,])\s+", "", text))
+    text = re.sub(r"\\[nrt]", " ", text)  # as JSON writes line breaks
+    calls = re.findall(r"(\w+)\s*\((\s*x\s*,\s*y\s*\))?", text)
     is_plain = [bool(arguments) for called, arguments in calls if simplified(called) == simplified(name)]
     return bool(is_plain) and all(is_plain)
 

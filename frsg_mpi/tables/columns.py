@@ -19,6 +19,7 @@ from frsg_mpi.tables.voids import is_no_number, usual_marks
 
 MOST_MEASUREMENTS = 1_000_000
 MOST_SCATTERED = 1_000_000
+LONG_COLUMN = 100_000  # of plain numbers: splitting more into rows, to find a blank line, takes seconds
 MOST_LISTED = 8  # of the lines that were left out
 DAY_NUMBERS = (3_653, 73_051)  # of 1910 and 2100, in a spreadsheet
 ARGUMENT_NAMES: dict[int, list[tuple[str, ...]]] = {1: [("t", "time", "x")], 2: [("x", "easting"), ("y", "northing")]}
@@ -33,7 +34,7 @@ def as_table(sheet: Sheet, columns: Sequence[Column] | None, calendar: times.Cal
     chosen = [sheet.find(column) for column in columns] if columns else _default_columns(sheet)
     if len(set(chosen)) < len(chosen):
         raise InputError("columns names one column twice; give the arguments, and then the value")
-    if len(chosen) == 3 and chosen[:2] != _time_columns(sheet, chosen[0]):
+    if len(chosen) == 3 and set(chosen[:2]) != set(_time_columns(sheet, chosen[0])):
         table = _surface(sheet, chosen, was_picked=bool(columns))
     else:
         table = _series(sheet, chosen[0], chosen[-1], calendar)
@@ -51,7 +52,8 @@ def as_measurements(sheet: Sheet, column: Column | None) -> Measurements:
         raise InputError(f"it has {len(values):,} values, and {MOST_MEASUREMENTS:,} is the limit; thin them out")
     _refuse_marks(sheet, values)
     _refuse_doubtful_header(sheet, index, values)
-    _refuse_doubtful_labels(sheet, index, values)
+    if not sheet.is_plain:
+        _refuse_doubtful_labels(sheet, index, values)
     _refuse_hidden_summary(sheet, index, values)
     account = f"{len(values):,} values of column {sheet.labels[index]}, {describe_range(values)}"
     return Measurements(values, account + _lines_read(sheet))
@@ -66,11 +68,12 @@ def _lines_read(sheet: Sheet) -> str:
 
 
 def _time_columns(sheet: Sheet, column: int) -> list[int]:
-    """The column, or the pair that it belongs to if a date and its time of day stand side by side."""
-    for first in (column, column - 1):
-        if times.is_bare_date(sheet.first_cell(first)) and times.is_time_of_day(sheet.first_cell(first + 1)):
-            return [first, first + 1]
-    return [column]
+    """The column, or a date and its time of day if it is one of such a pair."""
+    cells = [sheet.first_cell(index) for index in range(len(sheet.labels))]
+    dates = [index for index, cell in enumerate(cells) if times.is_bare_date(cell)]
+    clocks = [index for index, cell in enumerate(cells) if times.is_time_of_day(cell)]
+    pairs = [[date, clock] for date in dates for clock in clocks if column in (date, clock)]
+    return min(pairs, key=lambda pair: abs(pair[1] - pair[0] - 0.5), default=[column])  # neighbours first
 
 
 def _default_columns(sheet: Sheet) -> list[int]:
@@ -130,9 +133,14 @@ def _places(sheet: Sheet, column: int, calendar: times.Calendar) -> tuple[Array,
 
 def _surface(sheet: Sheet, columns: list[int], was_picked: bool) -> Table:
     x, y, value = columns
-    points, values = np.array([sheet.numbers(x), sheet.numbers(y)]), sheet.numbers(value, allows_gaps=True)
-    if not was_picked and 2 * np.isnan(values).sum() > len(values) and not all(sheet.cells(value)):
-        raise InputError(f"column {sheet.labels[value]} is mostly empty; pick two or three with columns")
+    points = np.array([sheet.numbers(x), sheet.numbers(y)])
+    hint = "" if was_picked else ". If it holds remarks, pick the other two with columns"
+    try:
+        values = sheet.numbers(value, allows_gaps=True)
+    except InputError as error:
+        raise InputError(f"{error}{hint}") from None
+    if hint and 2 * np.isnan(values).sum() > len(values) and not all(sheet.cells(value)):
+        raise InputError(f"column {sheet.labels[value]} is mostly empty{hint}")
     values[usual_marks(values) | is_no_number(values)] = np.nan
     table = _through_points(*_in_order(sheet, points, values))
     table.account = (
@@ -184,7 +192,7 @@ def _refuse_marks(sheet: Sheet, values: Array) -> None:
 
 def _refuse_doubtful_header(sheet: Sheet, column: int, values: Array) -> None:
     """A first row of 0, 1, ... may be the header that pandas gives to nameless columns."""
-    first = sheet.rows[0]
+    first = sheet.first_row
     if sheet.names or len(values) < 3 or first.cells != [str(number) for number in range(len(first.cells))]:
         return
     rest = values[1:]
@@ -198,9 +206,14 @@ def _refuse_doubtful_header(sheet: Sheet, column: int, values: Array) -> None:
 
 def _refuse_doubtful_labels(sheet: Sheet, column: int, values: Array) -> None:
     """A total among the rows, or a last row called Max that is not the largest."""
-    labelled = [row for row in sheet.rows if summaries.LABEL.fullmatch(label_of(row))]
-    doubtful = [row for row in labelled if not summaries.SHORT_LABEL.fullmatch(label_of(row))]
-    doubtful = doubtful if len(labelled) < len(values) else []
+
+    def is_doubtful(place: int) -> bool:
+        is_short = summaries.SHORT_LABEL.fullmatch(label_of(sheet.rows[place]))
+        return not is_short or bool(summaries.statistics_matching(values[place], np.delete(values, place)))
+
+    labelled = [place for place, row in enumerate(sheet.rows) if summaries.LABEL.fullmatch(label_of(row))]
+    labelled = labelled[: summaries.COMPARED_ROWS] if len(labelled) < len(values) else []
+    doubtful = [sheet.rows[place] for place in labelled if is_doubtful(place)]
     if len(sheet.footer) == 1 and summaries.SHORT_LABEL.fullmatch(label_of(last := sheet.footer[0])):
         numbers = [float(cell.replace(",", ".")) for cell in last.cells[column:][:1] if _is_plain(cell)]
         doubtful += [last for number in numbers if not summaries.statistics_matching(number, values)]
@@ -219,10 +232,13 @@ def _refuse_hidden_summary(sheet: Sheet, column: int, values: Array) -> None:
         others = cells[:column] + cells[column + 1 :]
         return " ".join(cell for index, cell in enumerate(others) if index == 0 or not is_value(cell))
 
-    labels = [label(row.cells) for row in sheet.rows]
-    if found := summaries.hidden_summary(values, labels, [row.is_set_off for row in sheet.rows]):
+    if sheet.is_plain and len(values) > LONG_COLUMN:
+        labels, is_set_off = [""] * len(values), [False] * len(values)
+    else:
+        labels, is_set_off = [label(row.cells) for row in sheet.rows], [row.is_set_off for row in sheet.rows]
+    if found := summaries.hidden_summary(values, labels, is_set_off):
         row, statistic = found
         raise InputError(
-            f"line {sheet.rows[row].line}: {values[row]:g} is the {statistic} of the values above it; "
+            f"line {sheet.line_of(row)}: {values[row]:g} is the {statistic} of the values above it; "
             "remove the summary, or if it is a measurement, move its row to the top"
         )

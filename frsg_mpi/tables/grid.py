@@ -14,6 +14,7 @@ from frsg_mpi.tables.systems import describe_extents, looks_like_degrees
 from frsg_mpi.tables.table import Table, describe_range, noise_level, round_off
 
 MOST_CELLS = 100_000_000
+CLIFF = 10.0  # a rise over a run that no terrain has from end to end
 LARGE_FEATURE = 0.25  # of the range of the values; a mesh that misses less is merely coarser than its data
 NOISE_WIDTH = 14.0  # deviations: the range of many millions of noisy values
 CELLS_IN_A_TURN = 2.0
@@ -119,7 +120,17 @@ def raster_grid(
     grid.account = f"{values.shape[0]:,} × {values.shape[1]:,} cells of width {sizes[0]:.4g}, {describe_range(values)}"
     if scale == 1 and voids.is_mark(lowest, *voids.SURE_MARKS, -999).any():
         grid.doubts = (f"has cells of {lowest.item():g}, which is not its NODATA value; if they are voids, make it so",)
+    if _seems_in_degrees(values, extents):
+        grid.doubts += (f"covers {describe_extents(extents)}, which looks like degrees; reproject it to metres",)
     return grid
+
+
+def _seems_in_degrees(values: Array, extents: Array) -> bool:
+    """Its corner is far from the origin for its size, and read as metres it would be steeper than any cliff."""
+    width = np.ptp(extents, axis=1).max()
+    if not looks_like_degrees(extents) or np.abs(extents[:, 0]).max() < width or np.isnan(values).all():
+        return False
+    return bool(np.nanmax(values) - np.nanmin(values) > CLIFF * width)
 
 
 def _beside_gaps(corners: Array, along_x: Array, along_y: Array) -> Array:

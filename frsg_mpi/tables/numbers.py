@@ -81,5 +81,5 @@ def _fault(cell: str, mark: str | None) -> str:
     if is_number(cell):
         return f"'{cell}' does not fit the column's decimal mark, '{mark}'; write all its numbers alike"
     if re.search(r"\d[-/:.]\d+[-/:.]\d|\d:\d", cell):
-        return f"'{cell[:40]}' is a date or a time of day; only the first column of a series may hold those"
+        return f"'{cell[:40]}' is no number; only a series' argument may be a time, written like 2007-06-08 14:30"
     return f"'{cell[:40]}' is not a number; correct it, or remove the row"

@@ -20,7 +20,7 @@ from frsg_mpi.tables.numbers import MISSING, likely_mark, parse_column, proven_m
 MOST_ROWS = 5_000_000
 SAMPLED_LINES = 400  # from which the layout is told
 IGNORED = re.compile(r"""[\s,;|"\ufeff]*(?:$|#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=.\W*$|[-=_|:+ ]{5,}$)""")
-NUMBERED_NAME = re.compile(r'\s*"?# ?\d+"?[,;|\s]')  # such as #1, which is no comment in a column of names
+NUMBERED_NAME = re.compile(r'\s*"?# ?\d+[a-z]?"?[,;|\s]')  # such as #1, which is no comment in a column of names
 
 Column = str | int  # a name in the header, or a position from 1
 
@@ -60,6 +60,10 @@ class Sheet:
     def _cells(self, line: str) -> list[str]:
         return layout.split_cells(line, self._separator)
 
+    def _is_former_row(self, line: str) -> bool:
+        """Whether it is a comment with a number for a cell."""
+        return not self._counts(line) and any(is_value(cell.lstrip("#%/ ")) for cell in self._cells(line))
+
     def _starts_with_numbers(self, lines: list[Line]) -> bool:
         """Then #600 is a row that was commented out."""
         rows = [self._cells(line) for _, line in lines if not NUMBERED_NAME.match(line)]
@@ -75,9 +79,10 @@ class Sheet:
 
     def _find_headers(self) -> list[list[str]]:
         """Rows above the numbers that have a cell for each column, the nearest first. One may be a comment."""
-        first = self._sample[0]
+        first = self.first_row
         lines = takewhile(lambda line: line[0] < first.line, layout.numbered_lines(self._text))
-        above = [line.lstrip("#%/ ") for _, line in lines if re.search(r"\w", line)][-SAMPLED_LINES:]
+        above = [line for _, line in lines if re.search(r"\w", line) and not self._is_former_row(line)]
+        above = [line.lstrip("#%/ ") for line in above[-SAMPLED_LINES:]]
         if self._separator == SPACES:
             above = [UNIT.sub("", line) for line in above]
         rows = [self._cells(line) for line in reversed(above)]
@@ -90,7 +95,7 @@ class Sheet:
 
     def _has_row_names(self, header: str) -> bool:
         """R's header has no cell above them. It quotes them, or else they count from 1."""
-        _, line = next(self._lines(self._sample[0].line))
+        _, line = next(self._lines(self.first_row.line))
         is_quoted = header.startswith('"') and header.endswith('"') and line.startswith('"') and line[-1] != '"'
         is_counted = all(cell_at(row.cells, 0) == str(number) for number, row in enumerate(self._sample, start=1))
         return is_quoted or (is_counted and self._separator == SPACES and self._width > 2)
@@ -101,8 +106,16 @@ class Sheet:
         return [names[index] or str(index + 1) for index in range(self._width)]
 
     def first_cell(self, column: int) -> str:
-        """Empty if there is no such column."""
-        return cell_at(self._sample[0].cells, column) if column >= 0 else ""
+        return cell_at(self.first_row.cells, column)
+
+    @property
+    def first_row(self) -> Row:
+        return self._sample[0]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has nothing but numbers under its header."""
+        return self._plain is not None
 
     @property
     def used_columns(self) -> list[int]:
@@ -149,7 +162,7 @@ class Sheet:
     def line_of(self, row: int) -> int:
         if self._plain is None:
             return self.rows[row].line
-        return next(islice(self._lines(self._sample[0].line), row, None))[0]
+        return next(islice(self._lines(self.first_row.line), row, None))[0]
 
     @cached_property
     def _usual_mark(self) -> str | None:
@@ -160,7 +173,7 @@ class Sheet:
         """(rows, columns) by NumPy's fast reader, if every cell is a plain number whose mark is not in doubt."""
         if layout.INNER_BREAK in self._text:
             return None
-        body = self._text.split("\n", self._sample[0].line - 1)[-1]
+        body = self._text.split("\n", self.first_row.line - 1)[-1]
         mark = self._decimal or self._usual_mark
         if self._separator == ";" and mark == "," and "." not in body:
             body = body.replace(",", ".")
@@ -184,7 +197,7 @@ class Sheet:
     @property
     def left_out(self) -> list[Row]:
         """The lines among and below the data that hold a number and were not read."""
-        return [] if self._plain is not None else sorted(self._parts[1] + self._parts[2])
+        return [] if self.is_plain else sorted(self._parts[1] + self._parts[2])
 
     @cached_property
     def _parts(self) -> tuple[list[Row], list[Row], list[Row]]:
@@ -193,11 +206,11 @@ class Sheet:
         for number, line in layout.numbered_lines(self._text):
             if not self._counts(line):
                 cells = self._cells(line)
-                is_among_data = number > self._sample[0].line or len(cells) == self._width
-                if is_among_data and any(is_value(cell.lstrip("#%/ ")) for cell in cells):
+                is_among_data = number > self.first_row.line or len(cells) == self._width
+                if is_among_data and self._is_former_row(line):
                     comments.append(Row(number, cells))
                 is_set_off = True
-            elif number >= self._sample[0].line:
+            elif number >= self.first_row.line:
                 cells = self._cells(line)
                 if cells not in self._headers:  # as where two files were joined
                     rows.append(Row(number, cells, is_set_off))

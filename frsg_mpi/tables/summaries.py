@@ -10,7 +10,7 @@ from frsg_mpi.arrays import Array
 
 SHORT_WORDS = r"min|max|s\.? ?d|s\.?e\.?m?|n|cv|cov|var|range|σ|µ|μ|Σ|Ø"  # these may also name a specimen
 WORDS = (
-    r"(grand |sub)?totals?|sum|mean|average|avg|median|count|minimum|maximum|variance|st(an)?d(ard)?|"
+    r"(grand |sub)?totals?|sum|mean|average|avg|median|count|minimum|maximum|variance|std|"
     r"st(d|andard)?[. _]*(dev(iation)?|err(or)?)[. ]?[sp]?|deviation|[257][05]%|"
     r"summe|gesamt\w*|mittel(wert)?|durchschnitt|standardabweichung|stabw|anzahl|"
     r"somme|moyenne|médiane|[ée]cart[- ]type|suma|soma|somma|totale|totaal|m[ée]dia|promedio|gemiddelde|"
@@ -20,6 +20,7 @@ QUALIFIER = r"(sample |overall |arithmetic )?"
 ENDING = r"\.?( value)?( ?[(\[].*[)\]])? ?[:=]?"
 LABEL = re.compile(rf"{QUALIFIER}({WORDS}|{SHORT_WORDS}){ENDING}", re.IGNORECASE)
 SHORT_LABEL = re.compile(SHORT_WORDS, re.IGNORECASE)
+WORD = re.compile(rf"\b({WORDS})\b", re.IGNORECASE)
 LONGEST_FOOTER = 10
 COMPARED_ROWS = 100
 FEWEST_VALUES = 3
@@ -52,7 +53,7 @@ def hidden_summary(values: Array, labels: Sequence[str], is_set_off: Sequence[bo
         is_apart = is_set_off[row] and not any(is_set_off[1:row])
         usual_forms = set(map(_form, labels[:row][-COMPARED_ROWS:]))
         has_other_labels = usual_forms.isdisjoint(map(_form, labels[row:]))
-        if is_apart or has_other_labels or _is_no_chance(values[row:], above):
+        if is_apart or has_other_labels or WORD.search(labels[row]) or _is_no_chance(values[row:], above):
             return row, min(found)
     return None
 
