@@ -7,11 +7,11 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 
-FINEST = 30  # halvings of the whole extent; two such bin numbers fit in one integer
+FINEST = 29  # halvings of the whole extent; two such bin numbers fit in one integer
 
 
 class BoxIndex:
-    """Each box is entered on the grid whose bins are just wider than it, where it touches at most four."""
+    """Each box is entered on the grid whose bins are just over half as wide as it, and touches at most nine."""
 
     def __init__(self, corners: Array, margin: float) -> None:
         """Boxes around cells (cells, corners, 2), wider on each side by this share of their size."""
@@ -20,7 +20,7 @@ class BoxIndex:
         self._origin = self._lows.min(axis=0)
         self._extent = float((self._highs - self._origin).max())
         shares = np.maximum((self._highs - self._lows).max(axis=1) / self._extent, 0.5**FINEST)
-        levels = np.floor(-np.log2(shares)).astype(int)
+        levels = np.floor(-np.log2(shares)).astype(int) + 1
         self._grids = {int(level): self._entries(level, np.flatnonzero(levels == level)) for level in np.unique(levels)}
 
     def _bins(self, level: int, x: Array, y: Array) -> Array:
@@ -30,9 +30,10 @@ class BoxIndex:
 
     def _entries(self, level: int, boxes: Array) -> Array:
         """(2, entries): bins, rising, and a box in each."""
-        x_ends, y_ends = np.stack([self._lows[boxes].T, self._highs[boxes].T], axis=1)
-        bins = np.concatenate([self._bins(level, x, y) for x, y in product(x_ends, y_ends)])
-        boxes = np.tile(boxes, 4)
+        lows, highs = self._lows[boxes].T, self._highs[boxes].T
+        x_places, y_places = np.stack([lows, (lows + highs) / 2, highs], axis=1)
+        bins = np.concatenate([self._bins(level, x, y) for x, y in product(x_places, y_places)])
+        boxes = np.tile(boxes, 9)
         order = np.lexsort([boxes, bins])
         entries = np.array([bins[order], boxes[order]])
         return entries[:, np.append(True, np.diff(entries).any(axis=0))]
@@ -40,8 +41,11 @@ class BoxIndex:
     def pairs(self, points: Array) -> tuple[Array, Array]:
         """The numbers of a point, and of a box that holds it."""
         asked, boxes = map(np.concatenate, zip(*self._candidates(points), strict=True))
-        is_held = ((self._lows[boxes] <= points[asked]) & (points[asked] <= self._highs[boxes])).all(axis=1)
-        return asked[is_held], boxes[is_held]
+        for along, lows, highs in zip(points.T, self._lows.T, self._highs.T, strict=True):
+            places = along[asked]
+            is_held = (lows[boxes] <= places) & (places <= highs[boxes])
+            asked, boxes = asked[is_held], boxes[is_held]
+        return asked, boxes
 
     def _candidates(self, points: Array) -> Iterator[tuple[Array, Array]]:
         for level, (bins, boxes) in self._grids.items():

@@ -43,15 +43,22 @@ class Facets(Piecewise):
     def _find(self, wanted: Array) -> tuple[Array, Array]:
         """The points that have a cell, and the one in which each lies deepest."""
         asked, cells = self._index.pairs(wanted)
-        corners = self._points[self._cells[cells]]
-        sides = np.roll(corners, -1, axis=1) - corners
-        lengths = np.hypot(sides[..., 0], sides[..., 1])
+        x, y = wanted[asked, 0], wanted[asked, 1]
+        depths = np.fmin.reduce([by_x[cells] * x + by_y[cells] * y + rest[cells] for by_x, by_y, rest in self._sides])
+        deepest = np.full(len(wanted), -REACH)
+        np.fmax.at(deepest, asked, depths)
+        is_best = depths == deepest[asked]
+        return asked[is_best], cells[is_best]
+
+    @cached_property
+    def _sides(self) -> Array:
+        """(4, 3, cells): a x + b y + c is the distance inside a side, over the cell's longest side."""
+        corners = self._points[self._cells.T]
+        sides = np.roll(corners, -1, axis=0) - corners
+        lengths = np.linalg.norm(sides, axis=2)
+        terms = np.stack([-sides[..., 1], sides[..., 0], _cross(corners, sides)], axis=1)
         with np.errstate(all="ignore"):  # a triangle's fourth side has no length
-            depths = np.fmin.reduce(_cross(sides, wanted[asked, None] - corners) / lengths, axis=1)
-        near = np.flatnonzero(depths >= -REACH * lengths.max(axis=1))
-        near = near[np.lexsort([-depths[near], asked[near]])]
-        found, firsts = np.unique(asked[near], return_index=True)
-        return found, cells[near[firsts]]
+            return terms / (lengths * lengths.max(axis=0))[:, None]
 
     def _interpolate(self, cells: Array, wanted: Array) -> Array:
         """Solves a + s along + t across + s t twist = (x, y, value) by Newton's method. A triangle has no twist."""
