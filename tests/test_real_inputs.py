@@ -43,6 +43,8 @@ FROM_SCIPY = {
     "bounded": stats.loguniform(0.01, 1),
     "histogram": stats.rv_histogram(([3, 1, 5], [0, 1, 2, 3]), density=False),
     "poisson": stats.poisson(4),
+    "shifted": stats.poisson(3, loc=0.1),
+    "two shifted values": stats.bernoulli(0.3, 1.3),
     "listed": stats.rv_discrete(values=([0.5, 1.7, 3], [0.2, 0.5, 0.3]))(loc=1),
 }
 
@@ -96,6 +98,21 @@ def test_a_law_has_its_moments_and_sound_rules_up_to_the_largest(name):
         assert np.sqrt(weights @ (values - exact.mean()) ** 2) == pytest.approx(exact.std(), rel=error)
     np.testing.assert_allclose(cut.standard(values), nodes, atol=1e-5)
     np.testing.assert_allclose(law.quantile(X), exact.ppf(X), rtol=1e-4)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy's newer distributions")
+def test_transformed_distributions_have_their_own_moments():
+    positive = stats.truncate(stats.Normal(mu=1, sigma=0.1), lb=0)
+    for law, mean, std in ((positive, 1, 0.1), (stats.exp(stats.Normal()), np.e**0.5, np.sqrt(np.e**2 - np.e))):
+        values, weights = from_scipy(law).measure
+        assert (weights @ values, np.sqrt(weights @ (values - mean) ** 2)) == pytest.approx((mean, std), rel=1e-6)
+
+
+def test_a_long_discrete_tail_is_kept_or_refused():
+    assert from_scipy(stats.zipf(4)).mean_and_std == pytest.approx((stats.zipf.mean(4), stats.zipf.std(4)), rel=1e-3)
+    for power in (2.5, 3.1):
+        with pytest.raises(InputError, match="too long"):
+            from_scipy(stats.zipf(power))
 
 
 def test_the_rule_of_measurements_has_their_moments_even_with_an_outlier():
@@ -345,7 +362,12 @@ def test_check_says_what_the_terms_hold_and_counts_them_for_the_method(capsys):
 def test_the_manuals_examples_make_one_case():
     blocks = re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8"))
     Path("tests.csv").write_text("load,speed\n1,2\n2,5\n4,4\n3,1\n")
-    Path("gauge.csv").write_text("t,q\n0,1\n9,2\n")
+    Path("hydrograph.csv").write_text("t,q\n0,1\n9,2\n")
+    Path("gauge.csv").write_text("t,q\n08/06/2007,1\n09/06/2007,2\n")
+    pytest.importorskip("shapely")
+    triangle = '{"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [0, 1], [0, 0]]]}'
+    for name in ("houses.geojson", "zones.geojson"):
+        Path(name).write_text(f'{{"type": "Feature", "properties": {{"manning": 0.1}}, "geometry": {triangle}}}')
     tables = [tomllib.loads(code) for language, code in blocks if language == "toml"]
     case = changed(scalar("error + flood(x)", stochastic={"method": "monte-carlo"}), *tables)
     for code in (code for language, code in blocks if language == "python"):
