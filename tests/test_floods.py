@@ -1,5 +1,6 @@
 """Floods on steep and rough terrain: thin water, open boundaries, the balance, inflows, dykes and arrival times."""
 
+import json
 import re
 from pathlib import Path
 
@@ -217,8 +218,8 @@ def test_a_total_flow_fills_the_wet_section_and_leaves_the_banks_dry():
     result = frsg_mpi.run(case, quiet=True)
     assert (last_row("in")["mass_flow_mean"], last_row("in")["mass_flow_std"]) == pytest.approx((-20, 2 / 3**0.5))
     assert result.mean("peak_height", [[1, 5], [1, 25], [1, 95]]) == pytest.approx(0, abs=1e-6)
-    # Uniform flow in this V is 2 m deep, and the brink 400 m on draws that down a little.
-    assert result.mean("height", [[5, 50]]) == pytest.approx(2, rel=0.1)
+    # Uniform flow in this V is 1.84 m deep, and the brink 400 m on draws that down a little.
+    assert result.mean("height", [[5, 50]]) == pytest.approx(1.8, rel=0.04)
 
 
 @pytest.mark.parametrize("method", [THREE_NODES, slow({"order": 2})], ids=["collocation", "galerkin"])
@@ -274,12 +275,27 @@ def test_a_drowned_weir_passes_what_the_drop_allows():
 
 def test_nothing_passes_below_an_uncertain_crest():
     mesh = write_mesh("m.msh", "mixed", (9, 7), lambda x, y: (120 * x + 9 * np.sin(9 * y) * x * (1 - x), 40 * y))
-    dyke = {"levee": {"line": [[35, -1], [70, 41]], "crest": "3 + error"}}
-    case = behind_a_dyke("mixed", [], 2.7, 60, random={"error": uniform(-0.6, 0.6)}, stochastic=THREE_NODES)
-    case = changed(case, initial={"surface": "where(x < 35 + y * 35 / 42 - 20, 2.7, -9)"}, output={"peaks": ["height"]})
-    result = solve(changed(case | {"mesh": mesh, "dyke": dyke}, dyke={"levee": {"crest": "6 + 7.5 * error"}}))
+    dyke = {"levee": {"line": [[35, -1], [70, 41]], "crest": "3.5 + 3 * error"}}
+    case = behind_a_dyke("mixed", [], 2.7, 400, random={"error": uniform(-0.6, 0.6)}, stochastic=THREE_NODES)
+    rising = {"left": {"type": "outlet", "surface": "2.7 * sin(min(t, 300) * pi / 600)^2 + 1e-3"}}
+    case = changed(case, initial={"surface": -9}, boundary=rising, output={"peaks": ["height"]})
+    result = solve(case | {"mesh": mesh, "dyke": dyke})
     low, middle = (result.realization("peak_height", [[100, 20]], error=error) for error in (-0.6 * 0.6**0.5, 0))
     assert low > 0.01 and middle == pytest.approx(0, abs=1e-11)
+
+
+def test_a_dyke_comes_from_a_file_and_resumes_only_with_it():
+    def write_line(x):
+        line = {"type": "LineString", "coordinates": [[x, 0], [x, 40]]}
+        Path("dyke.geojson").write_text(json.dumps({"type": "Feature", "geometry": line, "properties": {}}))
+
+    write_line(55)
+    case = behind_a_dyke("mixed", "dyke.geojson", 3.4, 20)
+    typed = solve(behind_a_dyke("mixed", [[55, 0], [55, 40]], 3.4, 20))
+    assert frsg_mpi.run(case, quiet=True).integral("height") == typed.integral("height")
+    write_line(75)
+    with pytest.raises(frsg_mpi.InputError, match=r"dyke\.levee holds other numbers"):
+        frsg_mpi.run(case, resume=True)
 
 
 EMBANKMENT = "max(0, min(3, 4 - abs(x - 210) / 5))"

@@ -20,6 +20,8 @@ USER_NAMED = (
     "variables",
     "boundary",
     "monitor",
+    "inflow",
+    "dyke",
 )  # their keys keep their letter case
 RIVALS = {("time", "cfl"): "dt", ("time", "dt"): "cfl", ("mesh", "box"): "file", ("mesh", "file"): "box"}
 SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})

@@ -98,7 +98,10 @@ class Ensemble:
         means = statistics.mean(self.space, self.samples(variable))
         if self.problem.variable(variable) == ARRIVAL:
             return means.clip(0.0, self.setting.clock.time)
-        is_positive = self.problem.variable(variable).removeprefix(PEAK) in self.problem.positive_names
+        present = self.problem.variable(variable).removeprefix(PEAK)
+        if self._is_record(variable) and present in self._variables:
+            means = np.maximum(means, self.mean(present))
+        is_positive = present in self.problem.positive_names
         return np.maximum(means, 0.0) if is_positive else means  # some of a sparse grid's weights are negative
 
     def std(self, variable: str) -> Array:

@@ -14,7 +14,6 @@ from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.layout import Account, Equations, FaceItem, Layout
 from frsg_mpi.kernels.records import Sides, by_point
-from frsg_mpi.kernels.shore import THIN
 from frsg_mpi.physics.boundaries import Outside, Site
 from frsg_mpi.physics.catalogue import BoundaryType, waves_between
 from frsg_mpi.physics.equation import Equation
@@ -45,7 +44,6 @@ class _Measures:
         self.totals[:] = 0.0, 0.0
         self.weights = frame.numbers("jump weights", layout.side_points, layout.space.nodes)
         self.inverse_ranges = frame.numbers("inverse ranges", layout.variables)
-        self.film = THIN / frame.numbers("inverse scales", layout.variables)[0] if layout.has_terrain else 0.0
 
     def waves(
         self,
@@ -64,11 +62,12 @@ class _Measures:
         self.totals[0] = maximum(self.totals[0], maximum(-waves.slowest, waves.fastest))
         if self.layout.measures_jumps:
             so_far, weight = self.totals[1], self.weights[point, node]
-            pairs = waves.positive_pairs(equation, left, right)
             if self.layout.has_terrain:  # a step in the bottom is no jump in the flow
                 step = Step.between(left, right)
-                pairs = [(step.left + self.film, step.right + self.film)]  # nor is a trace of water beside none
-            self.totals[1] = so_far + weight * where(has_dyke, 0.0, self._jump(pairs, left, right))
+                jump = where(has_dyke, 0.0, absolute(step.left - step.right))
+            else:
+                jump = self._jump(waves.positive_pairs(equation, left, right), left, right)
+            self.totals[1] = so_far + weight * jump
         return waves
 
     def _jump(self, pairs: list[tuple[Operand, Operand]], left: State, right: State) -> Operand:

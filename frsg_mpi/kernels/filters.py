@@ -14,6 +14,7 @@ from frsg_mpi.elements.operators import Element, reference_element
 from frsg_mpi.elements.shapes import LINE, QUAD
 from frsg_mpi.kernels.layout import BlockItem, Layout, Size
 from frsg_mpi.kernels.records import side_measures
+from frsg_mpi.kernels.shore import THIN
 from frsg_mpi.simd.control import loop, when
 from frsg_mpi.simd.memory import Position, View
 from frsg_mpi.simd.packs import Mask, Operand, exp, maximum, minimum, sqrt, where
@@ -76,6 +77,8 @@ class Jump(Filter):
         frame, layout = block.frame, block.layout
         measures = [side_measures(frame, layout, block.item, side) for side in range(block.element.shape.sides)]
         speeds, jumps = zip(*measures, strict=True)
+        if layout.has_terrain:
+            jumps = _relative_to_depth(block, jumps)
         rate = largest(speeds) * layout.sizes(frame, block.element, block.item)[Size.INVERSE_WIDTH]
         exponent = frame.numbers("strength", 1)[0] * block.step * rate * sum(jumps)
         acts = exponent > NEGLIGIBLE
@@ -85,6 +88,13 @@ class Jump(Filter):
             factors.append(factors[-1] * base**j)
         losses = [factor - 1 for factor in factors]
         return acts, lambda variable, mode, modes: [losses[j] * u for j, u in zip(block.degrees, modes, strict=True)]
+
+
+def _relative_to_depth(block: Modal, jumps: tuple[Operand, ...]) -> tuple[Operand, ...]:
+    """On terrain a face records its jump in height. Against its own depth, a trickle over a bank would be a bore."""
+    film = THIN / block.frame.numbers("inverse scales", block.layout.variables)[0]
+    inverse_depth = 1 / (dot(block.weights, block.state[0, 0]) + film)
+    return tuple(minimum(2.0, jump * inverse_depth) for jump in jumps)
 
 
 @dataclass(frozen=True)

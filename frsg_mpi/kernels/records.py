@@ -130,12 +130,18 @@ def copy_records(frame: Frame, layout: Layout) -> None:
             target[pack] = source[pack]
 
 
-def keep_fluxes(frame: Frame, layout: Layout, element: Element) -> None:
-    """The common flux of the first variable out of each side, times the side's length, for monitors to sum."""
-    modes, sides = layout.space.modes, element.shape.sides
+def keep_fluxes(frame: Frame, layout: Layout, element: Element, is_first: bool) -> None:
+    """Add this stage's share of the first variable's flux out of each side, times the side's length, for monitors."""
+    modes, sides, weight = layout.space.modes, element.shape.sides, frame.numbers("flux weight", 1)[0]
     fluxes, spare = frame.packs("fluxes", -1, modes, sides, layout.side_points), frame.scratch(layout.record)
     for item in frame.items(BlockItem.SIZE):
         for side in loop(sides):
             records = block_sides(frame, layout, item, side, spare, 0)
             records.load(layout.squares(modes * layout.side_points))
-            fluxes[item[BlockItem.BLOCK], :, side] = by_point(layout, records.values)[0]
+            for mode in loop(modes):
+                kept = fluxes[item[BlockItem.BLOCK], mode, side]
+                so_far = [0.0] * layout.side_points if is_first else kept
+                kept[:] = [
+                    old + weight * new
+                    for old, new in zip(so_far, by_point(layout, records.values)[0, mode], strict=True)
+                ]

@@ -13,6 +13,7 @@ from frsg_mpi.storage.format import Note
 
 THIN, ROUND_OFF, NOTHING = 1e-5, 1e-14, 1e-20  # of the scale of the heights
 MARGIN = 0.02  # of the mean height: what is left at the driest point
+SHALLOW = 0.25  # of the same: as the driest point falls from this to the margin, the velocity becomes uniform
 
 
 def restore_bottom(frame: Frame, layout: Layout, element: Element) -> None:
@@ -49,7 +50,7 @@ def wet_and_dry(frame: Frame, layout: Layout, element: Element) -> None:
 
     The bottom is restored first. Then the variation of the height is scaled until no solution point and no flux point
     is dry, and the bottom takes up the difference. So a level surface stays level at a shore, and a dry element is
-    exactly empty. Last, the variation of the velocity is scaled until it is below the slowest point's celerity.
+    exactly empty. Last, the variation of the velocity is scaled until it is within a celerity of the mean.
     """
     equations, state = Equations(frame, layout, element.size), layout.register(frame, "state", element)
     true_bottom = frame.packs("bottom", -1, element.size)
@@ -76,9 +77,9 @@ class _Shore:
         """Restore the bottom where the water is surely deep enough. Returns where that is so, or all is empty."""
         mean, constant = self.mean_height, self.element.lebesgue_constant
         lowest = mean - constant * maximum(largest(self.heights) - mean, mean - smallest(self.heights))
-        is_wet = lowest > maximum(2 * MARGIN * mean, THIN * self.scale)
+        is_wet = lowest > maximum(SHALLOW * mean, THIN * self.scale)
         is_empty: Mask = (mean == 0) & (smallest(self.state[0]) == 0)
-        slack = sqrt(gravity * maximum(lowest, 0.0)) * lowest
+        slack = sqrt(gravity * maximum(mean, 0.0)) * lowest
         for axis in range(1, self.last):
             discharges = list(self.state[axis])
             high, low = largest(discharges), smallest(discharges)
@@ -137,7 +138,9 @@ class _Shore:
         """q ← ū h + θ (q − ū h). Returns a sum that is finite if all is."""
         wetness = minimum(mean / (THIN * self.scale), 1.0) ** 2  # a film this thin is brought to rest
         all_heights = [maximum(height, 1e-200) for height in self._with_flux_points(heights)]
-        room = sqrt(gravity * smallest(all_heights)) * wetness
+        room = sqrt(gravity * mean) * wetness
+        # Near a dry point the velocity is a ratio of two small numbers. To limit by that would make the shore chatter.
+        evenness = minimum((smallest(all_heights) / maximum(mean, 1e-200) - MARGIN) / (SHALLOW - MARGIN), 1.0)
         inverse_heights = [1 / height for height in all_heights]
         total: Operand = 0.0
         for axis in range(1, self.last):
@@ -147,7 +150,7 @@ class _Shore:
             fastest = largest(
                 absolute(w) * i for w, i in zip(self._with_flux_points(swings), inverse_heights, strict=True)
             )
-            factor = minimum(room / maximum(fastest, 1e-300), 1.0)
+            factor = minimum(room / maximum(fastest, 1e-300), maximum(evenness, 0.0))
             kept = wetness * kept_speed * velocity
             limited = [kept * h + factor * swing for h, swing in zip(heights, swings, strict=True)]
             self._keep_unless(is_done, axis, limited)

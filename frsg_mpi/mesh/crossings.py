@@ -69,8 +69,10 @@ class FaceFinder:
         segments = np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths])
         found = [self._crossed_by(segment) for segment in segments]
         owners = np.repeat(np.arange(len(found)), list(map(len, found)))
-        faces, firsts = np.unique(np.concatenate(found), return_index=True)
-        widths = self._widths(faces, segments) if len(faces) else np.empty(0)
+        faces, firsts, times = np.unique(np.concatenate(found), return_index=True, return_counts=True)
+        widths, divides = np.ones(len(faces)), times % 2 == 1  # a sharp bend may cross a face and come back
+        if divides.any():
+            widths[divides] = self._widths(faces[divides], segments)
         return self._crossings(number, faces, widths, segments[owners[firsts]])
 
     def _crossed_by(self, segment: Array) -> Array:
@@ -88,7 +90,7 @@ class FaceFinder:
         lengths = np.linalg.norm(self._ends[faces, 0, 1] - self._ends[faces, 0, 0], axis=1)
         middles = self._middles[faces, 0]
         box = middles.min(axis=0) - 2 * self._reach, middles.max(axis=0) + 2 * self._reach
-        bits = [_bits(*segment, box, np.median(lengths) / BITS) for segment in segments]
+        bits = [_bits(start, end, box, np.median(lengths) / BITS) for start, end in segments]
         points, sizes = (np.concatenate(column) for column in zip(*bits, strict=True))
         distances, nearest = KDTree(middles).query(points)
         element_sizes = np.linalg.norm(self._centres[faces] - self._middles[faces], axis=2).sum(axis=1)

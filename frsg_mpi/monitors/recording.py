@@ -1,6 +1,6 @@
 """The monitors' CSV files, which grow while the run goes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,16 +21,8 @@ from frsg_mpi.storage.history import History
 class Gauges:
     """The monitors on one rank's part. Collective."""
 
-    def __init__(
-        self,
-        solution: Solution,
-        part: Part,
-        probes: Mapping[str, Places],
-        world: World,
-        keep_fluxes: Callable[[], None],
-    ) -> None:
-        """`keep_fluxes` brings the solution's fluxes up to its state."""
-        self.solution, self.world, self._probes, self._keep_fluxes = solution, world, probes, keep_fluxes
+    def __init__(self, solution: Solution, part: Part, probes: Mapping[str, Places], world: World) -> None:
+        self.solution, self.world, self._probes = solution, world, probes
         self.use(part)
 
     def use(self, part: Part) -> None:
@@ -45,8 +37,6 @@ class Gauges:
     def samples(self, name: str, clock: Clock) -> tuple[RandomSpace, dict[str, Array]]:
         """Each column at the nodes of a space."""
         measurement = self.measurements[name]
-        if measurement.monitor.type == "mass-flow":
-            self._keep_fluxes()
         space = measurement.widest_space()
         return space, measurement.from_sums(self.world.total(measurement.sums(clock, space)), space)
 

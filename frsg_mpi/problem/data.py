@@ -23,6 +23,7 @@ from frsg_mpi.stochastic.fields import Expansion, expand
 from frsg_mpi.stochastic.tabulated import StoredLaw, from_scipy
 from frsg_mpi.stochastic.weighted import Discrete
 from frsg_mpi.tables.files import read_column
+from frsg_mpi.tables.geojson import Footprint, read_lines, read_system
 from frsg_mpi.tables.table import Table, digest_of
 
 COPULA = "correlation"
@@ -39,6 +40,7 @@ class CaseData:
     copula: Copula | None = None
     system: str = ""  # of the coordinates, as the files name it
     accounts: list[str] = field(default_factory=list)  # of what was read from each file
+    dyke_lines: dict[str, list[Array]] = field(default_factory=dict)  # of those that name a file
 
     def lookups(self, case: Case) -> dict[str, Lookup]:
         return {name: Lookup(name, item.file, self.tables.get(name)) for name, item in case.data.items()}
@@ -56,6 +58,7 @@ class CaseData:
     @property
     def digests(self) -> dict[str, str]:
         tables = {f"data.{name}": table.digest for name, table in self.tables.items()}
+        tables |= {f"dyke.{name}": digest_of(paths) for name, paths in self.dyke_lines.items()}
         return tables | {key: digest_of(item.arrays) for key, item in self.of_inputs.items()}
 
 
@@ -75,8 +78,10 @@ def read_data(case: Case, folder: Path, topology: Topology | None, earlier: Earl
     """The topology may be missing for a box, unless there are fields."""
     footprint = footprint_of(case, topology)
     tables, laws, fields = read_tables(case, folder, footprint), {}, {}
-    system = shared_system(case, folder, tables, footprint, others={})
+    lines, their_systems = _dyke_lines(case, folder, footprint)
+    system = shared_system(case, folder, tables, footprint, their_systems)
     accounts = [f"data.{name} ({case.data[name].file}): {table.account}" for name, table in tables.items()]
+    accounts += [f"dyke.{name} ({case.dyke[name].line}): {len(paths)} line(s)" for name, paths in lines.items()]
     for name, item in case.random.items():
         with located(f"random.{name}"):
             if item.file:
@@ -88,7 +93,19 @@ def read_data(case: Case, folder: Path, topology: Topology | None, earlier: Earl
                 assert topology
                 fields[name] = _expansion(case, name, topology, earlier)
     copula = find_copula(case, CaseData(laws=laws).all_laws(case))
-    return CaseData(tables, laws, fields, copula and _as_before(copula, earlier.data.copula), system, accounts)
+    return CaseData(tables, laws, fields, copula and _as_before(copula, earlier.data.copula), system, accounts, lines)
+
+
+def _dyke_lines(case: Case, folder: Path, footprint: Footprint | None) -> tuple[dict[str, list[Array]], dict[str, str]]:
+    """With the coordinate system of each file."""
+    lines, systems = {}, {}
+    for name, dyke in case.dyke.items():
+        if isinstance(dyke.line, str):
+            path = folder / Path(dyke.line).expanduser()
+            with located(f"dyke.{name}.line: {path}"):
+                lines[name] = read_lines(path, footprint)
+                systems[f"dyke.{name} ({dyke.line})"] = read_system(path)
+    return lines, systems
 
 
 def _measured_law(item: Random, folder: Path, before: StoredLaw | None) -> tuple[StoredLaw, str]:

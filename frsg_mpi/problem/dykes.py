@@ -20,18 +20,26 @@ def find_dykes(problem: Problem, topology: Topology, cells: list[Cells]) -> Cros
     finder, parts = FaceFinder(topology.mesh, topology.partners.ravel(), Locator(cells)), []
     for number, (name, dyke) in enumerate(problem.case.dyke.items()):
         with located(f"dyke.{name}.line"):
-            parts.append(_faces_of(finder, number, dyke.line, problem.dimension))
+            paths = (
+                problem.data.dyke_lines[name] if isinstance(dyke.line, str) else [_path(dyke.line, problem.dimension)]
+            )
+            parts.append(_faces_of(finder, number, paths, problem.dimension))
     dykes = Crossings.joined(parts)
     crest_levels(problem, dykes, topology.places(dykes.sides).mean(axis=1, keepdims=True), problem.space.values)
     return dykes
 
 
-def _faces_of(finder: FaceFinder, number: int, line: list[list[float]], dimension: int) -> Crossings:
+def _path(line: list[list[float]], dimension: int) -> Array:
     if dimension == 2 and (len(line) < 2 or any(len(point) != 2 for point in line)):
         raise InputError("give two or more points, each [x, y]")
-    if dimension == 1 and len({point[0] for point in line}) > 1:
+    return np.array([point[:dimension] for point in line]).clip(-1e150, 1e150)
+
+
+def _faces_of(finder: FaceFinder, number: int, paths: list[Array], dimension: int) -> Crossings:
+    places = np.unique(np.concatenate(paths)[:, 0])
+    if dimension == 1 and len(places) > 1:
         raise InputError("this mesh is a line, so a dyke is one place; give its x, as in line = 50")
-    found = finder.at_place(number, line[0][0]) if dimension == 1 else finder.along(number, [np.array(line)])
+    found = finder.at_place(number, places[0]) if dimension == 1 else finder.along(number, paths)
     if not len(found.sides):
         raise InputError(
             "it passes between no two elements; give it in the mesh's coordinates, and longer than an element"

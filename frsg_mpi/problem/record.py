@@ -16,7 +16,7 @@ from frsg_mpi.problem.problem import Problem
 
 DIGESTS = "digests"  # of the numbers in data.h5 and of the tables, by their key in the case
 WHERE_READ = ("file", "column", "decimal")  # the numbers count, not where they were found
-FIXED_TABLES = ("equation", "random", "source", "initial", "boundary", "stochastic", "scheme", "filter")
+FIXED_TABLES = ("equation", "random", "source", "initial", "boundary", "inflow", "stochastic", "scheme", "filter")
 
 
 def case_record(problem: Problem) -> dict[str, Any]:
@@ -79,7 +79,9 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[s
     def fixed(record: Mapping[str, Any]) -> dict[str, Any]:
         tables = {table: record.get(table, {}) for table in FIXED_TABLES}
         tables["mesh.move"], tables["output.peaks"] = record["mesh"].get("move"), record["output"].get("peaks") or None
-        if tables["source"] or tables["output.peaks"]:
+        tables["output.arrival"] = record["output"].get("arrival")
+        tables["dyke"] = {name: _without_file(dyke) for name, dyke in record.get("dyke", {}).items()}
+        if tables["source"] or tables["output.peaks"] or tables["output.arrival"]:
             tables["variables"] = {name: record.get("variables", {}).get(name) for name in stored.get("variables", {})}
         tables["random"] = {name: _without(table, WHERE_READ) for name, table in record["random"].items()}
         tables["order of the random inputs"] = list(record["random"])
@@ -93,6 +95,10 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[s
     digests = {COPULA: None, **stored.get(DIGESTS, {})}
     renewed = [key for key, digest in digests.items() if current[DIGESTS].get(key) != digest]
     return changes + [f"{key} holds other numbers than when the run began" for key in renewed]
+
+
+def _without_file(dyke: Mapping[str, Any]) -> Mapping[str, Any]:
+    return _without(dyke, ("line",)) if isinstance(dyke["line"], str) else dyke
 
 
 def _without(table: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from frsg_mpi.arrays import Array, batches
 from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.ensembles.ensemble import Ensemble, Setting
-from frsg_mpi.ensembles.patches import Patch, by_rule
+from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch, by_rule
 from frsg_mpi.errors import InputError, choose, located
 from frsg_mpi.mesh.boundaries import Walk, walk_along
 from frsg_mpi.mesh.geometry import Cells
@@ -99,14 +99,18 @@ class StoredRun:
         for places, space, rows in self._groups(
             shape, elements[order], len(self.problem.equation.conserved) * element.size
         ):
-            stored = (self.snapshot.rows(f"{group}/{cells.shape.name}", rows) for group in ("moments", "notes"))
-            moments, notes = (values.reshape(len(places), space.pieces, *values.shape[2:]) for values in stored)
+            moments, notes = (self._by_piece(group, cells, rows, space) for group in ("moments", "notes"))
             setting, places = Setting(self.problem, space, clock), order[places]
-            peaks, moved = (self._further(group, cells, rows) for group in ("peaks", "places"))
-            yield Patch(setting, element, cells[elements[places]], moments, notes, places, peaks, moved)
+            further = (self._further(group, cells, rows, space) for group in PATCH_GROUPS)
+            yield Patch(setting, element, cells[elements[places]], moments, notes, places, *further)
 
-    def _further(self, group: str, cells: Cells, rows: Array) -> Array | None:
-        return self.snapshot.rows(f"{group}/{cells.shape.name}", rows) if group in self.snapshot.file else None
+    def _further(self, group: str, cells: Cells, rows: Array, space: RandomSpace) -> Array | None:
+        return self._by_piece(group, cells, rows, space) if group in self.snapshot.file else None
+
+    def _by_piece(self, group: str, cells: Cells, rows: Array, space: RandomSpace) -> Array:
+        """With local rules a row of the file is one piece of one element."""
+        values = self.snapshot.rows(f"{group}/{cells.shape.name}", rows)
+        return values.reshape(-1, space.pieces, *values.shape[2:])
 
     def _groups(self, shape: int, elements: Array, values_each: int) -> Iterator[tuple[Array, RandomSpace, Array]]:
         """Positions among the elements, the space that those share, and their rows in the file."""

@@ -53,6 +53,11 @@ def notes(problem: Problem) -> Iterator[str]:
     """What was read, and what was decided for the user."""
     yield from problem.data.accounts
     yield from problem.uncertainty.notes()
+    given = problem.sources.formulas
+    if problem.terrain and "height" in given and len(given) > 1:
+        yield "[source] gives the rate of a discharge, so a sink of height takes none of that discharge with it"
+    if problem.case.time.steady and not problem.takes_local_steps:
+        yield "the domain is closed, so all elements take the same step, which keeps its totals"
     if problem.rim and "normal" in problem.displacements and problem.rim.faded_share:
         yield f"mesh.move.normal fades where the body is thin, on {problem.rim.faded_share:.0%} of its points"
 

@@ -87,11 +87,14 @@ def read_into(scheme: Scheme, view: View, path: Path) -> None:
 
 
 def _shares_in_file(scheme: Scheme, view: View, path: Path) -> dict[str, Share]:
-    """Monitors may change on resume, and the fluxes with them. Those are read only for the file's checksum."""
-    shares = {name: share for name, share in state_shares(scheme, view).items() if not name.startswith("fluxes/")}
+    """Monitors may change on resume, so either the file or the scheme may lack the fluxes."""
+    own = state_shares(scheme, view)
+    shares = {name: share for name, share in own.items() if not name.startswith("fluxes/")}
     for shape in scheme.world.on_root(lambda: list(Snapshot(path).file.get("fluxes", ()))):
         like = shares[f"moments/{shape}"]
-        shares[f"fluxes/{shape}"] = Share(like.rows, like.total, like.read)
+        only_for_checksum = Share(like.rows, like.total, like.read)
+        shares[f"fluxes/{shape}"] = own.get(f"fluxes/{shape}", only_for_checksum)
+        scheme.has_stored_fluxes = True
     return shares
 
 

@@ -65,9 +65,7 @@ class March:
         self.scheme, self.cycles = self.stepper.scheme, _accelerator(self.stepper)
         if not isinstance(self.cycles, Cycles):  # an accelerated run may be resumed as a plain one
             self.clock.starting_degree = 0
-        self.gauges = Gauges(
-            self.scheme, self.scheme.part, self.outline.probes, self.scheme.world, self.stepper.keep_fluxes
-        )
+        self.gauges = Gauges(self.scheme, self.scheme.part, self.outline.probes, self.scheme.world)
         self.monitors = Monitors(self.gauges, self.archive.directory, self.clock, last_step)
 
     def watch_with(self, progress: Progress, prefix: str) -> None:

@@ -73,7 +73,8 @@ def _scheme_doubles(
     is_accelerated = case.time.steady and case.time.accelerate
     if is_accelerated or (case.time.tolerance and not case.time.steady):
         registers += 1  # the sum of some steps, or the last slope
-    registers += bool(case.output.peaks or case.source) + 2 * bool(case.mesh.move)  # about as large as those tables
+    has_tables = bool(case.output.peaks or case.output.arrival or case.source)  # about as large as a register
+    registers += has_tables + 2 * bool(case.mesh.move)
     values, elements = pieces * modes * variables, sum(counts.values())
     largest = max(len(SHAPES[name].lattice(degree)) for name in counts)
     records = min(elements, 200 + 20 * isqrt(elements)) * 4 * (values * (degree + 1) + LANES * pieces)

@@ -63,12 +63,11 @@ class Passes:
         self.measure = Pass([self._rates("state")], "state", measures=True)
         self.step = self._step()
         self.remember = self._remembering()
-        has_mass_flow = any(monitor.type == "mass-flow" for monitor in self._case.monitor.values())
-        self.keep_fluxes = [Pass([Operation(keep_fluxes, (), {"fluxes": "fluxes"})], "state")] * has_mass_flow
+        self.keep_fluxes = [Pass([keep], "state") for keep in self._keeping_fluxes(1.0, is_first=True)]
         self.all = [self.limit, self.measure, *self.step, *self.remember, *self.keep_fluxes]
         if self._case.time.steady:
             self.add_to_sum = Pass([_combination("sum", {"sum": 1.0, "state": 1.0})], skips_dry_land=False)
-            self.all += [self.add_to_sum] * (self._case.time.accelerate or not problem.takes_local_steps)
+            self.all += [self.add_to_sum] * bool(self._case.time.accelerate or problem.terrain)
         if problem.takes_local_steps and self._case.time.accelerate:
             self.take_means = Pass([Operation(take_means, (), {"state": "state", "before": "next", "means": "means"})])
             self.shift_means = Pass([Operation(shift_means, (), {"state": "state", "means": "means"})])
@@ -85,6 +84,11 @@ class Passes:
         if pointwise.arrival is not None:
             passes.append(Pass([Operation(keep_arrival, (), registers)], skips_dry_land=False))
         return passes
+
+    def _keeping_fluxes(self, weight: float, is_first: bool) -> list[Operation]:
+        if not any(monitor.type == "mass-flow" for monitor in self._case.monitor.values()):
+            return []
+        return [Operation(keep_fluxes, (is_first,), {"fluxes": "fluxes"}, {"flux weight": np.array([weight])})]
 
     def _rates(self, register: str) -> Operation:
         return Operation(reports.rates, (self._case.time.cfl is not None,), {"state": register})
@@ -126,6 +130,7 @@ class Passes:
         is_slope, is_mixed = stage.share is None, stage.share not in (None, 1)
         share = np.array([stage.share or 1.0], dtype=float)
         operations = [Operation(update, (is_slope, is_mixed), roles, {"share": share})]
+        operations += self._keeping_fluxes(float(stage.weight), is_first=stage.source == "state")
         if stage.terms:
             operations.append(_combination("next", stage.terms))
         if self._problem.pointwise.manning and stage.reached:

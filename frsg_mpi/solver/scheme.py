@@ -83,6 +83,7 @@ class Scheme(ABC):
         self.elements = [reference_element(cells.shape, settings.degree, settings.correction) for cells in part.cells]
         self.controls = tables.step_tables(layout)
         self.seconds_compiling = 0.0
+        self.has_stored_fluxes = False  # whether they came from a file with the state
         self.accounts = aligned_zeros(layout.space.pieces, len(Account), layout.lanes)  # of one attempt at a step
         self._tables = {**tables.random_tables(problem, layout), **self.controls, "accounts": PerPiece(self.accounts)}
         self._element_tables = [tables.element_tables(problem, element, layout.space) for element in self.elements]

@@ -47,8 +47,11 @@ class Stepper(Generic[Kind]):
         self.take_scheme()
         if clock is None:
             self.begin()
-        elif not (clock.accounts or self.settings.steady):  # it was stored before runs kept accounts
+            return
+        if not (clock.accounts or self.settings.steady):  # it was stored before runs kept accounts
             self._accounts.open()
+        if not scheme.has_stored_fluxes:
+            self.keep_fluxes()
 
     def take_scheme(self) -> None:
         """After it was set."""
@@ -80,6 +83,7 @@ class Stepper(Generic[Kind]):
         if not self.settings.steady:
             self._accounts.open()
         self.measure()
+        self.keep_fluxes()
         self.clock.first_rate = self.clock.largest_rate = self.clock.rate
         self.pace.start_gently()
 
@@ -92,7 +96,7 @@ class Stepper(Generic[Kind]):
                 self.scheme.run(item)
 
     def keep_fluxes(self) -> None:
-        """For monitors of mass flow."""
+        """For monitors of mass flow, where no step has left its fluxes: take those of the state."""
         if passes := self.scheme.passes.keep_fluxes:
             self._attempt(passes, 0.0)
 
@@ -217,8 +221,7 @@ class Stepper(Generic[Kind]):
         self._tallies = [sum(row, tally) for row, tally in zip(rows, self._tallies, strict=True)]
 
     def settle(self) -> Clock:
-        """The clock, with all ranks' accounts and what their limiters did. The registers are then fit to be stored."""
-        self.keep_fluxes()
+        """The clock, with all ranks' accounts and what their limiters did."""
         if not self.settings.steady:
             self._accounts.settle()
         in_space, in_random_space, variance = self.world.total(self._tallies).tolist()
@@ -235,6 +238,7 @@ class Stepper(Generic[Kind]):
                 self._attempt([item], step)
                 fault = find_fault(self.scheme, "next")
         self.measure()
+        self.keep_fluxes()
         self.clock.ceiling = NO_CEILING
         moment = f"step {self.clock.steps}" if self.settings.steady else f"t = {self.clock.time:.6g}"
         has_limiter = self.scheme.problem.case.scheme.limiter != "none"

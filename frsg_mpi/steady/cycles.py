@@ -96,6 +96,7 @@ class Cycles:
     def _report_up(self, starter: Stepper) -> None:
         clock = self._clock
         _transfer(starter, self._stepper)
+        self._stepper.keep_fluxes()
         most_steps = (self._stepper.settings.max_steps or np.inf) / 4
         has_time = clock.cycles < STARTING_CYCLES and clock.steps < most_steps
         if clock.relative_residual > STARTING_RESIDUAL and has_time and not self.has_given_up:

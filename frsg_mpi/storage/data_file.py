@@ -42,7 +42,7 @@ def store_data(directory: Path, problem: Problem) -> None:
 def _tables_in_answers(problem: Problem) -> set[str]:
     formulas = [*problem.parameters.values(), *problem.own_variables.formulas.values()]
     for name, monitor in problem.case.monitor.items():
-        sources = monitor.angle, monitor.reference, monitor.length
+        sources = monitor.sources.values()
         formulas += [problem.scope.formula(f"monitor.{name}", source) for source in sources]
     return set().union(*(formula.tables for formula in formulas))
 
@@ -52,7 +52,7 @@ def restore_case(directory: Path, record: Mapping[str, Any]) -> tuple[Case, Case
     digests = record.get(DIGESTS, {})
     bundles, system = _read(directory / DATA, digests) if digests else ({}, "")
     case = build_case({key: table for key, table in record.items() if key != DIGESTS})
-    if any(key not in bundles for key in digests if not key.startswith("data.")):
+    if any(key not in bundles for key in digests if not key.startswith(("data.", "dyke."))):
         raise DamagedFileError(directory / DATA)
     with reading(directory / DATA):
         return case, _unbundled({key: bundle for key, bundle in bundles.items() if key in digests}, system)

@@ -34,15 +34,20 @@ def ours(degree, cells):
     return {"solver": f"frsg_mpi, degree {degree}", "error": rivers.thacker_error(solve(case)), "seconds": seconds}
 
 
-def theirs(python, algorithm, cells):
-    """Its error is taken at its centroids, where it is smallest."""
-    arguments = [python, "-I", Path(__file__).with_name("anuga_bowl.py"), str(cells), algorithm]
+def ask_anuga(python, script, *arguments):
+    """What one of the scripts beside this file reports."""
+    words = [python, "-I", Path(__file__).with_name(script), *map(str, arguments)]
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        done = subprocess.run(arguments, cwd=folder, env=environment, capture_output=True, text=True)
+        done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"ANUGA failed:\n{done.stderr}")
-    report = json.loads(done.stdout.splitlines()[-1])
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def theirs(python, algorithm, cells):
+    """Its error is taken at its centroids, where it is smallest."""
+    report = ask_anuga(python, "anuga_bowl.py", cells, algorithm)
     return report | {"solver": f"ANUGA {report['version']}, {algorithm}"}
 
 
