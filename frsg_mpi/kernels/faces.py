@@ -14,11 +14,12 @@ from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.kernels.chaos import at_nodes
 from frsg_mpi.kernels.layout import Account, Equations, FaceItem, Layout
 from frsg_mpi.kernels.records import Sides, by_point
+from frsg_mpi.kernels.shore import film_depth
 from frsg_mpi.physics.boundaries import Outside, Site
 from frsg_mpi.physics.catalogue import BoundaryType, waves_between
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
-from frsg_mpi.physics.terrain import DRY, Step, Terrain, pushed, step_fluxes
+from frsg_mpi.physics.terrain import DRY, Step, Terrain, in_thin_water, pushed, step_fluxes
 from frsg_mpi.physics.weir import weir_fluxes
 from frsg_mpi.simd.control import loop, when
 from frsg_mpi.simd.memory import Position, View
@@ -27,6 +28,8 @@ from frsg_mpi.simd.products import largest
 from frsg_mpi.simd.tracing import Frame
 
 LEFT, RIGHT = 0, 1
+THIN_FILMS = 20  # 0.2 mm in a flood from a dry start
+KINEMATIC_WAVE = 5 / 3  # its speed over the water's, by Manning's law: above Froude 1.5 it outruns the gravity waves
 
 
 def jump_weights(layout: Layout) -> Array:
@@ -55,11 +58,14 @@ class _Measures:
         node: Position,
         has_dyke: Mask = False,
     ) -> Waves:
-        """Find the waves between two states, and add them to the totals."""
+        """Find the waves between two states, and add them to the totals. The fall over a dyke is no jump."""
         waves = waves_between(equation, left, right, normal)
         if not self.enabled:
             return waves
         self.totals[0] = maximum(self.totals[0], maximum(-waves.slowest, waves.fastest))
+        if self.layout.has_friction and isinstance(equation, Terrain):
+            fastest_water = largest(absolute(dot(equation.velocity(state), normal)) for state in (left, right))
+            self.totals[0] = maximum(KINEMATIC_WAVE * fastest_water, self.totals[0])
         if self.layout.measures_jumps:
             so_far, weight = self.totals[1], self.weights[point, node]
             if self.layout.has_terrain:  # a step in the bottom is no jump in the flow
@@ -155,6 +161,7 @@ def faces(frame: Frame, layout: Layout, solver: RiemannSolver, measure: bool, up
             ahead.prefetch(point * nodes + node, layout.side_points * nodes)
             equation, states = equation_at(node), (both[:variables], both[variables:])
             if isinstance(equation, Terrain):
+                waves = in_thin_water(equation, *states, normal, waves, THIN_FILMS * film_depth(frame, layout))
                 from_left, from_right = step_fluxes(equation, *states, normal, waves)
                 fluxes = [*from_left[:-1], *from_right[:-1]]  # the bottom has no flux
                 return dyke.limit(equation, *states, normal, node, fluxes) if dyke else fluxes

@@ -14,7 +14,7 @@ from frsg_mpi.elements.operators import Element, reference_element
 from frsg_mpi.elements.shapes import LINE, QUAD
 from frsg_mpi.kernels.layout import BlockItem, Layout, Size
 from frsg_mpi.kernels.records import side_measures
-from frsg_mpi.kernels.shore import THIN
+from frsg_mpi.kernels.shore import film_depth
 from frsg_mpi.simd.control import loop, when
 from frsg_mpi.simd.memory import Position, View
 from frsg_mpi.simd.packs import Mask, Operand, exp, maximum, minimum, sqrt, where
@@ -40,7 +40,10 @@ class Modal:
         self.degrees: list[int] = element.mode_degrees.tolist()
 
     def modes(self, variable: Position, mode: Position) -> list[Operand]:
-        values = list(self.state[variable, mode])
+        return self.modes_of(self.state[variable, mode])
+
+    def modes_of(self, nodal: View) -> list[Operand]:
+        values = list(nodal)
         return [dot(self.weights, values), *self._transform("to_modes", values)[1:]]
 
     def add(self, variable: Position, mode: Position, changes: list[Operand]) -> None:
@@ -92,7 +95,7 @@ class Jump(Filter):
 
 def _relative_to_depth(block: Modal, jumps: tuple[Operand, ...]) -> tuple[Operand, ...]:
     """On terrain a face records its jump in height. Against its own depth, a trickle over a bank would be a bore."""
-    film = THIN / block.frame.numbers("inverse scales", block.layout.variables)[0]
+    film = film_depth(block.frame, block.layout)
     inverse_depth = 1 / (dot(block.weights, block.state[0, 0]) + film)
     return tuple(minimum(2.0, jump * inverse_depth) for jump in jumps)
 
@@ -226,21 +229,28 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter) -
 
 
 def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:
-    """The changes of the height on terrain: filter h + θ b, with the θ in [0, 1] that makes that vary least.
+    """The changes of the height on terrain: filter η − θ b, with the θ in [0, 1] that makes that vary least.
 
-    So neither a lake (θ = 1) nor a sheet of even depth on a slope (θ = 0) is disturbed.
+    So neither a lake (θ = 0) nor a sheet of even depth on a slope (θ = 1) is disturbed.
     """
-    bottom = block.layout.variables - 1
+    layout = block.layout
+    true_bottom = block.frame.packs("bottom", -1, layout.space.modes, block.element.size)[block.number]
+
+    def variations(mode: Position, heights: list[Operand]) -> tuple[list[Operand], list[Operand]]:
+        """Of the surface and of the true bottom. At a shore the state's own bottom is another."""
+        own = block.modes(layout.variables - 1, mode)
+        return [h + b for h, b in zip(heights[1:], own[1:], strict=True)], block.modes_of(true_bottom[mode])[1:]
+
     products = block.frame.scratch(2)
     products[:] = 0.0, 1e-300
-    for mode in loop(block.layout.space.modes):
-        heights, relief = block.modes(0, mode)[1:], block.modes(bottom, mode)[1:]
-        products[:] = products[0] - dot(heights, relief), products[1] + dot(relief, relief)
+    for mode in loop(layout.space.modes):
+        surface, relief = variations(mode, block.modes(0, mode))
+        products[:] = products[0] + dot(surface, relief), products[1] + dot(relief, relief)
     theta = minimum(maximum(products[0] / products[1], 0.0), 1.0)
 
     def of_height(variable: Position, mode: Position, modes: list[Operand]) -> list[Operand]:
-        relief = [0.0, *block.modes(bottom, mode)[1:]]
-        return changes(variable, mode, [h + theta * b for h, b in zip(modes, relief, strict=True)])
+        surface, relief = variations(mode, modes)
+        return changes(variable, mode, [modes[0], *(eta - theta * b for eta, b in zip(surface, relief, strict=True))])
 
     return of_height
 

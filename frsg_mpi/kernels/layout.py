@@ -87,6 +87,7 @@ class Layout:
     is_cartesian: bool = False  # whether every quad or line is a box along the axes
     has_axis: bool = False  # then means are those of the rings about it
     sources: Sources | None = None
+    has_friction: bool = False
     has_inflows: bool = False
     has_dykes: bool = False
     peaks: tuple[Symbol | float, ...] = ()

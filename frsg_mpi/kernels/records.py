@@ -141,7 +141,5 @@ def keep_fluxes(frame: Frame, layout: Layout, element: Element, is_first: bool) 
             for mode in loop(modes):
                 kept = fluxes[item[BlockItem.BLOCK], mode, side]
                 so_far = [0.0] * layout.side_points if is_first else kept
-                kept[:] = [
-                    old + weight * new
-                    for old, new in zip(so_far, by_point(layout, records.values)[0, mode], strict=True)
-                ]
+                fresh = by_point(layout, records.values)[0, mode]
+                kept[:] = [old + weight * new for old, new in zip(so_far, fresh, strict=True)]

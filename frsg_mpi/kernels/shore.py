@@ -13,7 +13,14 @@ from frsg_mpi.storage.format import Note
 
 THIN, ROUND_OFF, NOTHING = 1e-5, 1e-14, 1e-20  # of the scale of the heights
 MARGIN = 0.02  # of the mean height: what is left at the driest point
-SHALLOW = 0.25  # of the same: as the driest point falls from this to the margin, the velocity becomes uniform
+SHALLOW = 0.5  # of the same: an element with a point below this is near a shore
+PASSING = 0.03  # of the same: the change within a step from which a shore counts as passing
+SPEED_ROOM = 2.0  # celerities by which a point may outrun the mean, as a front on dry land does
+
+
+def film_depth(frame: Frame, layout: Layout) -> Operand:
+    """Water that is thinner is at rest."""
+    return THIN / frame.numbers("inverse scales", layout.variables)[0]
 
 
 def restore_bottom(frame: Frame, layout: Layout, element: Element) -> None:
@@ -50,7 +57,7 @@ def wet_and_dry(frame: Frame, layout: Layout, element: Element) -> None:
 
     The bottom is restored first. Then the variation of the height is scaled until no solution point and no flux point
     is dry, and the bottom takes up the difference. So a level surface stays level at a shore, and a dry element is
-    exactly empty. Last, the variation of the velocity is scaled until it is within a celerity of the mean.
+    exactly empty. Last, the variation of the velocity is scaled until it is within some celerities of the mean.
     """
     equations, state = Equations(frame, layout, element.size), layout.register(frame, "state", element)
     true_bottom = frame.packs("bottom", -1, element.size)
@@ -79,7 +86,7 @@ class _Shore:
         lowest = mean - constant * maximum(largest(self.heights) - mean, mean - smallest(self.heights))
         is_wet = lowest > maximum(SHALLOW * mean, THIN * self.scale)
         is_empty: Mask = (mean == 0) & (smallest(self.state[0]) == 0)
-        slack = sqrt(gravity * maximum(mean, 0.0)) * lowest
+        slack = SPEED_ROOM * sqrt(gravity * maximum(mean, 0.0)) * lowest
         for axis in range(1, self.last):
             discharges = list(self.state[axis])
             high, low = largest(discharges), smallest(discharges)
@@ -103,56 +110,68 @@ class _Shore:
         deepest_dip = maximum(-smallest(self._with_flux_points(rise)), 1e-300)
         factor = minimum((1 - MARGIN) * mean / deepest_dip, 1.0)
         heights = [mean + factor * part for part in rise]
-        kept_speed = self._share_of_speed(mean)
+        kept_speed, kept_swing = self._share_of_speed(mean), self._share_of_swing(mean, mean - factor * deepest_dip)
         self._keep_unless(is_done, 0, heights)
-        self._keep_unless(
-            is_done, self.last, [b + (1 - factor) * r for b, r in zip(self.true_bottom, rise, strict=True)]
-        )
-        momentum = self._limit_velocity(gravity, mean, heights, kept_speed, is_done)
+        bottoms = [b + (1 - factor) * r for b, r in zip(self.true_bottom, rise, strict=True)]
+        self._keep_unless(is_done, self.last, bottoms)
+        momentum = self._limit_velocity(gravity, mean, heights, (kept_speed, kept_swing), is_done)
         is_healthy = is_finite(self.mean_height + momentum) & (self.mean_height > -ROUND_OFF * self.scale)
         report_failure(self.layout.report(self.frame), is_healthy)
         self._tally(where(negation(is_done) & (mean > 0), 1 - factor, 0.0))
+
+    @property
+    def _start(self) -> View:
+        """The state at the start of the step."""
+        return self.layout.register(self.frame, "start", self.element)[self.item[BlockItem.BLOCK]]
 
     def _share_of_speed(self, mean: Operand) -> Operand:
         """How much of its mean speed the element keeps.
 
         Water that is spread over a partly dry element leaves later than the true wedge would, and meanwhile slides
-        down the slope. So while the element drains, only its wet share gains speed.
+        down the slope. So while the element drains, it keeps the less of any gain in speed, the shallower it is beside
+        the relief of its bottom. A film is brought to rest.
         """
-        start = self.layout.register(self.frame, "start", self.element)[self.item[BlockItem.BLOCK]]
-        mean_before = dot(self.weights, start[0])
-        before = self._discharge(start) / maximum(mean_before, 1e-200)
+        mean_before = dot(self.weights, self._start[0])
+        before = self._discharge(self._start) / maximum(mean_before, 1e-200)
         now = self._discharge(self.state) / maximum(mean, 1e-200)
         relief = largest(self._with_flux_points(_about_mean(self.weights, list(self.true_bottom))))
-        wet_share = minimum(mean / maximum(relief, 1e-300), 1.0)
+        lost_gain = (1 - minimum(mean / maximum(relief, 1e-300), 1.0) ** 2) * (now - before)
         slides = (mean < mean_before) & (now > before)
-        return where(slides, 1 - (1 - wet_share) * (now - before) / maximum(now, 1e-300), 1.0)
+        return self._wetness(mean) * where(slides, 1 - lost_gain / maximum(now, 1e-300), 1.0)
+
+    def _share_of_swing(self, mean: Operand, lowest: Operand) -> Operand:
+        """How much of its variation the velocity keeps at most.
+
+        Near a dry point it is a ratio of two small numbers, so it becomes uniform as a shore passes. At a shore that
+        stays it must not: only its variation levels the surface within the element.
+        """
+        evenness = (lowest / maximum(mean, 1e-200) - MARGIN) / (SHALLOW - MARGIN)
+        change = absolute(1 - mean / maximum(dot(self.weights, self._start[0]), 1e-200))
+        return self._wetness(mean) * minimum(maximum(maximum(evenness, 1 - change / PASSING), 0.0), 1.0)
+
+    def _wetness(self, mean: Operand) -> Operand:
+        return minimum(maximum(2 * mean / (THIN * self.scale) - 1, 0.0), 1.0)
 
     def _discharge(self, state: View) -> Operand:
         means = [dot(self.weights, state[axis]) for axis in range(1, self.last)]
         return sqrt(dot(means, means))
 
     def _limit_velocity(
-        self, gravity: Operand, mean: Operand, heights: list[Operand], kept_speed: Operand, is_done: Mask
+        self, gravity: Operand, mean: Operand, heights: list[Operand], shares: tuple[Operand, Operand], is_done: Mask
     ) -> Operand:
-        """q ← ū h + θ (q − ū h). Returns a sum that is finite if all is."""
-        wetness = minimum(mean / (THIN * self.scale), 1.0) ** 2  # a film this thin is brought to rest
-        all_heights = [maximum(height, 1e-200) for height in self._with_flux_points(heights)]
-        room = sqrt(gravity * mean) * wetness
-        # Near a dry point the velocity is a ratio of two small numbers. To limit by that would make the shore chatter.
-        evenness = minimum((smallest(all_heights) / maximum(mean, 1e-200) - MARGIN) / (SHALLOW - MARGIN), 1.0)
-        inverse_heights = [1 / height for height in all_heights]
+        """q ← α ū h + β (q − ū h), from α and the largest β. Returns a sum that is finite if all is."""
+        kept_speed, kept_swing = shares
+        room = SPEED_ROOM * sqrt(gravity * mean)
+        inverse_heights = [1 / maximum(height, 1e-200) for height in self._with_flux_points(heights)]
         total: Operand = 0.0
         for axis in range(1, self.last):
             discharges = list(self.state[axis])
             velocity = dot(self.weights, discharges) / maximum(mean, 1e-200)
             swings = [q - velocity * h for q, h in zip(discharges, heights, strict=True)]
-            fastest = largest(
-                absolute(w) * i for w, i in zip(self._with_flux_points(swings), inverse_heights, strict=True)
-            )
-            factor = minimum(room / maximum(fastest, 1e-300), maximum(evenness, 0.0))
-            kept = wetness * kept_speed * velocity
-            limited = [kept * h + factor * swing for h, swing in zip(heights, swings, strict=True)]
+            everywhere = zip(self._with_flux_points(swings), inverse_heights, strict=True)
+            fastest = largest(absolute(swing) * inverse for swing, inverse in everywhere)
+            factor = minimum(room / maximum(fastest, 1e-300), kept_swing)
+            limited = [kept_speed * velocity * h + factor * swing for h, swing in zip(heights, swings, strict=True)]
             self._keep_unless(is_done, axis, limited)
             total = total + sum(discharges)
         return total

@@ -106,3 +106,15 @@ def step_fluxes(water: Terrain, left: State, right: State, normal: State, waves:
         return pushed(common, push - water.pressure(state[0]), normal)
 
     return seen_from(left, step.left), seen_from(right, step.right)
+
+
+def in_thin_water(water: Terrain, left: State, right: State, normal: State, waves: Waves, thin: Value) -> Waves:
+    """From twice a thin depth down to it, the fan closes in on the water's own speeds. Or HLL would diffuse films
+    up dry banks.
+    """
+    speeds = [dot(water.velocity(state), normal) for state in (left, right)]
+    closing = np.minimum(1.0, np.maximum(0.0, 2 - np.maximum(left[0], right[0]) * (1 / thin)))
+    slowest, fastest = waves.slowest, waves.fastest
+    return Waves(
+        slowest + closing * (np.minimum(*speeds) - slowest), fastest + closing * (np.maximum(*speeds) - fastest)
+    )

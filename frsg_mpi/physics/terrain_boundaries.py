@@ -8,7 +8,8 @@ from frsg_mpi.arrays import State, Value, dot
 from frsg_mpi.physics import boundaries
 from frsg_mpi.physics.boundaries import FAINT, Condition, Outside, Site, either
 from frsg_mpi.physics.equation import Equation, in_dimension
-from frsg_mpi.physics.riemann import TINY, RiemannSolver, Waves
+from frsg_mpi.physics.openings import water_outlet
+from frsg_mpi.physics.riemann import TINY, RiemannSolver, Waves, signal_speeds
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.physics.terrain import DRY, Terrain
 
@@ -64,12 +65,15 @@ def outflow(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
     assert isinstance(water, Terrain)
     was_dry = site.given[0] <= 0
     continued, flux_if_wet = OnTerrain(boundaries.outflow, "state")(water, solver, site)
-    fallen, flux_if_dry = OnTerrain(_overfall, "other")(water, solver, replace(site, given=[_brink(site)]))
-    _, flux_of_wall = OnTerrain(boundaries.wall, "other")(water, solver, site)
+    drop = np.maximum(0.0, site.behind[-1] - site.inside[-1])
+    fallen, flux_if_dry = OnTerrain(_overfall, "other")(water, solver, replace(site, given=[_brink(site), drop]))
+    mirrored, flux_of_wall = OnTerrain(boundaries.wall, "other")(water, solver, site)
 
-    def flux(*arguments: Value) -> State:
-        leaving = flux_if_dry(*arguments)
-        return either(was_dry, either(leaving[0] < 0, flux_of_wall(*arguments), leaving), flux_if_wet(*arguments))
+    def flux(_: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
+        leaving = flux_if_dry(water, left, right, normal, waves)
+        at_wall = flux_of_wall(water, left, mirrored, normal, signal_speeds(water, left, mirrored, normal))
+        one_way = either(leaving[0] < 0, [0.0, *at_wall[1:]], leaving)
+        return either(was_dry, one_way, flux_if_wet(water, left, right, normal, waves))
 
     return either(was_dry, fallen, continued), flux
 
@@ -80,14 +84,16 @@ def _brink(site: Site) -> Value:
 
 
 def _overfall(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
-    """Outside, still water reaches the given brink. But a flow that only runs along the boundary is not drained."""
-    (brink,), behind = site.given, site.behind
+    """The water draws down to critical flow, or to the given brink. But a flow that only runs along the boundary is not
+    drained. Nor is a sheet far thinner than the bed's given drop within the element: no mesh sees so short a drawdown.
+    """
+    (brink, drop), behind = site.given, site.behind
     slowest, fastest = water.wave_speeds(site.inside, site.normal)
-    share: Value = 1.0
+    share = behind[0] ** 2 / (behind[0] ** 2 + drop**2)
     if water.dimension == 2:
         faint = (FAINT * (fastest - slowest) * behind[0]) ** 2 + TINY
         across = np.maximum(0.0, dot(behind[1:], site.normal))
-        share = (across * across / (dot(behind[1:], behind[1:]) + faint)) ** 2
-    beyond = [np.minimum(brink, behind[0]), *[0.0] * water.dimension]
+        share = share * (across * across / (dot(behind[1:], behind[1:]) + faint)) ** 2
+    beyond, _ = water_outlet(water, solver, replace(site, given=[np.minimum(brink, behind[0])]))
     outside = [(1 - share) * own + share * far for own, far in zip(behind, beyond, strict=True)]
     return either(slowest > 0, site.inside, outside), solver

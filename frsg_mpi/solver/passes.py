@@ -144,7 +144,8 @@ class Passes:
         """What follows the last stage."""
         operations = []
         if kind := chosen_filter(self._case):
-            operations.append(Operation(filters.apply_filter, (kind,), {"state": "next"}))
+            registers = {"state": "next"} | ({"bottom": "bottom"} if self._problem.terrain else {})
+            operations.append(Operation(filters.apply_filter, (kind,), registers))
         operations += self._checks("next")
         if self._case.time.steady:
             operations.append(Operation(reports.residual, (), {"start": "state", "state": "next"}))

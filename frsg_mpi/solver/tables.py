@@ -36,6 +36,7 @@ def layout_of(problem: Problem, space: RandomSpace, part: Part, world: World) ->
         is_cartesian=part.is_cartesian and not problem.displacements,
         has_axis=problem.has_axis,
         sources=problem.sources or None,
+        has_friction=bool(problem.pointwise.manning),
         has_inflows=bool(problem.inflows),
         has_dykes=bool(problem.crests),
         peaks=tuple(problem.pointwise.peaks),

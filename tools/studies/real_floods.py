@@ -19,7 +19,7 @@ from studies.setups import solve
 from studies.timing import stepper_for
 
 MONAI_GAUGES = {"5": [4.521, 1.196], "7": [4.521, 1.696], "9": [4.521, 2.196]}
-MONAI_GULLY = [5.1575, 1.88]
+MONAI_GULLY = np.stack(np.meshgrid(np.linspace(5, 5.3, 61), np.linspace(1.8, 2, 41)), axis=-1).reshape(-1, 2)
 
 # The police's survey of the highest water: x, y and level, as the repository
 # barbagroup/geoclaw-landspill-paper has them, after Biscarini et al. (2016).
@@ -63,7 +63,9 @@ def monai(data, cells):
     record = np.loadtxt(folder / "output_ch5-7-9.txt", skiprows=1)
     peaks = 100 * result.mean("peak_surface", list(MONAI_GAUGES.values()))
     yield _row(name, result, "peaks at the gauges, cm", _listed(peaks), _listed(record[record[:, 0] < 22.5, 1:].max(0)))
-    yield _row(name, result, "depth in the gully, cm", _listed(100 * result.mean("peak_height", [MONAI_GULLY])), "wet")
+    is_wet = result.mean("peak_height", MONAI_GULLY) > 1e-3
+    run_up = 100 * result.mean("peak_surface", MONAI_GULLY[is_wet]).max()
+    yield _row(name, result, "highest water in the gully, cm", _listed([run_up]), "")
 
 
 def _write_polygons(path, files):
