@@ -72,7 +72,9 @@ class _Measures:
                 step = Step.between(left, right)
                 jump = where(has_dyke, 0.0, absolute(step.left - step.right))
             else:
-                jump = self._jump(waves.positive_pairs(equation, left, right), left, right)
+                jump = self._jump(waves.positive_jumps(equation, left, right), left, right)
+                if self.layout.local_steps:
+                    jump = jump * waves.steady_gain(equation, left, right, jump)
             self.totals[1] = so_far + weight * jump
         return waves
 
@@ -82,9 +84,8 @@ class _Measures:
             return largest(abs(a - b) * scale for a, b, scale in zip(left, right, self.inverse_ranges, strict=True))
         numerator: Operand = 0.0
         denominator: Operand = 1.0
-        for a, b in pairs:  # a common denominator saves divisions
-            total = absolute(a) + absolute(b)
-            numerator = maximum(numerator * total, absolute(a - b) * denominator)
+        for jump, total in pairs:  # a common denominator saves divisions
+            numerator = maximum(numerator * total, jump * denominator)
             denominator = denominator * total
         return 2 * numerator / maximum(denominator, 1e-300)
 

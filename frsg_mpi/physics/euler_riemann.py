@@ -9,6 +9,10 @@ from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
 from frsg_mpi.physics.riemann import Waves, central_with_viscosity, entropy_fix
 
+COLD = 0.05  # internal over total energy: in air, Mach 8
+STEADY_GAIN = 4.0  # the least power of two with which a lift is smooth in the angle: see `tools/benchmark staircase`
+SUPERSONIC = 1.2  # the gain fades from Mach 1 to here, since a switch would keep a residual from falling
+
 
 @dataclass(frozen=True)
 class GasWaves(Waves):
@@ -19,8 +23,26 @@ class GasWaves(Waves):
     internal_left: Value
     internal_right: Value
 
-    def positive_pairs(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
-        return [(left[0], right[0]), (self.internal_left, self.internal_right)]
+    def positive_jumps(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
+        """The pressure of a cold gas is a small difference of two large energies, and mostly their error.
+
+        Its jump then counts less, by the square of how cold it is. A shock heats the gas, so it keeps its weight.
+        """
+        density = abs(left[0] - right[0]), abs(left[0]) + abs(right[0])
+        jump, size = abs(self.internal_left - self.internal_right), abs(self.internal_left) + abs(self.internal_right)
+        floor = COLD * (left[-1] + right[-1])
+        is_cold = size < floor
+        return [density, (np.where(is_cold, jump * size, jump), np.where(is_cold, floor * floor, size))]
+
+    def steady_gain(self, equation: Euler, left: State, right: State, jump: Value) -> Value:  # type: ignore[override]
+        """A steady shock clings to a line of faces, or swings, if it is strong or has subsonic flow behind it.
+
+        A weak oblique shock does neither, and stays sharp.
+        """
+        kinetic_share = np.minimum(left[-1] / self.internal_left, right[-1] / self.internal_right) - 1
+        mach = np.sqrt(np.maximum(0.0, kinetic_share) * (2 / (equation.gamma * (equation.gamma - 1))))
+        is_subsonic = (SUPERSONIC - mach) / (SUPERSONIC - 1)
+        return 1 + (STEADY_GAIN - 1) * np.minimum(1.0, np.maximum(is_subsonic, jump))
 
 
 def signal_speeds(gas: Euler, left: State, right: State, normal: State) -> GasWaves:

@@ -22,9 +22,14 @@ class Waves:
         """The bounds, widened to include the face itself, and never both zero."""
         return np.minimum(-TINY, self.slowest), np.maximum(TINY, self.fastest)
 
-    def positive_pairs(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
-        """Each positive quantity on both sides, up to a factor."""
-        return list(zip(equation.positive(left).values(), equation.positive(right).values(), strict=True))
+    def positive_jumps(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
+        """For each positive quantity: its jump, and twice the size that the jump is measured against."""
+        pairs = zip(equation.positive(left).values(), equation.positive(right).values(), strict=True)
+        return [(abs(a - b), abs(a) + abs(b)) for a, b in pairs]
+
+    def steady_gain(self, equation: Equation, left: State, right: State, jump: Value) -> Value:
+        """How many times a relative jump counts in a steady flow."""
+        return 1.0
 
 
 class RiemannSolver(Protocol):
