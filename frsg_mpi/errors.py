@@ -10,6 +10,13 @@ class RunEndedError(Exception):
 
     status = 1
 
+    @property
+    def is_of_writing(self) -> bool:
+        return type(self) is RunError
+
+    def add(self, sentence: str) -> None:
+        self.args = (f"{self}. {sentence[0].upper()}{sentence[1:]}",)
+
 
 class InputError(RunEndedError, ValueError):
     """A case, mesh, option or question cannot be used as given."""
@@ -19,6 +26,10 @@ class InputError(RunEndedError, ValueError):
 
 class RunError(RunEndedError):
     """The run failed: the solution broke down, or results could not be written."""
+
+
+class BreakdownError(RunError):
+    """The solution itself failed, so other realizations may well go on."""
 
 
 class StoppedError(RunEndedError):

@@ -14,7 +14,7 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.bounds import Bounds
 from frsg_mpi.problem.expressions import Expression
 from frsg_mpi.problem.lookups import Lookup
-from frsg_mpi.simulation.preparation import prepare
+from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.storage import data_file
 from frsg_mpi.tables.files import read_column, read_table
 from frsg_mpi.tables.grid import Grid

@@ -10,7 +10,7 @@ from support import BOTH_WAYS, ROOT, gas, write_mesh
 from frsg_mpi.config.reading import build_case
 from frsg_mpi.errors import InputError
 from frsg_mpi.parallel.world import World
-from frsg_mpi.simulation.preparation import prepare
+from frsg_mpi.preparation.prepare import prepare
 
 SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
 BAD = {

@@ -12,7 +12,7 @@ import pytest
 from support import assert_same_series, changed, command, finish, gas, series, slow, start, write_case
 
 import frsg_mpi
-from frsg_mpi.simulation.stopping import parse_duration
+from frsg_mpi.march.stopping import parse_duration
 from frsg_mpi.storage.directory import lock
 
 CASE = gas(output={"every": 0.02}, monitor={"m": {"type": "integral", "steps": 3}}, time={"end": 0.1})

@@ -9,7 +9,7 @@ from test_data_tables import GRID, at, prepared, saved
 
 from frsg_mpi import InputError
 from frsg_mpi.cli.main import main
-from frsg_mpi.simulation import advice
+from frsg_mpi.reporting import advice
 from frsg_mpi.tables.files import read_column, read_table
 from frsg_mpi.tables.times import Calendar
 

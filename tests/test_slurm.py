@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from frsg_mpi.simulation.stopping import seconds_left_in_job
+from frsg_mpi.march.stopping import seconds_left_in_job
 
 JOBS = [
     pytest.param({"SLURM_JOB_ID": "7"}, "7", id="no array"),

@@ -6,7 +6,7 @@ the highest at which the errors that are left add up to the budget.
 
 import numpy as np
 
-from frsg_mpi.adaptive.judge import QUANTUM
+from frsg_mpi.adaptive.estimator import QUANTUM
 from frsg_mpi.adaptive.start import SMOOTH_LEVEL
 from frsg_mpi.arrays import Array
 from frsg_mpi.simd.scalar import compiled

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from frsg_mpi.adaptive.judge import Nodal
+from frsg_mpi.adaptive.estimator import Nodal
 from frsg_mpi.adaptive.planning import Batches, Sweep, Timing
 from frsg_mpi.adaptive.room import Room
 from frsg_mpi.adaptive.slots import SlotTable, runs, to_lanes, to_rows

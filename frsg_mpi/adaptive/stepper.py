@@ -5,15 +5,17 @@ where a face between two rules would send out waves. In a run that had to start 
 reaches share that rule along it, for that loses the least.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import hypot, inf
+from typing import ClassVar
 
 import numpy as np
 
+from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.adaptive import choice
 from frsg_mpi.adaptive.balance import Balancer
-from frsg_mpi.adaptive.judge import Verdict, judge, totals_at, totals_by_level
-from frsg_mpi.adaptive.rings import widened
+from frsg_mpi.adaptive.estimator import Estimates, estimate, totals_at, totals_by_level
+from frsg_mpi.adaptive.layers import widened
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.start import guessed_levels, project
 from frsg_mpi.adaptive.transfer import change_rules, rehearse
@@ -27,8 +29,9 @@ from frsg_mpi.stochastic.ladder import COUNTS, capped
 from frsg_mpi.storage.clock import Clock
 
 STARTING_ROUNDS = 8
-RINGS, REACH = 3, 0.6
-# Of the tolerance: what elements may give away by taking less than the rule. The rings win most of it back.
+LAYERS = 3  # of neighbours that take an element's rule, so that no wave outruns its nodes
+REACH = 0.6  # the share of those that the fastest wave may cross between two choices
+# Of the tolerance: what elements may give away by taking less than the rule. The layers win most of it back.
 LOCAL_BUDGET, SHARED_BUDGET = 1.2, 0.1
 LOCAL_MERCY = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
 LEAST_UNSPENT = 0.3
@@ -36,28 +39,40 @@ LOCAL_SHARE = 0.6  # of what the spectra show: between local rules the rest is t
 SHARED_SHARE = 0.9  # likewise under a shared rule, where the spectra show between half and three times the true error
 SHARED_AIM = 0.75  # of the tolerance, for what the spectra show
 FIXED_COST = 200_000  # three times that of new rules on a small mesh, in steps of one solution point
-MOST_SPARE_RINGS = 32
+MOST_SPARE_LAYERS = 32
 LASTING = 0.75  # of what changes of rule lose; shocks swallow the rest
 LOCAL_LASTING = 0.7  # of that again, as it shows in the moments of a run with local rules
 MOST_ATTEMPTS = 8
+PATIENCE = 2.0  # times the aim, before a shared rule of many nodes rises between two outputs
 FALSE_WAVES = 1.3  # if a finer rule makes waves this much faster, its interpolation has torn a strong shock
 TORN = 3.0  # tolerances, which that is then taken to have cost
 BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 
-class AdaptiveStepper(Stepper[AdaptiveScheme]):
-    patience = 2.0  # times the aim, before a shared rule of many nodes rises between two outputs
+@dataclass
+class Rules:
+    name: ClassVar = "rules"
+    rule: list[int] = field(default_factory=list)  # the highest level along each input
+    shares_rule: bool = False  # whether an element has only that level, or none
+    starting_rule: list[int] = field(default_factory=list)
+    attempts: int = 0  # before this one
+    until_choice: float = 0.0  # in default steps; a longer one counts for more, since waves get further
+    extra_layers: int = 0  # since a step failed
+    losses: list[float] = field(default_factory=list)  # of each variable, from changes of rule
+    estimated_error: float = 0.0
+    node_steps: float = 0.0  # the sum over the steps of an element's mean number of nodes
+    most_nodes: int = 0
 
+
+class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def __init__(
-        self,
-        scheme: AdaptiveScheme,
-        findings: Findings,
-        clock: Clock | None,
-        balancer: Balancer,
-        most_nodes: float = inf,
+        self, scheme: AdaptiveScheme, findings: Findings, clock: Clock, balancer: Balancer, most_nodes: float = inf
     ) -> None:
         """`most_nodes` is what the memory would hold of one rule for the mesh."""
+        self.state = clock.of(Rules)
+        self.has_false_waves = False
         self._findings, self.balancer = findings, balancer
+        self._most_nodes = most_nodes
         self._most_slots = max(1.0, most_nodes / BYTES_OF_A_SLOT) * scheme.total_elements
         self._tolerance = scheme.problem.case.stochastic.tolerance
         integrator = scheme.problem.case.time.integrator
@@ -68,25 +83,16 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         self._rebalance(is_first=True)
 
     @property
-    def rings(self) -> int:
-        return RINGS
-
-    @property
-    def reach(self) -> float:
-        """The share of the rings that the fastest wave may cross between two choices."""
-        return REACH
-
-    @property
     def _interval(self) -> int:
-        return max(1, round(self.reach * self.rings / self._stride))
+        return max(1, round(REACH * LAYERS / self._stride))
 
     def warm_up(self) -> None:
         """Go through a choice of rules without taking it, so that no step has to compile."""
-        rule, (verdict, rows) = self.clock.rule, self._judge()
-        self._wanted(verdict, 0)
-        self._estimate(verdict)
+        rule, (estimates, rows) = self.state.rule, self._look()
+        self._wanted(estimates, 0)
+        self._estimate(estimates)
         rehearse(self.scheme, rows)
-        self.clock.rule = rule
+        self.state.rule = rule
 
     def _set_floors(self, scheme: AdaptiveScheme) -> None:
         self._floors = np.tile(self._findings.needs.everywhere, (scheme.shape_starts[-1], 1))
@@ -95,64 +101,60 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
             self._floors[elements] = np.maximum(self._floors[elements], levels)
 
     def _project(self, initial: InitialState) -> None:
-        scheme, clock = self.scheme, self.clock
-        clock.rule = clock.rule or [0] * len(scheme.ladder.inputs)
+        scheme = self.scheme
+        self.state.rule = self.state.rule or [0] * len(scheme.ladder.inputs)
         guess = guessed_levels(scheme.problem, scheme.cells, self.world, self._findings.needs.rough)
         guess = np.maximum(guess, self._floors)
         project(scheme, initial, capped(guess), None)
         sizes = np.abs(initial.extremes).max(axis=0, where=np.isfinite(initial.extremes), initial=0)
         sizes = natural_sizes(scheme.problem, self.world.maximum(sizes))
-        clock.scales = as_list(np.where(sizes > 1e-150, sizes, 1.0))
+        self.ranges.scales = as_list(np.where(sizes > 1e-150, sizes, 1.0))
         self._raise_at_start(initial)
 
     def _raise_at_start(self, initial: InitialState) -> None:
         """Until the initial state asks for no more."""
-        scheme, clock = self.scheme, self.clock
+        scheme = self.scheme
         for _ in range(STARTING_ROUNDS):
-            verdict, rows = self._judge()
-            levels = self._wanted(verdict, self._spare_rings())
+            estimates, rows = self._look()
+            levels = self._wanted(estimates, self._spare_layers())
             levels = capped(np.maximum(levels, scheme.levels))
             if not self._differs(levels):
                 break
             project(scheme, initial, levels, rows)
-        clock.starting_rule, clock.until_choice = clock.rule, self._interval
+        self.state.starting_rule, self.state.until_choice = self.state.rule, self._interval
         self._count_nodes()
 
-    def _judge(self) -> tuple[Verdict, list[Array]]:
+    def _look(self) -> tuple[Estimates, list[Array]]:
         """With the state that was judged."""
         scheme, states = self.scheme, self.scheme.nodal_states()
-        scales = np.array(self.clock.scales)
-        verdict = judge(
+        scales = np.array(self.ranges.scales)
+        estimates = estimate(
             scheme.ladder, self.world, states, scheme.shares, scheme.total_elements, scales, self.clock.steps > 0
         )
-        return verdict, [state.rows for state in states]
+        return estimates, [state.rows for state in states]
 
-    def _wanted(self, verdict: Verdict, more_rings: int) -> Array:
-        scheme, clock = self.scheme, self.clock
-        rule = self._choose_rule(verdict)
-        clock.rule = as_list(rule)
-        prices, added = choice.priced_rules(verdict.risks, scheme.levels, scheme.shares, rule)
-        unspent = max(LEAST_UNSPENT, 1 - (self._lost(verdict) / self._tolerance) ** 2)
-        budget = self._tolerance * (SHARED_BUDGET if clock.shares_rule else LOCAL_BUDGET * unspent)
+    def _wanted(self, estimates: Estimates, more_layers: int) -> Array:
+        scheme = self.scheme
+        rule = self._choose_rule(estimates)
+        self.state.rule = as_list(rule)
+        prices, added = choice.priced_rules(estimates.risks, scheme.levels, scheme.shares, rule)
+        unspent = max(LEAST_UNSPENT, 1 - (self._lost(estimates) / self._tolerance) ** 2)
+        budget = self._tolerance * (SHARED_BUDGET if self.state.shares_rule else LOCAL_BUDGET * unspent)
         levels = choice.levels_within(budget, prices, self.world.total(added), scheme.levels)
-        if clock.shares_rule:
-            levels = self._shared_levels(levels, verdict)
-        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), self.rings + more_rings)))
+        if self.state.shares_rule:
+            levels = np.where(levels + self._floors > 0, rule, 0)
+        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), LAYERS + more_layers)))
 
-    def _choose_rule(self, verdict: Verdict) -> Array:
-        scheme, clock = self.scheme, self.clock
+    def _choose_rule(self, estimates: Estimates) -> Array:
+        scheme = self.scheme
         finest = self.world.maximum(scheme.levels.max(axis=0, initial=0))
-        totals, least = totals_by_level(self.world, verdict.errors), np.array(clock.rule)
-        aim = self._tolerance * (SHARED_AIM if clock.shares_rule else 1 / LOCAL_SHARE)
-        rule = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, aim, clock.steps)
-        if not (clock.shares_rule and clock.steps):
+        totals, least = totals_by_level(self.world, estimates.errors), np.array(self.state.rule)
+        aim = self._tolerance * (SHARED_AIM if self.state.shares_rule else 1 / LOCAL_SHARE)
+        rule = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, aim, self.clock.steps)
+        if not (self.state.shares_rule and self.clock.steps):
             return rule
-        patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, self.patience * aim, clock.steps)
+        patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, PATIENCE * aim, self.clock.steps)
         return choice.shared_rule(least, rule, patient, scheme.ladder.tops)
-
-    def _shared_levels(self, levels: Array, verdict: Verdict) -> Array:
-        """From those that each element would choose for itself."""
-        return np.where(levels + self._floors > 0, self.clock.rule, 0)
 
     def _within_memory(self, levels: Array) -> Array:
         """The finest rules give way. The estimate then says what that costs."""
@@ -165,58 +167,61 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def _differs(self, levels: Array) -> bool:
         return bool(self.world.total(float(not np.array_equal(levels, self.scheme.levels))))
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
-        clock = self.clock
-        if clock.until_choice <= 0:
-            (verdict, rows), rule = self._judge(), clock.rule
-            levels = self._worth_taking(self._wanted(verdict, clock.extra_rings))
-            self._count_losses(verdict, levels)
-            self._adopt(levels, rows)
-            if clock.rule != rule:
-                self._look_for_false_waves(verdict)
-            clock.extra_rings //= 2
-            clock.until_choice = self._interval
-            self._rebalance()
-        answers = super().advance(until, signals)
-        clock.node_steps += self.scheme.mean_nodes
-        clock.until_choice -= max(1.0, self.pace.chosen_overreach())
-        return answers
+    def choose_rules(self) -> None:
+        """Before each step. Most of them keep the rules that they find."""
+        state = self.state
+        if state.until_choice > 0:
+            return
+        (estimates, rows), rule = self._look(), state.rule
+        levels = self._worth_taking(self._wanted(estimates, state.extra_layers))
+        self._count_losses(estimates, levels)
+        self._adopt(levels, rows)
+        if state.rule != rule:
+            self._look_for_false_waves(estimates)
+        state.extra_layers //= 2
+        state.until_choice = self._interval
+        self._rebalance()
 
-    def _look_for_false_waves(self, verdict: Verdict) -> None:
-        clock, rate = self.clock, self.clock.rate
+    def count_step(self) -> None:
+        self.state.node_steps += self.scheme.mean_nodes
+        self.state.until_choice -= max(1.0, self.pace.chosen_overreach())
+
+    def _look_for_false_waves(self, estimates: Estimates) -> None:
+        rate = self.pacing.rate
         self.measure()
-        if clock.rate > FALSE_WAVES * rate:
-            clock.losses = as_list(np.maximum(clock.losses, TORN * self._tolerance / LASTING * verdict.sizes))
-            self.is_spoilt = True
+        if self.pacing.rate > FALSE_WAVES * rate:
+            torn = TORN * self._tolerance / LASTING * estimates.sizes
+            self.state.losses = as_list(np.maximum(self.state.losses, torn))
+            self.has_false_waves = True
 
-    def _spare_rings(self) -> int:
+    def _spare_layers(self) -> int:
         """On a small mesh new rules cost as much as many steps, so they get room to last."""
         scheme = self.scheme
         points = scheme.mean_nodes * scheme.total_elements * scheme.elements[0].size
-        return min(int(FIXED_COST / points * self._stride), MOST_SPARE_RINGS)
+        return min(int(FIXED_COST / points * self._stride), MOST_SPARE_LAYERS)
 
     def _worth_taking(self, needed: Array) -> Array:
-        """With spare rings, rules change only if some fall short, or if most nodes are wasted."""
+        """With spare layers, rules change only if some fall short, or if most nodes are wasted."""
         scheme = self.scheme
-        if not (spare_rings := self._spare_rings()):
+        if not (spare_layers := self._spare_layers()):
             return needed
         lacking, wanted = self.world.total([(needed > scheme.levels).sum(), COUNTS[needed].prod(axis=1).sum()])
-        is_wasteful = 2 * wanted < scheme.mean_nodes * scheme.total_elements and spare_rings < self.rings
+        is_wasteful = 2 * wanted < scheme.mean_nodes * scheme.total_elements and spare_layers < LAYERS
         if not (lacking or is_wasteful):
             return scheme.levels
-        roomy = widened(scheme, needed, spare_rings)
+        roomy = widened(scheme, needed, spare_layers)
         return capped(roomy if is_wasteful else np.maximum(roomy, scheme.levels))
 
-    def _count_losses(self, verdict: Verdict, levels: Array) -> None:
+    def _count_losses(self, estimates: Estimates, levels: Array) -> None:
         """A change loses the tail of the coarser rule. Those of different steps add up like independent errors."""
         old = self.scheme.levels
         is_known = (levels != old) & (np.maximum(levels, old) > 0) & ((levels < old) | (old > 1))
         coarser = np.where(is_known, np.minimum(levels, old), -1)
-        lost = totals_at(self.world, verdict.losses, coarser).sum()
-        if self.clock.shares_rule:  # new nodes inherit the old ones' mean, and all its error; few nodes only guess that
+        lost = totals_at(self.world, estimates.losses, coarser).sum()
+        if self.state.shares_rule:  # new nodes inherit the old ones' mean, and all its error; few nodes only guess that
             measured = np.where(coarser >= choice.JUMP_LEVEL, coarser, -1)
-            lost = max(lost, totals_at(self.world, verdict.errors, measured).sum() / LASTING)
-        self.clock.losses = as_list(np.hypot(self.clock.losses or 0.0, lost * verdict.sizes))
+            lost = max(lost, totals_at(self.world, estimates.errors, measured).sum() / LASTING)
+        self.state.losses = as_list(np.hypot(self.state.losses or 0.0, lost * estimates.sizes))
 
     def _adopt(self, levels: Array, rows: list[Array]) -> None:
         if self._differs(levels):
@@ -225,49 +230,47 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         self._count_nodes()
 
     def _count_nodes(self) -> None:
-        most = max(self.scheme.slots.counts.max(initial=0), self.clock.most_nodes)
-        self.clock.most_nodes = int(self.world.maximum(np.array([float(most)]))[0])
+        most = max(self.scheme.slots.counts.max(initial=0), self.state.most_nodes)
+        self.state.most_nodes = int(self.world.maximum(np.array([float(most)]))[0])
 
     def _after_failure(self) -> None:
         """If a shorter step does not help, the faces between rules may be to blame: move them away."""
-        clock, scheme = self.clock, self.scheme
-        clock.extra_rings = 2 * clock.extra_rings + 1
-        levels = capped(widened(scheme, scheme.levels, clock.extra_rings))
+        scheme = self.scheme
+        self.state.extra_layers = 2 * self.state.extra_layers + 1
+        levels = capped(widened(scheme, scheme.levels, self.state.extra_layers))
         self._adopt(levels, [state.rows for state in scheme.nodal_states()])
 
     def _rebalance(self, is_first: bool = False) -> None:
         if self.balancer.rebalance(self.scheme, self._interval, is_first):
             self._set_floors(self.scheme)
 
-    def _lost(self, verdict: Verdict) -> float:
-        return LASTING * float(np.max((self.clock.losses or 0.0) / verdict.sizes))
+    def _lost(self, estimates: Estimates) -> float:
+        return LASTING * float(np.max((self.state.losses or 0.0) / estimates.sizes))
 
-    def _estimate(self, verdict: Verdict) -> float:
-        present = hypot(*totals_at(self.world, verdict.errors, self.scheme.levels))
-        if self.clock.shares_rule:
-            return SHARED_SHARE * hypot(present, self._lost(verdict))
-        return max(LOCAL_SHARE * present, LOCAL_LASTING * self._lost(verdict))
+    def _estimate(self, estimates: Estimates) -> float:
+        present = hypot(*totals_at(self.world, estimates.errors, self.scheme.levels))
+        if self.state.shares_rule:
+            return SHARED_SHARE * hypot(present, self._lost(estimates))
+        return max(LOCAL_SHARE * present, LOCAL_LASTING * self._lost(estimates))
 
     def settle(self) -> Clock:
-        self.clock.estimated_error = self._estimate(self._judge()[0])
+        self.state.estimated_error = self._estimate(self._look()[0])
         return super().settle()
 
-    def start_again_if_needed(self) -> bool:
-        """Nodes that came too late cannot be made up for. So go back to t = 0, with the rule that was needed now."""
-        clock, verdict = self.clock, self._judge()[0]
-        was_spoilt, self.is_spoilt = self.is_spoilt, False
-        allowed = self._tolerance * (SHARED_SHARE * SHARED_AIM if clock.shares_rule else LOCAL_MERCY)
-        if not clock.steps or clock.attempts + 1 >= MOST_ATTEMPTS or self._estimate(verdict) <= allowed:
-            return False
-        # False waves ask for nodes that the flow does not.
-        rule = clock.rule if was_spoilt else as_list(self._rule_for_next_attempt(verdict))
-        if clock.shares_rule and rule == clock.starting_rule:
-            return False
-        clock.start_again(rule)
-        self.begin()
-        self._rebalance(is_first=True)
-        return True
-
-    def _rule_for_next_attempt(self, verdict: Verdict) -> Array:
-        totals, tops = totals_by_level(self.world, verdict.errors), self.scheme.ladder.tops
-        return choice.one_rule(totals, np.array(self.clock.rule), tops, SHARED_AIM * self._tolerance)
+    def next_attempt(self) -> "AdaptiveStepper | None":
+        """Nodes that came too late cannot be made up for. Then one goes back to t = 0, with the rule needed now."""
+        state, estimates = self.state, self._look()[0]
+        had_false_waves, self.has_false_waves = self.has_false_waves, False
+        allowed = self._tolerance * (SHARED_SHARE * SHARED_AIM if state.shares_rule else LOCAL_MERCY)
+        if state.attempts + 1 >= MOST_ATTEMPTS or self._estimate(estimates) <= allowed:
+            return None
+        totals, tops = totals_by_level(self.world, estimates.errors), self.scheme.ladder.tops
+        needed = as_list(choice.one_rule(totals, np.array(state.rule), tops, SHARED_AIM * self._tolerance))
+        rule = state.rule if had_false_waves else needed  # they ask for nodes that the flow does not
+        if state.shares_rule and rule == state.starting_rule:
+            return None
+        clock = Clock()
+        fresh = clock.of(Rules)
+        fresh.rule, fresh.shares_rule, fresh.attempts = rule, True, state.attempts + 1
+        clock.of(Pacing).rhs_evaluations = self.pacing.rhs_evaluations  # the work that was spent still counts
+        return AdaptiveStepper(self.scheme, self._findings, clock, self.balancer, self._most_nodes)

@@ -90,8 +90,8 @@ class _Carrier:
 
     def _is_close(self, means: Array, nearest: Array, ratio: float) -> Array:
         with np.errstate(all="ignore"):
-            verdict: Value = is_close(self._scheme.problem.typical_equation, list(means), list(nearest), ratio)
-        return np.broadcast_to(verdict, means.shape[1:])
+            estimates: Value = is_close(self._scheme.problem.typical_equation, list(means), list(nearest), ratio)
+        return np.broadcast_to(estimates, means.shape[1:])
 
 
 @compiled

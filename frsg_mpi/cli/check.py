@@ -1,11 +1,14 @@
 """`frsg-mpi check`: all that a run would refuse, and what it will cost, with nothing compiled or written."""
 
+import os
 from argparse import Namespace
 from collections.abc import Iterator
 from math import ceil
 
 import numpy as np
 
+from frsg_mpi.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
+from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.elements.shapes import gauss_legendre
@@ -16,11 +19,11 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.domain import Domain
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
-from frsg_mpi.simulation import advice
-from frsg_mpi.simulation.memory import format_bytes
-from frsg_mpi.simulation.preparation import Prepared, prepare, read_case
-from frsg_mpi.simulation.summary import counted, describe_cells, describe_method, solution_points
-from frsg_mpi.simulation.timetable import Timetable
+from frsg_mpi.reporting import advice
+from frsg_mpi.preparation.memory import format_bytes
+from frsg_mpi.preparation.prepare import Prepared, prepare, read_case
+from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, solution_points
+from frsg_mpi.march.timetable import Timetable
 from frsg_mpi.solver.initial import Projection
 from frsg_mpi.solver.tables import element_tables
 from frsg_mpi.tables.systems import name_of
@@ -50,20 +53,13 @@ def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[st
         yield "system", name_of(problem.data.system)
     yield from _boundaries(problem, domain)
     yield "method", f"{problem.equation.name}; {describe_method(problem)}"
-    yield from (("input", note) for note in advice.notes(problem))
+    yield from (("input", note) for note in (*advice.notes(problem), *prepared.findings.notes))
     yield "unknowns", f"{needs.unknowns:,} on {counted(solution_points(problem, outline), 'solution point')}"
-    if problem.case.stochastic.method == "adaptive":
-        assumed = counted(problem.space.pieces, "random node")
-        yield "nodes", f"chosen by the run; the sizes here are for {assumed} in each element, and grow with more"
-    yield (
-        "memory",
-        f"about {format_bytes(needs.on_node(ranks))} on {counted(ranks, 'rank')}; "
-        f"the first takes {format_bytes(needs.on_node(1))}",
-    )
-    settings, timetable = problem.case.time, Timetable(problem, outline.volume)
+    yield from _campaign(prepared, ranks) if needs_campaign(prepared) else _one_march(prepared, ranks)
+    settings, timetable = problem.case.time, Timetable(problem.case, Progress(is_silent=True))
     rate = max(_initial_rate(problem, cells) for cells in domain.cells)
     if settings.steady:
-        yield "steps", f"at most {timetable.most_steps:,}, until the residual is {timetable.tolerance:g} of its largest"
+        yield "steps", f"at most {timetable.most_steps:,}, until the residual is {settings.steady_tolerance:g} of its largest"
     elif not settings.dt and rate * timetable.end < 1e-12 < timetable.end:
         yield "steps", "not known yet: there are no waves at the start"
     else:
@@ -73,6 +69,37 @@ def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[st
     if every := problem.case.output.every:
         yield "snapshots", f"about {timetable.end / every + 1:,.0f}, each over {format_bytes(8 * needs.unknowns)}"
     yield from (("warning", text) for text in (*advice.doubtful_settings(problem), *prepared.findings.warnings))
+
+
+def _one_march(prepared: Prepared, ranks: int) -> Iterator[tuple[str, str]]:
+    problem, needs = prepared.problem, prepared.needs
+    if problem.has_local_rules:
+        assumed = counted(problem.space.pieces, "random node")
+        yield "nodes", f"chosen by the run; the sizes here are for {assumed} in each element, and grow with more"
+    yield "ranks", f"{ranks}, sharing the mesh"
+    yield _memory(needs.on_node(ranks), needs.on_node(1), ranks)
+    points = solution_points(problem, prepared.outline) * len(problem.space.weights)
+    yield from _idle_ranks(ranks, useful_ranks(points))
+
+
+def _campaign(prepared: Prepared, ranks: int) -> Iterator[tuple[str, str]]:
+    """Whether a realization fits is judged for a machine like this one."""
+    shared = sharing(prepared, ranks, min(ranks, os.cpu_count() or 1), None)
+    if prepared.problem.case.stochastic.has_tolerance:
+        yield "nodes", f"added in rounds, up to {most_nodes(prepared.problem):,}"
+    yield "ranks", f"{ranks}: {shared.describe()}; the first round has {shared.first_batches} such batch(es)"
+    root = prepared.needs.root
+    yield _memory(ranks * shared.bytes_each + shared.groups * root, shared.bytes_each + root, ranks)
+    yield from _idle_ranks(ranks, shared.useful_ranks)
+
+
+def _memory(total: int, first: int, ranks: int) -> tuple[str, str]:
+    return "memory", f"about {format_bytes(total)} on {counted(ranks, 'rank')}; the first takes {format_bytes(first)}"
+
+
+def _idle_ranks(ranks: int, useful: int) -> Iterator[tuple[str, str]]:
+    if ranks > 2 * useful:
+        yield "warning", f"{ranks} ranks would mostly wait, since there is work for about {useful}; ask for that many"
 
 
 def _boundaries(problem: Problem, domain: Domain) -> Iterator[tuple[str, str]]:

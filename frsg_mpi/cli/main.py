@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from frsg_mpi.errors import InputError, RunEndedError, StoppedError
 from frsg_mpi.parallel import launch
-from frsg_mpi.simulation.stopping import SIGNALS, catching_signals
+from frsg_mpi.march.stopping import SIGNALS, catching_signals
 from frsg_mpi.version import VERSION
 
 STATUSES = "Exit status: 0 finished, 2 bad input, 1 failed, 75 stopped early with a checkpoint."
@@ -46,12 +46,13 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--wall-time", metavar="H:MM:SS", help="stop with a checkpoint before this much time has passed"
     )
+    parser.add_argument("--groups", type=int, metavar="N", help="how many groups of ranks solve whole realizations")
     parser.add_argument("--quiet", action="store_true", help="print only errors")
 
 
 def _check_arguments(parser: argparse.ArgumentParser) -> None:
     _case_arguments(parser)
-    parser.add_argument("--ranks", type=int, default=1, help="estimate the memory for this many ranks")
+    parser.add_argument("--ranks", type=int, default=1, help="say how this many ranks would be used, and their memory")
 
 
 def _example_arguments(parser: argparse.ArgumentParser) -> None:

@@ -23,18 +23,11 @@ def main(options: Namespace) -> None:
         with output_file(options, run.directory / "residual.png", PICTURES) as path:
             plot_residual(run, path)
     elif options.quantity is not None:
-        monitor, column = _monitor_and_column(run, options.quantity)
-        with output_file(options, run.directory / f"{monitor}.{column}.png", PICTURES) as path:
-            plot_quantity(run, monitor, column, path)
+        name = run.quantities.name(options.quantity)
+        with output_file(options, run.directory / f"{name}.png", PICTURES) as path:
+            plot_quantity(run, name, path)
     else:
         _plot_variable(run, options)
-
-
-def _monitor_and_column(run: StoredRun, text: str) -> tuple[str, str]:
-    monitors = run.problem.case.monitor
-    pairs = [(name, column) for name, monitor in monitors.items() for column in columns(run.problem, monitor)]
-    by_name = {".".join(pair): pair for pair in pairs}
-    return by_name[choose("quantity", text, by_name)]
 
 
 def _plot_variable(run: StoredRun, options: Namespace) -> None:

@@ -148,6 +148,7 @@ def _pair(entry: Any) -> tuple[str, str, float | None]:
 
 class Correlation(Table):
     pairs: list[Annotated[tuple[str, str, float | None], BeforeValidator(_pair)]] = Field(default_factory=list)
+    smooth: bool | None = None  # by default, for the methods with Gauss rules
 
     @field_validator("pairs", mode="before")
     @classmethod

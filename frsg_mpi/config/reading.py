@@ -22,6 +22,8 @@ USER_NAMED = (
     "monitor",
     "inflow",
     "dyke",
+    "quantities",
+    "sweep",
 )  # their keys keep their letter case
 RIVALS = {("time", "cfl"): "dt", ("time", "dt"): "cfl", ("mesh", "box"): "file", ("mesh", "file"): "box"}
 SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})

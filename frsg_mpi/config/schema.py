@@ -178,6 +178,14 @@ class Stochastic(Table):
     samples: Annotated[Count, Field(ge=2)] = 256
     seed: Whole = 0
     batch: Count | None = None
+    max_nodes: Count | None = None
+    quantities: Annotated[list[str], OneOrMore] = Field(default_factory=list)
+
+    @property
+    def has_tolerance(self) -> bool:
+        """A sampler has one only if the case asks for it."""
+        is_asked_for = bool(self.model_fields_set & {"tolerance", "quantities"})
+        return self.method in BY_TOLERANCE or (self.method in SAMPLERS and is_asked_for)
 
 
 def _correction(value: Any) -> Any:
@@ -321,6 +329,7 @@ class Case(Table):
     time: Time
     output: Output = Field(default_factory=Output)
     monitor: dict[str, Monitor] = Field(default_factory=dict)
+    quantities: dict[str, Source] = Field(default_factory=dict)
 
     @property
     def filter_parameters(self) -> dict[str, Any]:

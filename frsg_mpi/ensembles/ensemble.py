@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frsg_mpi.errors import InputError
+from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.ensembles.admissible import pulled_back
 from frsg_mpi.ensembles.questions import checked_inputs, checked_probability, one_number, require_inputs
-from frsg_mpi.errors import InputError
+from frsg_mpi.stochastic.between import Between, evenly_between
 from frsg_mpi.problem.problem import ARRIVAL, PEAK, Problem
 from frsg_mpi.problem.states import Inputs
 from frsg_mpi.stochastic import statistics
@@ -31,6 +33,11 @@ class Setting:
     space: RandomSpace
     clock: Clock
 
+    @property
+    def scales(self) -> list[float]:
+        """Of the conserved variables."""
+        return self.clock.of(Ranges).scales or [1.0] * len(self.problem.equation.conserved)
+
 
 @dataclass(frozen=True)
 class Ensemble:
@@ -47,7 +54,7 @@ class Ensemble:
     def empty(problem: Problem) -> "Ensemble":
         """At no points: it refuses what any ensemble would, and its answers have the same names."""
         variables, space = len(problem.equation.conserved), problem.space
-        setting = Setting(problem, space, Clock(scales=[1.0] * variables))
+        setting = Setting(problem, space, Clock())
         peaks = np.empty((len(problem.record_names), 0, len(space.weights)))
         return Ensemble(setting, np.empty((variables, 0, space.pieces, space.modes)), np.empty((0, 2)), None, 2, peaks)
 
@@ -95,7 +102,7 @@ class Ensemble:
         return self._variables[self.problem.variable(variable)]
 
     def mean(self, variable: str) -> Array:
-        means = statistics.mean(self.space, self.samples(variable))
+        means = self.space.mean(self.samples(variable))
         if self.problem.variable(variable) == ARRIVAL:
             return means.clip(0.0, self.setting.clock.time)
         present = self.problem.variable(variable).removeprefix(PEAK)
@@ -105,14 +112,14 @@ class Ensemble:
         return np.maximum(means, 0.0) if is_positive else means  # some of a sparse grid's weights are negative
 
     def std(self, variable: str) -> Array:
-        return np.sqrt(statistics.variance(self.space, self.samples(variable)))
+        return np.sqrt(self.space.variance(self.samples(variable)))
 
     def standard_error(self, variable: str) -> Array:
         return statistics.standard_error(self.space, self.samples(variable))
 
     def noise(self, variable: str) -> Array:
         """How far round-off in the conserved variables may move this one."""
-        name, scales = self.problem.variable(variable), self.setting.clock.scales
+        name, scales = self.problem.variable(variable), self.setting.scales
         if self._is_record(name):
             return ROUND_OFF * np.abs(self.samples(name)).max(axis=1)
         node = slice(heaviest := int(self.space.weights.argmax()), heaviest + 1)
@@ -130,14 +137,13 @@ class Ensemble:
         return {name: (first.clip(max=1), total.clip(max=1)) for name, (first, total) in indices.items()}
 
     def realization(self, variable: str, inputs: Mapping[str, ArrayLike]) -> Array:
-        uncertainty = self.problem.uncertainty
-        given = {
-            name: value if name in uncertainty.fields else one_number(name, value) for name, value in inputs.items()
-        }
-        values = {name: value.ravel() for name, value in checked_inputs(uncertainty, self.space, given).items()}
-        if any(len(value) != 1 for value in values.values()):
-            raise InputError("this takes one realization at a time; give a field as one flat list of its terms")
-        return self._realize(variable, slice(None), values)[:, 0] if values else self.mean(variable)
+        """(the shape to which the inputs broadcast, points)"""
+        arrays = checked_inputs(self.problem.uncertainty, self.space, inputs)
+        if not arrays:
+            return self.mean(variable)
+        shape, points = next(iter(arrays.values())).shape, self.moments.shape[1]
+        between = Between(self.space, {name: values.ravel() for name, values in arrays.items()})
+        return self._realize(variable, slice(None), between).T.reshape(*shape, points)
 
     def quantile(self, variable: str, probability: float) -> Array:
         probability = checked_probability(probability)
@@ -147,35 +153,32 @@ class Ensemble:
         level = one_number("the level", level)
         return self._of_distribution(variable, lambda values: (values > level).mean(axis=1))
 
-    def _realize(self, variable: str, points: slice, inputs: dict[str, Array]) -> Array:
+    def _realize(self, variable: str, points: slice, between: Between) -> Array:
         """Between the nodes a polynomial may be inadmissible; there it gives way to the nearest node's state."""
-        if self._is_record(variable):
-            return self._realize_record(self.problem.variable(variable), self.samples(variable)[points], inputs)
+        name, inputs = self.problem.variable(variable), between.values
+        samples = self.samples(name)[points]
+        if self._is_record(name):
+            return self._within_range(name, between(samples))
         states = self.space.realize(self.moments[:, points], inputs)
         if self.problem.positive_names:
-            nearest = self.states[:, points][..., self.space.nearest_nodes(inputs)]
-            states = pulled_back(self.problem, states, nearest, inputs)
-        return self._derive(states, inputs, points)[self.problem.variable(variable)]
+            states = pulled_back(self.problem, states, self.states[:, points][..., between.nearest], inputs)
+        values = self._derive(states, inputs, points)[name]
+        is_expansion = self.space.modes > 1  # then the nodes show only the same polynomial
+        return values if is_expansion else between.bounded(values, samples)
 
-    def _realize_record(self, name: str, samples: Array, inputs: dict[str, Array]) -> Array:
-        """What never rose above zero at the nearest node does not between the nodes either: that is only ringing."""
-        values = self.space.interpolate(samples, inputs)
-        if name == ARRIVAL:  # likewise, what has not arrived there has not here
-            now, nearest = self.setting.clock.time, samples[:, self.space.nearest_nodes(inputs)]
-            return np.where(nearest < (1 - ROUND_OFF) * now, values.clip(0.0, now), now)
-        if name.removeprefix(PEAK) not in self.problem.positive_names:
-            return values
-        nearest = samples[:, self.space.nearest_nodes(inputs)]
-        return np.maximum(values, 0.0) * (nearest > 0)
+    def _within_range(self, record: str, values: Array) -> Array:
+        if record == ARRIVAL:
+            return values.clip(0.0, self.setting.clock.time)
+        return np.maximum(values, 0.0) if record.removeprefix(PEAK) in self.problem.positive_names else values
 
     def _of_distribution(self, variable: str, statistic: Callable[[Array], Array]) -> Array:
         """A statistic of equally likely values: the samples, or the expansion at evenly spread inputs."""
         result, name = np.empty(self.moments.shape[1]), self.problem.variable(variable)
         if isinstance(self.space, Sampling) or len(self.space.weights) == 1:
             return statistic(self.samples(name)) if len(result) else result
-        inputs = statistics.equally_likely_values(self.space, self.resolution)
+        between = evenly_between(self.space, self.resolution)
         for batch in batches(len(result), self.resolution * self.space.modes):
-            result[batch] = statistic(self._realize(name, batch, inputs))
+            result[batch] = statistic(self._realize(name, batch, between))
         return result
 
     def describe(self, variables: list[str]) -> dict[str, Array]:
@@ -196,7 +199,10 @@ class Ensemble:
             return {f"{name}_exceedance_{asked.exceedance:.12g}": self.exceedance(name, asked.exceedance)}
         if asked.realization is not None:
             label = "".join(f"_{key}_{_written(value)}" for key, value in asked.realization.items())
-            return {f"{name}_realization{label}": self.realization(name, asked.realization)}
+            values = self.realization(name, asked.realization)
+            if values.ndim > 1:
+                raise InputError("this takes one realization at a time; give each input one value, and a field its terms")
+            return {f"{name}_realization{label}": values}
         answers: dict[str, Array] = {}
         for key, (first, total) in self.sobol(name).items():
             answers |= {f"{name}_sobol_first_{key}": first, f"{name}_sobol_total_{key}": total}
@@ -205,7 +211,7 @@ class Ensemble:
     def variance_by_degree(self, variables: slice = slice(None)) -> tuple[Array, Array]:
         """The variance in the top chaos modes, and all of it: sums over some conserved variables, each scaled."""
         space, moments = self.space, self.moments[variables]
-        weights = space.piece_weights / np.square(self.setting.clock.scales[variables])[:, None]
+        weights = space.piece_weights / np.square(self.setting.scales[variables])[:, None]
         means = moments[..., 0]
         energies = np.einsum("vxpk,vxpk,vp->xk", moments, moments, weights)
         between = np.einsum("vxp,vp->x", (means - (means @ space.piece_weights)[..., None]) ** 2, weights)

@@ -115,9 +115,13 @@ class Measurement:
             found = stencils.along_sides(solution.cells, sides(name), problem.side_points, centre, problem.has_axis)
         self._stencils = [stencil for stencil in found if len(stencil.elements)]
 
+    @property
+    def elements(self) -> list[tuple[int, Array]]:
+        return [(stencil.shape, stencil.elements) for stencil in self._stencils]
+
     def widest_space(self) -> RandomSpace:
         """Collective."""
-        return self.solution.space_over([(stencil.shape, stencil.elements) for stencil in self._stencils])
+        return self.solution.space_over(self.elements)
 
     def sums(self, clock: Clock, widest: RandomSpace) -> Array:
         """(sums, nodes), over the elements that the solution has."""

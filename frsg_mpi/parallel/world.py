@@ -39,6 +39,13 @@ class World:
         """The ranks that share this rank's memory and processor."""
         return self if self.size == 1 else World(self.communicator.Split_type(mpi().COMM_TYPE_SHARED))
 
+    def split(self, number: int) -> "World":
+        """The ranks that give the same number."""
+        if self.size == 1:
+            return self
+        part = World(self.communicator.Split(number, self.rank))
+        return part if part.size > 1 else World()
+
     def broadcast(self, item: Any) -> Any:
         return item if self.size == 1 else self.communicator.bcast(item)
 

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, located, unknown
@@ -36,7 +37,7 @@ def find_copula(case: Case, laws: Laws) -> Copula | None:
         if not any((kept | given).values()):
             return None
         pearson = _matrix(names, kept | given)
-        of_scores = _matrix(names, _score_correlations(laws, kept | given, given))
+        of_scores = _matrix(names, _score_correlations(laws, kept | given, given, smooths_steps(case)))
         for group in linked_groups(pearson != 0):
             block, members = np.ix_(group, group), [names[row] for row in group]
             if any(first in members and second in members for first, second in given):
@@ -106,10 +107,10 @@ def _matrix(names: list[str], pairs: Mapping[Pair, float]) -> Array:
     return matrix
 
 
-def _score_correlations(laws: Laws, pairs: Mapping[Pair, float], given: Mapping[Pair, float]) -> dict[Pair, float]:
+def _score_correlations(laws: Laws, pairs: Mapping[Pair, float], given: Mapping[Pair, float], smooth: bool) -> dict[Pair, float]:
     """A coefficient that the case gives must be reached. One from the data is approached."""
     pairs = {pair: coefficient for pair, coefficient in pairs.items() if coefficient}
-    spectra = {name: _spectrum(name, law) for name, law in laws.items() if any(name in pair for pair in pairs)}
+    spectra = {name: _spectrum(name, law, smooth) for name, law in laws.items() if any(name in pair for pair in pairs)}
     result = {}
     for (first, second), coefficient in pairs.items():
         lowest, highest = (pearson_at(end, spectra[first], spectra[second]) for end in (-1, 1))
@@ -122,11 +123,11 @@ def _score_correlations(laws: Laws, pairs: Mapping[Pair, float], given: Mapping[
     return result
 
 
-def _spectrum(name: str, law: Distribution) -> Array:
+def _spectrum(name: str, law: Distribution, smooth: bool) -> Array:
     if has_endless_variance(law):
         raise InputError(f"the tail of {name} is too heavy for it to have a Pearson correlation; truncate it")
     with located(name):
-        return hermite_spectrum(in_scores(law))
+        return hermite_spectrum(in_scores(law, smooth))
 
 
 def _is_possible(matrix: Array, rows: list[int]) -> bool:

@@ -68,6 +68,7 @@ class Earlier:
 
     random: Mapping[str, Random] = field(default_factory=dict)
     data: CaseData = field(default_factory=CaseData)
+    has_local_rules: bool | None = None
 
 
 def has_fields(case: Case) -> bool:

@@ -24,3 +24,11 @@ def with_suitable_method(case: Case, inputs: int) -> Case:
     if asks_for_galerkin(case):
         return with_method(case, "galerkin")
     return with_method(case, "adaptive" if inputs <= FEW_INPUTS else "sparse-grid")
+
+
+def smooths_steps(case: Case) -> bool:
+    """Whether correlated measurements are blurred, since Gauss rules cannot integrate a staircase."""
+    if case.correlation.smooth is not None:
+        return case.correlation.smooth
+    method = case.stochastic.method
+    return method in ("galerkin", "collocation") or (not method and asks_for_galerkin(case))

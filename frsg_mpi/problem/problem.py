@@ -1,12 +1,20 @@
 """A case made concrete: its equation, its random space, and its initial and boundary states."""
 
 import copy
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from frsg_mpi.problem.expressions import NAME
+from frsg_mpi.problem.symbols import Symbol
+from frsg_mpi.problem.thresholds import has_threshold
+from frsg_mpi.stochastic.inputs import RandomInput
+from frsg_mpi.stochastic.weighted import Discrete
+from frsg_mpi.stochastic.tails import has_heavy_tail
 from frsg_mpi.arrays import Array, Value
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, choose, located
@@ -27,7 +35,7 @@ from frsg_mpi.problem.methods import with_suitable_method
 from frsg_mpi.problem.parameters import parameter_sources, parameter_values
 from frsg_mpi.problem.pointwise import Pointwise, Sources
 from frsg_mpi.problem.random import random_inputs, random_space
-from frsg_mpi.problem.scope import Formula, Scope
+from frsg_mpi.problem.scope import PLACE_AND_TIME, Formula, Scope
 from frsg_mpi.problem.states import GivenState, Inputs, coordinates, describe_first
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.problem.variables import OwnVariables
@@ -80,12 +88,28 @@ class Problem:
         """Of the independent inputs, by which all values of the inputs are keyed."""
         return self.scope.inputs
 
-    @property
+    @cached_property
     def has_local_rules(self) -> bool:
-        """Whether each element has random nodes of its own."""
+        """Whether each element has random nodes of its own. A stored run sets this to what it had."""
         case = self.case
-        needs_one_rule = case.time.steady or self.terrain or self.displacements or self.record_names
-        return case.stochastic.method == "adaptive" and not needs_one_rule
+        if case.stochastic.method != "adaptive" or case.stochastic.quantities or case.stochastic.max_nodes:
+            return False
+        # A change of rule would disturb these flows, or lose their past.
+        if case.time.steady or self.terrain or self.displacements or self.record_names:
+            return False
+        return not self._is_rough_in_inputs()
+
+    def _is_rough_in_inputs(self) -> bool:
+        """In a way that Gauss nodes, which are chosen by the conserved variables, could miss."""
+        if any(isinstance(law, Discrete) or has_heavy_tail(law) for law in self.uncertainty.laws.values()):
+            return True
+        symbols, elsewhere = self.scope.symbols(), [*PLACE_AND_TIME, *self.uncertainty.fields]
+        variables = {name: Symbol(name) for name in self._equation_names}
+        own = self.own_variables(variables, symbols)
+        if any(has_threshold(own[name], elsewhere) for name in self.own_variables.formulas):
+            return True
+        formulas = (formula for table in self._flow_formulas() for formula in table.values())
+        return any(has_threshold(formula(symbols, own), [*elsewhere, *variables]) for formula in formulas)
 
     @property
     def takes_local_steps(self) -> bool:
@@ -96,9 +120,10 @@ class Problem:
         return is_open or self.equation.conserved[0] in self.sources.formulas
 
     @property
-    def has_one_rule(self) -> bool:
-        """Whether the run chooses the nodes, and all elements have the same."""
-        return self.case.stochastic.method == "adaptive" and not self.has_local_rules
+    def whole_inputs(self) -> list[RandomInput]:
+        """With the tails that the Gauss rules of a tolerance leave out."""
+        laws = self.uncertainty.independent
+        return [replace(item, distribution=laws[item.name].law) for item in self.space.inputs]
 
     def with_space(self, space: RandomSpace) -> "Problem":
         other = copy.copy(self)
@@ -114,6 +139,8 @@ class Problem:
         """Levels that resolve what the monitors divide by, even if the flow there does not depend on it."""
         sources = [source for item in self.case.monitor.values() for source in item.sources.values()]
         needs = set().union(*(self.scope.formula("monitor", source).needs for source in sources))
+        spelled = {name for source in self.case.quantities.values() for name in re.findall(NAME, str(source))}
+        needs = needs.union(*(self.scope.formula("quantities", name).needs for name in spelled & self.scope.names))
         return np.minimum([4 * (name in needs) for name in self.input_names], self.ladder.tops)
 
     @cached_property
@@ -167,12 +194,14 @@ class Problem:
         if self.dimension == 1 and "y" in self.displacements:
             raise InputError("mesh.move.y: this mesh is a line; give x")
 
-    def names_in_use(self) -> set[str]:
+    def _flow_formulas(self) -> list[Mapping[str, Formula]]:
         states = [self.initial, *self.boundary_states.values(), *self.inflows.values()]
         tables: list[Mapping[str, Formula]] = [self.parameters, self.terrain, self.sources.formulas, self.displacements]
-        tables += [self.crests, *(state.formulas for state in states)]
-        names = set().union(*(formula.needs for table in tables for formula in table.values()))
-        return names.union(*(formula.needs for name, formula in self.own_variables.formulas.items() if name in names))
+        return [*tables, self.crests, *(state.formulas for state in states)]
+
+    def names_in_use(self) -> set[str]:
+        tables = [*self._flow_formulas(), self.own_variables.formulas]
+        return set().union(*(formula.needs for table in tables for formula in table.values()))
 
     @cached_property
     def pointwise(self) -> Pointwise:

@@ -1,7 +1,10 @@
 """The random space that a case asks for."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil, comb, prod
+
+import numpy as np
 
 from frsg_mpi.config.schema import BY_TOLERANCE, SAMPLERS, Case, Stochastic
 from frsg_mpi.errors import InputError
@@ -9,7 +12,7 @@ from frsg_mpi.problem.methods import asks_for_galerkin
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Collocation, Galerkin, RandomSpace, Sampling
-from frsg_mpi.stochastic.sparse import SparseGrid, first_indices
+from frsg_mpi.stochastic.nested import NestedGrid, median_and_ends
 from frsg_mpi.stochastic.tails import without_tails
 
 MOST_MODES = 500
@@ -46,13 +49,15 @@ def _first_space(inputs: list[RandomInput], settings: Stochastic) -> RandomSpace
             f"stochastic.method: adaptive takes up to {MOST_ADAPTIVE_INPUTS} inputs, and this case has {len(inputs)}; "
             "use sparse-grid"
         )
-    laws = [without_tails(item.distribution, settings.tolerance) for item in inputs]
-    nodes = [min(3, law.most_nodes) for law in laws]
-    inputs = [
-        replace(item, distribution=law, nodes=count, pieces=1)
-        for item, law, count in zip(inputs, laws, nodes, strict=True)
-    ]
-    return Collocation(inputs) if settings.method == "adaptive" else SparseGrid(inputs, first_indices(inputs))
+    inputs = [replace(item, nodes=min(3, item.distribution.most_nodes), pieces=1) for item in inputs]
+    if settings.method == "adaptive":
+        return Collocation(with_cut_tails(inputs, settings.tolerance))
+    none = np.empty((0, len(inputs)))
+    return NestedGrid(inputs, median_and_ends(inputs), none, none)
+
+
+def with_cut_tails(inputs: Sequence[RandomInput], tolerance: float) -> list[RandomInput]:
+    return [replace(item, distribution=without_tails(item.distribution, tolerance)) for item in inputs]
 
 
 def random_space(case: Case, inputs: list[RandomInput]) -> RandomSpace:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.arrays import as_list
 from frsg_mpi.config.schema import METHOD_KEYS
 from frsg_mpi.physics.catalogue import EQUATIONS
@@ -29,12 +30,18 @@ def case_record(problem: Problem) -> dict[str, Any]:
     for item in problem.space.inputs:
         owner = problem.uncertainty.independent[item.name].owner
         record["random"][owner] |= {"nodes": item.nodes, "pieces": item.pieces}
+    record["correlation"]["smooth"] = smooths_steps(problem.case)
     record[DIGESTS] = problem.data.digests
     record["scheme"]["flux"] = problem.flux_name
     record["filter"] = {"type": problem.case.filter.type, **json.loads(json.dumps(problem.case.filter_parameters))}
     method = problem.case.stochastic.method
     used = METHOD_KEYS[method]
     return record | {"stochastic": {key: record["stochastic"][key] for key in ("method", *used)}}
+
+
+def was_smoothed(record: Mapping[str, Any]) -> bool:
+    """Formats 1 and 2 always blurred correlated measurements."""
+    return record.get("correlation", {}).get("smooth", True)
 
 
 def equation_record(problem: Problem) -> dict[str, Any]:
@@ -73,7 +80,7 @@ def stored_equation(record: Mapping[str, Any]) -> type[Equation] | None:
     return None if record["built_in"] else type("StoredEquation", (Equation,), members)
 
 
-def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[str]:
+def differences(stored: Mapping[str, Any], current: Mapping[str, Any], may_add_nodes: bool) -> list[str]:
     """The changes that would make the rest of a run solve another problem, or solve it another way."""
 
     def fixed(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,6 +91,7 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[s
         if tables["source"] or tables["output.peaks"] or tables["output.arrival"]:
             tables["variables"] = {name: record.get("variables", {}).get(name) for name in stored.get("variables", {})}
         tables["random"] = {name: _without(table, WHERE_READ) for name, table in record["random"].items()}
+        tables["stochastic"] = _without(record["stochastic"], ("tolerance",) if may_add_nodes else ())
         tables["order of the random inputs"] = list(record["random"])
         tables["time"] = {key: record["time"][key] for key in ("integrator", "steady")}
         tables["define"] = {name: record["define"].get(name) for name in stored["define"]}  # new names are harmless

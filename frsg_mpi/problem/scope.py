@@ -57,6 +57,10 @@ class Scope:
                 f"equation: {' needs '.join(error.args[1])}; a parameter cannot depend on itself"
             ) from None
 
+    @property
+    def names(self) -> set[str]:
+        return set(self._known)
+
     def _declare(self, key: str, name: str) -> None:
         self.check_new_name(key, name)
         self._known.append(name)

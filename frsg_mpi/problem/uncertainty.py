@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Case
 from frsg_mpi.problem.correlation import describe_measured_pairs
@@ -63,7 +64,7 @@ class Uncertainty:
             members = {}
             for name, row in zip(names, factor, strict=True):
                 factors = {other: weight for other, weight in zip(hidden, row, strict=True) if weight}
-                members[name] = CorrelatedValue(in_scores(self.laws[name]), factors)
+                members[name] = CorrelatedValue(in_scores(self.laws[name], smooths_steps(self._case)), factors)
             yield CorrelatedGroup(members, hidden, factor)
 
     def _behind(self, name: str) -> dict[str, Independent]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, Value, batches
+from frsg_mpi.resolution.forces import open_forces
+from frsg_mpi.arrays import Array, Value, as_list, batches
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry
 from frsg_mpi.problem.bounds import Bounds
@@ -20,7 +21,7 @@ from frsg_mpi.resolution.quadrature import Quadrature, feature_size
 from frsg_mpi.resolution.sources import check_at_start, missed_in_elements
 from frsg_mpi.resolution.timeline import Timeline, find_timeline, peak_times
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.ladder import capped
+from frsg_mpi.stochastic.ladder import capped, levels_of
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.stochastic.tails import Cut
 from frsg_mpi.stochastic.weighted import Discrete
@@ -29,7 +30,7 @@ ALLOWED_MISS = 0.015
 TRIALS = 1024  # places, times and values of the other inputs at which an input is varied
 MOST_PLACES = 200_000  # pairs of a flux point and a random node that are followed through time
 MOMENTS = 8  # times and nodes at which a boundary is looked along
-ROUGH_LEVEL, PARAMETER_LEVEL, VARIABLE_LEVEL, SOURCE_LEVEL = 6, 4, 3, 2  # 13, 6, 4 and 3 nodes
+ROUGH_LEVEL, PARAMETER_LEVEL, VARIABLE_LEVEL, SOURCE_LEVEL = as_list(levels_of(np.array([10, 6, 4, 3])))  # nodes
 MOST_SOURCE_PLACES = 2000
 TAIL = 1e-6  # the probability left out at each end of an input
 LOWER_TAIL = np.array([TAIL, 1e-4, 3e-3, 0.03, 0.2])  # panels of probability: a quantile is steep in an endless tail
@@ -41,6 +42,7 @@ class Findings:
     warnings: list[str]
     needs: Needs  # of the methods that choose their nodes
     watched: dict[str | None, Array]  # the points of each boundary, and under None those of the sources
+    notes: list[str]
 
     def timeline_for(self, problem: Problem) -> Timeline:
         """For the same problem with other nodes, whose data may jump at other times."""
@@ -67,7 +69,7 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     """The initial state in space is not here: its projection resolves it."""
     end = 0.0 if problem.case.time.steady else problem.case.time.end or 0.0
     none = np.zeros(len(problem.input_names), dtype=int)
-    needs = Needs(none, none, none + ROUGH_LEVEL)
+    needs = Needs(none, none + ROUGH_LEVEL)
     everywhere = _anywhere(domain.cells, end)
     middles = np.vstack([group.coordinates.mean(axis=1) for group in domain.cells])
     watched: dict[str | None, Array] = {None: _spread(middles, min(len(middles), MOST_SOURCE_PLACES))}
@@ -78,8 +80,8 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     within += [formula for name, formula in problem.terrain.items() if name == "manning"]
     within += [*_inflow_formulas(problem), *(crest for crest in problem.crests.values() if not crest.tables)]
     warnings += _between_nodes(problem, within, everywhere, problem.space)
-    needs.everywhere = needs.given = _levels(problem, within, everywhere)
-    if problem.case.stochastic.method == "adaptive":  # a source may act in too few places for any trial to meet it
+    needs.everywhere = _levels(problem, within, everywhere)
+    if problem.has_local_rules:  # a source may act in too few places for any trial to meet it
         needs.everywhere = np.maximum(
             needs.everywhere, [SOURCE_LEVEL * (name in _needs(within)) for name in problem.input_names]
         )
@@ -89,7 +91,7 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     for formula in problem.own_variables.formulas.values():  # they cannot be tried without a solution
         is_used = [name in formula.needs for name in problem.input_names]
         needs.everywhere = np.maximum(needs.everywhere, VARIABLE_LEVEL * np.array(is_used, dtype=int))
-    if problem.case.stochastic.method == "adaptive":
+    if problem.has_local_rules:
         needs.everywhere = np.minimum(needs.everywhere, problem.ladder.tops)
     initial = list(problem.initial.formulas.values())
     if places := _rough_places(problem, initial, domain.cells):
@@ -114,7 +116,7 @@ def audit(problem: Problem, domain: Domain) -> Findings:
         times = _with_peaks(formulas, box, end, end * _shuffled_shares(1, seed=1)[0])
         warnings += _between_nodes(problem, formulas, places | {"t": times[-TRIALS:]}, problem.space)
         needs.boundaries[name] = _levels(problem, formulas, places | {"t": times[-TRIALS:]})
-    findings = Findings(Timeline.joined(timelines), list(dict.fromkeys(warnings)), needs, watched)
+    findings = Findings(Timeline.joined(timelines), list(dict.fromkeys(warnings)), needs, watched, list(open_forces(problem, domain)))
     if problem.has_local_rules:
         for levels in {tuple(np.maximum(needs.everywhere, own)) for own in (none, *needs.boundaries.values())}:
             on_floor = problem.with_space(problem.ladder.space(capped(np.array([levels]))[0]))
@@ -143,7 +145,7 @@ def _anywhere(cells: list[Cells], end: float) -> dict[str, Array]:
 
 def _levels(problem: Problem, formulas: Sequence[Formula], places: dict[str, Array]) -> Array:
     settings = problem.case.stochastic
-    if settings.method != "adaptive":
+    if not problem.has_local_rules:
         return np.zeros(len(problem.input_names), dtype=int)
     varies = _needs(formulas) & {"x", "y", "t"}
     some = {name: values if varies else values[:16] for name, values in places.items()}
@@ -272,7 +274,7 @@ def _between_nodes(
     levels: Array | None = None,
 ) -> Iterator[str]:
     """One input at a time, with the others spread over their values. Given levels are raised until they see all."""
-    if problem.case.stochastic.method == "sparse-grid":  # it tries its own answer at further samples
+    if problem.case.stochastic.has_tolerance and not problem.has_local_rules:  # a campaign tries its own answer
         return
     ranges = {item.name: _range(item) for item in space.inputs}
     for formula in formulas:
@@ -295,7 +297,7 @@ def _between_nodes(
 
 def _candidates(problem: Problem, item: RandomInput, space: RandomSpace, levels: Array | None) -> Iterator[RandomSpace]:
     """The nodes that the run may use along one input."""
-    if problem.case.stochastic.method != "adaptive":
+    if not problem.has_local_rules:
         yield space
         return
     ladder, axis = problem.ladder, problem.input_names.index(item.name)

@@ -20,7 +20,6 @@ class Needs:
     """Each array holds a level for each input."""
 
     everywhere: Array  # for what acts on the flow, or on the answers, in every element
-    given: Array  # the same, if no rule ever changes
     rough: Array  # where the initial state jumps or varies fast with an input
     boundaries: dict[str, Array] = field(default_factory=dict)
 

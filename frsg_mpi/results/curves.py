@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.stochastic.between import BAND
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.errors import InputError
@@ -16,7 +17,7 @@ from frsg_mpi.results.figures import Axes, caption, new_figure
 from frsg_mpi.results.labels import capitalised, in_words, percentage, title
 from frsg_mpi.results.quantity import Quantity
 from frsg_mpi.results.stored import StoredRun
-from frsg_mpi.storage.format import MONITORS, RESIDUALS
+from frsg_mpi.storage.format import RESIDUALS, monitor_file
 
 
 def plot_boundary(
@@ -79,10 +80,13 @@ def _history(run: StoredRun, file: str) -> dict[str, Array]:
     return dict(zip(heading, table[table[:, 0] <= run.snapshot.clock.steps].T, strict=True))
 
 
-def plot_quantity(run: StoredRun, monitor: str, column: str, path: Path) -> None:
-    """Its history, and its distribution at this snapshot."""
-    quantity, history = run.quantity(monitor, column), _history(run, MONITORS.replace("*", monitor))
-    is_random = bool(run.problem.space.inputs)
+def plot_quantity(run: StoredRun, name: str, path: Path) -> None:
+    """Its distribution at this snapshot, and for a monitor's column its history."""
+    quantity, is_random = run.quantity(name), bool(run.problem.space.inputs)
+    monitor, column = run.quantities.columns.get(name, ("", name))
+    if not (monitor or is_random):
+        raise InputError(f"--quantity: {name} is {quantity.mean():.6g}, with no history or distribution to draw")
+    history = _history(run, monitor_file(monitor)) if monitor else {"time": np.empty(0)}
     has_history = len(history["time"]) > 1 or not is_random  # steady batches leave one row
     figure = new_figure(10 if is_random and has_history else 6.5, 4)
     panels = figure.subplots(1, has_history + is_random, squeeze=False)[0]
@@ -101,7 +105,12 @@ def _draw_history(axes: Axes, history: dict[str, Array], column: str, is_random:
     axes.plot(time, mean, label="Mean")
     axes.set(title=f"History of the {in_words(column)}", ylabel=capitalised(column))
     if is_random:
-        axes.fill_between(time, mean - std, mean + std, alpha=0.3, linewidth=0, label="± one standard deviation")
+        low, high = (history.get(f"{column}_quantile_{probability:g}") for probability in BAND)
+        if low is None or high is None:  # formats 1 and 2
+            axes.fill_between(time, mean - std, mean + std, alpha=0.3, linewidth=0, label="± one standard deviation")
+        else:
+            words = f"{percentage(BAND[0])} to {percentage(BAND[1])} quantile"
+            axes.fill_between(time, low, high, alpha=0.3, linewidth=0, label=words)
         axes.legend()
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.stochastic.between import BAND
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.ensembles.ensemble import Ensemble
@@ -16,7 +17,6 @@ from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.storage.history import csv_line
 from frsg_mpi.storage.view import in_three_dimensions
 
-BAND = (0.05, 0.95)
 
 
 def view_fields(run: StoredRun, asked: Sequence[Statistic] = ()) -> tuple[Array, dict[str, Array]]:

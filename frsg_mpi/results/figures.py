@@ -2,6 +2,7 @@
 
 import warnings
 
+from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.results.stored import StoredRun
 
 with warnings.catch_warnings():
@@ -21,4 +22,4 @@ def caption(run: StoredRun) -> str:
     clock = run.snapshot.clock
     if not run.problem.case.time.steady:
         return f"t = {clock.time:g}"
-    return f"After {clock.steps:,} steps, at a residual of {clock.relative_residual:.0e}"
+    return f"After {clock.steps:,} steps, at a residual of {clock.of(Residual).relative:.0e}"

@@ -125,4 +125,4 @@ def _stays_dry(ensemble: Ensemble, variable: str) -> Array:
         depths = ensemble.samples(f"{PEAK}height")
     else:
         depths = ensemble.samples(name) - ensemble.samples("surface") + ensemble.samples("height")
-    return (depths <= FILM * min(1.0, ensemble.setting.clock.scales[0])).all(axis=1)
+    return (depths <= FILM * min(1.0, ensemble.setting.scales[0])).all(axis=1)

@@ -1,13 +1,14 @@
-"""The whole distribution of one number that a monitor measures."""
+"""The whole distribution of one number that a monitor measures, or that is made of such."""
 
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frsg_mpi.arrays import Array, batches
+from frsg_mpi.stochastic.between import Between
+from frsg_mpi.arrays import Array
 from frsg_mpi.ensembles.questions import checked_inputs, checked_probability, one_number, require_inputs
-from frsg_mpi.errors import InputError
+from frsg_mpi.monitors.quantities import finite
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.stochastic import statistics
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
@@ -27,19 +28,17 @@ class Quantity:
         noise: float,
         is_positive: bool = False,
     ) -> None:
-        if not np.isfinite(samples).all():
-            raise InputError(f"{name} is not finite for every value of the inputs; mend its formula in [variables]")
         self._uncertainty, self._is_positive = uncertainty, is_positive
-        self._name, self._space, self._samples, self._noise = name, space, samples, noise
+        self._name, self._space, self._samples, self._noise = name, space, finite(name, samples), noise
 
     def __repr__(self) -> str:
         return f"<Quantity {self._name}: {self.mean():.6g} ± {self.std():.3g}>"
 
     def mean(self) -> float:
-        return float(statistics.mean(self._space, self._samples))
+        return float(self._space.mean(self._samples))
 
     def std(self) -> float:
-        return float(np.sqrt(statistics.variance(self._space, self._samples)))
+        return float(np.sqrt(self._space.variance(self._samples)))
 
     def standard_error(self) -> float:
         """Of the mean of a sampled run."""
@@ -79,9 +78,8 @@ class Quantity:
         return self._interpolate(statistics.equally_likely_values(self._space, RESOLUTION))
 
     def _interpolate(self, inputs: dict[str, Array]) -> Array:
-        result = np.empty(len(next(iter(inputs.values()))))
-        for batch in batches(len(result), len(self._samples), 10**7):
-            result[batch] = self._space.interpolate(self._samples, {name: row[batch] for name, row in inputs.items()})
-        if self._is_positive:  # the polynomial may dip below zero between the nodes
-            return np.where(result > 0, result, self._samples[self._space.nearest_nodes(inputs)])
+        between = Between(self._space, inputs)
+        result = between(self._samples[None])[0]
+        if self._is_positive:  # in a tail, the polynomial may dip below zero
+            return np.where(result > 0, result, self._samples[between.nearest])
         return result

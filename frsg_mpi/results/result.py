@@ -71,7 +71,10 @@ class Result:
         return self._ask(points, lambda ensemble: ensemble.standard_error(variable))
 
     def realization(self, variable: str, points: ArrayLike, **inputs: ArrayLike) -> Array:
-        """The solution for one value of each random input. A field takes a list, with a value for each term."""
+        """The solution for given values of the inputs. A field takes the values of its terms, along a last axis.
+
+        Arrays broadcast against each other, as in NumPy, and the points come last in the answer.
+        """
         return self._ask(points, lambda ensemble: ensemble.realization(variable, inputs))
 
     def quantile(self, variable: str, points: ArrayLike, probability: float) -> Array:
@@ -101,9 +104,9 @@ class Result:
         points = self._stored.walk_along(name).points
         return points if self._stored.problem.dimension == 2 else points[:, 0]
 
-    def quantity(self, monitor: str, column: str) -> Quantity:
-        """The distribution of one of a monitor's columns, such as the lift, at this snapshot."""
-        return self._stored.quantity(monitor, column)
+    def quantity(self, monitor: str, column: str | None = None) -> Quantity:
+        """The distribution at this snapshot of a monitor's column, as ("c", "lift") or "c.lift", or of a quantity."""
+        return self._stored.quantity(str(monitor)) if column is None else self._stored.column(monitor, column)
 
     def _ask(self, points: ArrayLike, question: Callable[[Ensemble], Array]) -> Array:
         coordinates = _as_points(points, self._stored.problem.dimension)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.config.schema import BY_TOLERANCE
+from frsg_mpi.monitors.quantities import Quantities
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.ensembles.ensemble import Ensemble, Setting
 from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch, by_rule
@@ -16,14 +16,14 @@ from frsg_mpi.errors import InputError, choose, located
 from frsg_mpi.mesh.boundaries import Walk, walk_along
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.locate import Locator, Places
-from frsg_mpi.monitors.measurements import Measurement
+from frsg_mpi.monitors.measurements import Measurement, columns
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import stored_equation
 from frsg_mpi.results.quantity import Quantity
 from frsg_mpi.stochastic.ladder import COUNTS, levels_of
 from frsg_mpi.stochastic.spaces import RandomSpace
-from frsg_mpi.stochastic.sparse import SparseGrid
+from frsg_mpi.storage.spaces import as_stored
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.data_file import restore_case
 from frsg_mpi.storage.directory import batch_folders, survey
@@ -54,12 +54,7 @@ class StoredRun:
                 f"equation: the run's variables are {', '.join(header.equation['conserved'])}; "
                 "pass the equation that made it"
             )
-        restore_samples(self.problem, self.snapshot)
-        if self.problem.case.stochastic.method == "sparse-grid":
-            indices = list(map(tuple, self.snapshot.read("random/levels").astype(int).tolist()))
-            self.problem = self.problem.with_space(SparseGrid(self.problem.space.inputs, indices))
-        if self.problem.has_one_rule:
-            self.problem = self.problem.with_space(self.problem.ladder.space(np.array(self.snapshot.clock.rule)))
+        self.problem = as_stored(self.problem, self.snapshot)
         self._is_verified = False
 
     @property
@@ -151,33 +146,44 @@ class StoredRun:
             raise InputError(f"the boundary '{boundary}' has no edges; choose another")
         return walk_along(self.cells, sides, self.problem.side_points)
 
-    def quantity(self, monitor: str, column: str) -> Quantity:
-        monitors, clock = self.problem.case.monitor, self.snapshot.clock
-        monitor = choose("monitor", str(monitor), monitors)
-        measurement = Measurement(
+    @cached_property
+    def quantities(self) -> Quantities:
+        return Quantities(self.problem)
+
+    def _measurement(self, monitor: str) -> Measurement:
+        monitors = self.problem.case.monitor
+        return Measurement(
             self,
             monitor,
             probe=lambda name: self.locate(np.array([monitors[name].point])),
             sides=lambda name: self.mesh.boundaries.find(monitors[name].boundaries or ()),
         )
+
+    def column(self, monitor: str, column: str) -> Quantity:
+        monitor = choose("monitor", str(monitor), self.problem.case.monitor)
         with located(f"monitor.{monitor}"):
-            column = choose("column", str(column), measurement.columns)
-        space = measurement.widest_space()
-        samples = measurement.from_sums(measurement.sums(clock, space), space)[column]
-        noise, is_positive = measurement.noise(clock)[column], measurement.is_positive(column)
-        return Quantity(f"{monitor}.{column}", self.problem.uncertainty, space, samples, noise, is_positive)
+            column = choose("column", str(column), columns(self.problem, self.problem.case.monitor[monitor]))
+        return self.quantity(f"{monitor}.{column}")
 
-
-def restore_samples(problem: Problem, snapshot: Snapshot) -> None:
-    """Another version of NumPy or SciPy may draw other samples from the same seed."""
-    for name in problem.space.values if problem.case.stochastic.method not in BY_TOLERANCE else ():
-        problem.space.values[name] = snapshot.read(f"random/values/{name}")
+    def quantity(self, name: str) -> Quantity:
+        name, clock = self.quantities.name(name), self.snapshot.clock
+        pairs = self.quantities.columns_in(name)
+        measurements = {monitor: self._measurement(monitor) for monitor, _ in pairs}
+        elements = [own for measurement in measurements.values() for own in measurement.elements]
+        space = self.space_over(elements)
+        values = {monitor: own.from_sums(own.sums(clock, space), space) for monitor, own in measurements.items()}
+        samples = self.quantities.samples(name, lambda monitor, column: values[monitor][column], space.flat_values)
+        if name in self.quantities.formulas:
+            return Quantity(name, self.problem.uncertainty, space, samples, 0.0)
+        ((monitor, column),) = pairs
+        noise, is_positive = measurements[monitor].noise(clock)[column], measurements[monitor].is_positive(column)
+        return Quantity(name, self.problem.uncertainty, space, samples, noise, is_positive)
 
 
 def _paths_by_time(directory: Path, time: float | None) -> dict[float, Path]:
     entries, damaged = survey(directory) if directory.is_dir() else ([], [])
     if not entries and not damaged and batch_folders(directory):
-        raise InputError(f"{directory} has no snapshots until all its batches are solved; finish it with --resume")
+        raise InputError(f"{directory} has no snapshots until its first round of nodes is solved; finish it with --resume")
     if not entries and not damaged:
         raise InputError(f"{directory} holds no snapshots; give the output directory of a run")
     # An earlier state must not pass for the last.

@@ -6,7 +6,7 @@ from typing import IO
 
 from frsg_mpi.errors import InputError
 from frsg_mpi.parallel.world import World
-from frsg_mpi.simulation.progress import Progress
+from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.storage.directory import foreign_files, lock, results_in
 
 
@@ -36,6 +36,6 @@ class Claim:
                 "add --resume to continue them, --overwrite to replace them, or choose another --output"
             )
 
-    def release(self) -> None:
+    def close(self) -> None:
         if self._lock:
             self._lock.close()

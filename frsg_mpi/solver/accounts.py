@@ -1,5 +1,8 @@
 """The balance of the first variable: what was there, what came in, and what is there now."""
 
+from dataclasses import dataclass, field
+from typing import ClassVar
+
 import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
@@ -10,28 +13,36 @@ from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 from frsg_mpi.storage.clock import Clock
 
 
+@dataclass
+class Balance:
+    """Expected values; in a batch, whose weights are not known yet, those of each node."""
+
+    name: ClassVar = "balance"
+    accounts: dict[str, list[float]] = field(default_factory=dict)
+
+
 class Accounts:
-    """Collective. The clock keeps expected values; in a batch, whose weights are not known yet, those of each node."""
+    """Collective."""
 
     def __init__(self, scheme: Scheme, clock: Clock) -> None:
-        self._scheme, self._clock = scheme, clock
+        self._scheme, self._clock, self._balance = scheme, clock, clock.of(Balance)
         self._pending = np.zeros_like(scheme.accounts)
 
     def open(self) -> None:
         """With the present state as the initial one."""
         self._pending[:] = 0.0
         totals = self._totals()
-        self._clock.accounts = {"initial": totals} | {item.name.lower(): [0.0] * len(totals) for item in Account}
+        self._balance.accounts = {"initial": totals} | {item.name.lower(): [0.0] * len(totals) for item in Account}
 
     def enter_step(self) -> None:
         self._pending += self._scheme.accounts
 
     def settle(self) -> None:
-        scheme, accounts = self._scheme, self._clock.accounts
+        scheme, accounts = self._scheme, self._balance.accounts
         added = scheme.world.total(self._kept(self._pending.sum(axis=2).T, scheme.layout.space))
         self._pending[:] = 0.0
         sums = {item.name.lower(): as_list(added[item] + accounts[item.name.lower()]) for item in Account}
-        self._clock.accounts = accounts | sums | {"final": self._totals()}
+        self._balance.accounts = accounts | sums | {"final": self._totals()}
 
     def _kept(self, values: Array, space: RandomSpace) -> Array:
         """From (..., pieces)."""

@@ -17,8 +17,6 @@ STRETCH = 0.25  # of the steps so far: it must come to span the slowest wave's p
 class Averaging:
     """Collective. Takes the place of a stepper."""
 
-    has_given_up = False
-
     def __init__(self, stepper: Stepper) -> None:
         self._stepper = stepper
         self._begin_stretch()

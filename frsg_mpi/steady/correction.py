@@ -15,7 +15,7 @@ from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.initial import natural_sizes
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.steady.coarse import CoarseScheme
-from frsg_mpi.steady.orbits import Orbit
+from frsg_mpi.steady.frequency_damping import FrequencyDamping
 from frsg_mpi.storage.format import Note
 
 LARGEST_CHANGE = 0.2  # of a variable's size, or of a positive quantity
@@ -34,7 +34,7 @@ class Correction:
         generator = np.random.default_rng(self._world.rank)
         self._signs = generator.choice(np.array([-1.0, 1.0]), (len(self._volumes), SKETCH))
         space = self._problem.space
-        self.orbit = Orbit((space.pieces, scheme.layout.variables, space.modes, len(self._volumes)))
+        self.damping = FrequencyDamping((space.pieces, scheme.layout.variables, space.modes, len(self._volumes)))
 
     def apply(self, stepper: Stepper, courant: float, share: float, is_lazy: bool) -> Array:
         """Δτ is `courant` local steps, and ω is the share. A lazy correction keeps the matrix, if it is this node's.
@@ -42,7 +42,7 @@ class Correction:
         Returns a sketch of where the means stood: a few sums of them with random signs. The distance between two
         sketches is about the root mean square of that between the means, relative to the variables' scales.
         """
-        scheme, scales = stepper.scheme, np.array(stepper.clock.scales)[:, None]
+        scheme, scales = stepper.scheme, np.array(stepper.ranges.scales)[:, None]
         scheme.run(scheme.passes.take_means)
         sketch, generator = np.zeros(SKETCH), np.random.default_rng(0)
         for piece, weight in enumerate(self._problem.space.piece_weights):
@@ -50,14 +50,14 @@ class Correction:
             inertia = self._volumes * _out_of_lanes(scheme, "notes", piece, Note.RATE)
             sources = changes * (share * inertia / stepper.last_step)
             shifts = self._shifts(piece, means, sources, inertia / courant, scales, is_lazy)
-            _store(scheme, piece, shifts + self.orbit.pull(piece, means))
+            _store(scheme, piece, shifts + self.damping.pull(piece, means))
             sums = (means @ self._signs) / scales[..., None]
             sketch += np.sqrt(weight) * (generator.choice([-1, 1], sums.shape) * sums).sum(axis=(0, 1))
         scheme.run(scheme.passes.shift_means)
         stepper.limit()
         *totals, elements = self._world.total([*sketch, len(self._volumes)])
         position = np.array(totals) / np.sqrt(SKETCH * elements)
-        self.orbit.follow(position)
+        self.damping.follow(position)
         return position
 
     def _shifts(self, piece: int, means: Array, sources: Array, inertia: Array, scales: Array, is_lazy: bool) -> Array:

@@ -9,7 +9,7 @@ from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.steady.correction import Correction
 from frsg_mpi.steady.drift import LEAST_STEPS
-from frsg_mpi.steady.effort import COASTING_PERIOD, Effort
+from frsg_mpi.steady.effort import Cycling, Effort
 from frsg_mpi.steady.streamlines import Streamlines, has_streamlines
 
 # Degree 1 finds the shocks' places, which a higher degree takes several times as long to creep to.
@@ -23,34 +23,27 @@ class Cycles:
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._clock = stepper, stepper.clock
+        self._state, self._residual = stepper.clock.of(Cycling), stepper.residual
         self._effort, self._correction = Effort(stepper.clock), Correction(stepper.scheme)
         self._streamlines = Streamlines(stepper.scheme.part) if has_streamlines(stepper.scheme.problem) else None
         self._starter: Stepper | None = None
-        self._coasted: tuple[Stepper, int] | None = None
-        if self._clock.starting_degree:
+        if self._state.starting_degree:
             self._descend()
-
-    @property
-    def has_given_up(self) -> bool:
-        return self._effort.has_given_up
 
     def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
         """Correct the means, and take some plain steps, whose last gives the residual."""
-        clock = self._clock
-        if clock.steps < LEAST_STEPS or self.has_given_up:  # the first steps say what the residual is measured against
+        if self._clock.steps < LEAST_STEPS or self._effort.has_given_up:  # the first steps say what the residual is measured against
             return self._stepper.advance(until, signals)
-        if not clock.cycles and self._stepper.scheme.problem.case.scheme.degree > STARTING_DEGREE:
+        if not self._state.cycles and self._stepper.scheme.problem.case.scheme.degree > STARTING_DEGREE:
             self._descend()
         stepper = self._starter or self._stepper
-        degree, largest = stepper.scheme.problem.case.scheme.degree, clock.largest_residual
+        degree, largest = stepper.scheme.problem.case.scheme.degree, self._residual.largest_residual
         if stepper.last_step:
             effort = self._effort
             effort.follow(self._correction.apply(stepper, effort.courant, effort.share(degree), effort.is_lazy))
-        if self._effort.coasts(degree):
-            self._coast(stepper)
         answers = self._smooth(stepper, degree, until, signals)
-        clock.largest_residual = largest or clock.largest_residual  # a correction's jolt must not loosen the tolerance
-        self._effort.judge()
+        self._residual.largest_residual = largest or self._residual.largest_residual  # a correction's jolt must not loosen the tolerance
+        self._effort.review()
         if self._starter:
             self._report_up(self._starter)
         return answers
@@ -69,23 +62,11 @@ class Cycles:
             answers = stepper.advance(until, signals)
         return answers
 
-    def _coast(self, stepper: Stepper) -> None:
-        """Momentum: while the state creeps one way, u ← u + β (u − u when it last coasted)."""
-        share = self._effort.momentum if self._coasted == (stepper, self._clock.cycles - COASTING_PERIOD) else 0.0
-        self._coasted = stepper, self._clock.cycles
-        for blocks in stepper.scheme.blocks:
-            state, earlier = blocks.stored["state"], blocks.stored["sum"]
-            earlier -= state
-            state -= share * earlier
-            np.add(state, share * earlier, out=earlier)
-        if share:
-            stepper.limit()
-
     def _descend(self) -> None:
         scheme = self._stepper.scheme
         lower = Discretisation(scheme.problem.at_degree(STARTING_DEGREE), scheme.part, scheme.world)
         scheme.seconds_compiling += lower.seconds_compiling
-        self._clock.starting_degree = STARTING_DEGREE
+        self._state.starting_degree = STARTING_DEGREE
         self._starter = self._stepper.on(lower)
         for old, new in zip(scheme.blocks, lower.blocks, strict=True):
             if "bottom" in old.stored:
@@ -94,19 +75,18 @@ class Cycles:
         self._starter.measure()
 
     def _report_up(self, starter: Stepper) -> None:
-        clock = self._clock
         _transfer(starter, self._stepper)
         self._stepper.keep_fluxes()
         most_steps = (self._stepper.settings.max_steps or np.inf) / 4
-        has_time = clock.cycles < STARTING_CYCLES and clock.steps < most_steps
-        if clock.relative_residual > STARTING_RESIDUAL and has_time and not self.has_given_up:
+        has_time = self._state.cycles < STARTING_CYCLES and self._clock.steps < most_steps
+        if self._residual.relative > STARTING_RESIDUAL and has_time and not self._effort.has_given_up:
             return
         starter.settle()
         self._starter, self._stepper.last_step = None, 0.0
         self._stepper.measure()
-        clock.starting_degree, clock.residual, clock.retreats = 0, clock.largest_residual, 0
+        self._state.starting_degree, self._residual.residual, self._state.retreats = 0, self._residual.largest_residual, 0
         self._effort.start_anew()
-        self._correction.orbit.restart()
+        self._correction.damping.restart()
 
 
 def _average(stepper: Stepper, steps: int) -> None:

@@ -1,7 +1,11 @@
 """How bold the correction is. It backs off when the residual stops falling, and in the end gives up."""
 
+from dataclasses import dataclass, field
+from typing import ClassVar
+
 import numpy as np
 
+from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.storage.clock import Clock
 
@@ -10,85 +14,87 @@ PROGRESS = 0.8  # a residual counts as better if it is below this share of the b
 RINGING = 10.0  # times the best residual
 PATIENCE, LONG_PATIENCE = 100, 600  # cycles without a better one: if the means swing to and fro, and if they do not
 RECENT_CYCLES = 12
-STRAIGHT, CREEPING = 0.6, 0.98  # below the first, the means' path swings; above the second, it gets momentum
-MOMENTUM, COASTING_PERIOD = 0.8, 2
+STRAIGHT = 0.6  # below this, the means' path swings
 AVERAGING_PERIOD = 6  # cycles, at degree 2
 CALM, MATRIX_PERIOD = 0.01, 8  # a relative residual, and the cycles for which a matrix then lasts
 TRANSPORT_SHARE, STREAMLINE_PERIOD = 0.7, 16
 LAST_RETREAT = 4
 
 
+@dataclass
+class Cycling:
+    name: ClassVar = "cycles"
+    cycles: int = 0
+    starting_degree: int = 0  # at which the run still works; 0 once that is the case's own
+    retreats: int = 0
+    best_residual: float = 0.0
+    best_cycle: int = 0
+    position: list[float] = field(default_factory=list)  # a sketch of the element means
+
+
 class Effort:
-    """It counts its retreats on the clock, so a resumed run goes on as boldly as it stopped."""
+    """Its retreats are stored, so a resumed run goes on as boldly as it stopped."""
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._positions = clock, list[Array]()
-        clock.position, clock.readings = [], []  # a sketch depends on the partition
+        self._state, self._residual, self._positions = clock.of(Cycling), clock.of(Residual), list[Array]()
+        self._state.position = []  # a sketch depends on the partition
 
     @property
     def has_given_up(self) -> bool:
-        return self._clock.retreats > LAST_RETREAT
+        return self._state.retreats > LAST_RETREAT
 
     def steps(self, degree: int) -> int:
         """Plain steps in a cycle. The polynomials must catch up with their means, and at a higher degree are slower."""
-        return round(max(4, 1 + (degree + 1) ** 2) * 1.4**self._clock.retreats)
+        return round(max(4, 1 + (degree + 1) ** 2) * 1.4**self._state.retreats)
 
     def averages(self, degree: int) -> bool:
         """Whether this cycle averages its steps. That loses half their progress, and high degrees need it most."""
-        return self._clock.retreats > 0 or degree > 2 or (degree == 2 and self._clock.cycles % AVERAGING_PERIOD == 0)
-
-    def coasts(self, degree: int) -> bool:
-        """Whether this cycle may add momentum. At a higher degree that would stir up what the means do not see."""
-        return degree <= 1 and not self._clock.retreats and self._clock.cycles % COASTING_PERIOD == 0
-
-    @property
-    def momentum(self) -> float:
-        return MOMENTUM if self._straightness(2 * COASTING_PERIOD) > CREEPING else 0.0
+        return self._state.retreats > 0 or degree > 2 or (degree == 2 and self._state.cycles % AVERAGING_PERIOD == 0)
 
     def share(self, degree: int) -> float:
         """ω. The polynomials answer a shift of their means about `degree` times as strongly as the means alone do."""
-        return 0.7**self._clock.retreats / max(degree, 1)
+        return 0.7**self._state.retreats / max(degree, 1)
 
     @property
     def transport_share(self) -> float:
         """ω along streamlines."""
-        return TRANSPORT_SHARE * 0.5**self._clock.retreats
+        return TRANSPORT_SHARE * 0.5**self._state.retreats
 
     @property
     def keeps_streamlines(self) -> bool:
-        cycles = self._clock.cycles
+        cycles = self._state.cycles
         return cycles % (STREAMLINE_PERIOD if cycles > STREAMLINE_PERIOD else 4) != 0
 
     @property
     def courant(self) -> float:
-        largest = LARGEST_COURANT / 3**self._clock.retreats
-        return min(largest, FIRST_COURANT * GROWTH ** min(self._clock.cycles, 100))
+        largest = LARGEST_COURANT / 3**self._state.retreats
+        return min(largest, FIRST_COURANT * GROWTH ** min(self._state.cycles, 100))
 
     @property
     def is_lazy(self) -> bool:
         """Whether the last matrix will do. While shocks move fast, an old one makes them ring."""
-        clock = self._clock
-        return clock.relative_residual < CALM and not clock.retreats and clock.cycles % MATRIX_PERIOD != 0
+        state = self._state
+        return self._residual.relative < CALM and not state.retreats and state.cycles % MATRIX_PERIOD != 0
 
     def follow(self, position: Array) -> None:
         """Take note of where the means stand."""
         self._positions = [*self._positions[-RECENT_CYCLES:], position]
-        self._clock.position = as_list(position)
+        self._state.position = as_list(position)
 
     def start_anew(self) -> None:
         """Take the present residual as the one to beat."""
-        self._clock.best_residual, self._clock.best_cycle = self._clock.residual, self._clock.cycles
+        self._state.best_residual, self._state.best_cycle = self._residual.residual, self._state.cycles
 
-    def judge(self) -> None:
+    def review(self) -> None:
         """After the plain steps of a cycle. A shock that creeps is making progress, whatever the residual does."""
-        clock = self._clock
-        clock.cycles += 1
-        if clock.residual < PROGRESS * clock.best_residual or not clock.best_residual:
+        state = self._state
+        state.cycles += 1
+        if self._residual.residual < PROGRESS * state.best_residual or not state.best_residual:
             self.start_anew()
-        waited = clock.cycles - clock.best_cycle
-        is_suspect = waited > PATIENCE or clock.residual > RINGING * clock.best_residual
+        waited = state.cycles - state.best_cycle
+        is_suspect = waited > PATIENCE or self._residual.residual > RINGING * state.best_residual
         if waited > LONG_PATIENCE or (is_suspect and 0 <= self._straightness(RECENT_CYCLES) <= STRAIGHT):
-            clock.retreats += 1
+            state.retreats += 1
             self._positions = []
             self.start_anew()
 

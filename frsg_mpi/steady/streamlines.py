@@ -18,7 +18,7 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.physics.euler import Euler
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.solver.stepper import Stepper
-from frsg_mpi.steady.hats import Hats, Vertices
+from frsg_mpi.steady.linear_basis import LinearBasis, Vertices
 from frsg_mpi.storage.format import Note
 
 COURANT = 20_000.0  # Δτ in local steps
@@ -118,34 +118,34 @@ class Streamlines:
 
     def __init__(self, part: Part) -> None:
         self._vertices = Vertices(part)
-        self._hats: Hats | None = None
+        self._basis: LinearBasis | None = None
         self._transports: dict[int, Transport] = {}
 
     def apply(self, stepper: Stepper, share: float, is_lazy: bool) -> None:
         """After a plain step. A lazy correction keeps the streamlines that it knows."""
-        if self._hats is None or stepper.scheme is not self._hats.scheme:
-            self._hats = Hats(stepper.scheme, self._vertices)
+        if self._basis is None or stepper.scheme is not self._basis.scheme:
+            self._basis = LinearBasis(stepper.scheme, self._vertices)
         if not is_lazy:
             self._transports.clear()
         for piece in range(stepper.scheme.problem.space.pieces if self._vertices.count else 0):
             with np.errstate(all="ignore"):
-                changes = share * self._changes(self._hats, piece, stepper.last_step)
-            self._hats.add(piece, np.where(np.isfinite(changes), changes, 0.0))
+                changes = share * self._changes(self._basis, piece, stepper.last_step)
+            self._basis.add(piece, np.where(np.isfinite(changes), changes, 0.0))
         stepper.limit()
 
-    def _changes(self, hats: Hats, piece: int, step: float) -> Array:
-        problem = hats.scheme.problem
-        space, registers = problem.space, [blocks.stored for blocks in hats.scheme.blocks]
+    def _changes(self, basis: LinearBasis, piece: int, step: float) -> Array:
+        problem = basis.scheme.problem
+        space, registers = problem.space, [blocks.stored for blocks in basis.scheme.blocks]
         paces = [stored["notes"][piece, :, Note.RATE, None, None, None] for stored in registers]
         steps = [stored["state"][piece] - stored["next"][piece] for stored in registers]
-        states = space.basis @ hats.integrals([stored["state"][piece] for stored in registers]) / hats.volumes
-        rates = space.basis @ hats.integrals([own * (pace / step) for own, pace in zip(steps, paces, strict=True)])
+        states = space.basis @ basis.integrals([stored["state"][piece] for stored in registers]) / basis.volumes
+        rates = space.basis @ basis.integrals([own * (pace / step) for own, pace in zip(steps, paces, strict=True)])
         for node in range(space.nodes):
             number = piece * space.nodes + node
             inputs = {name: values[number] for name, values in problem.space.flat_values.items()}
             gas = Gas(states[:, node], float(problem.parameter_values(inputs)["gamma"]))
             if number not in self._transports:
                 spread = [np.broadcast_to(pace, own[:, :1, :1].shape) for own, pace in zip(steps, paces, strict=True)]
-                self._transports[number] = Transport(hats.vertices, gas, hats.integrals(spread)[0, 0] / COURANT)
+                self._transports[number] = Transport(basis.vertices, gas, basis.integrals(spread)[0, 0] / COURANT)
             rates[:, node] = self._transports[number](gas, rates[:, node])
         return space.to_moments @ rates

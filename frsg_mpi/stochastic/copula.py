@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.stochastic.distributions import Distribution, Normal, probability_of_score, score_of_probability
+from frsg_mpi.stochastic.distributions import Distribution, InScores, Normal, probability_of_score, score_of_probability
 from frsg_mpi.stochastic.tabulated import Bounded, Tabulated, table_scores, tabulate
 from frsg_mpi.stochastic.weighted import Discrete
 
@@ -38,12 +38,28 @@ def linked_groups(is_linked: Array) -> list[list[int]]:
     return [group for group in groups if len(group) > 1]
 
 
-def in_scores(law: Distribution) -> Distribution:
+class Staircase(InScores):
+    """A discrete law as a function of a normal score. It takes no value but its own."""
+
+    def __init__(self, law: Discrete) -> None:
+        self._law, (self.low, self.high) = law, law.support
+
+    def value(self, standard: Array) -> Array:
+        return self._law.ppf(probability_of_score(standard))
+
+    def standard(self, value: Array) -> Array:
+        return score_of_probability(self._law.cdf(value))
+
+    def frozen(self) -> Discrete:
+        return self._law
+
+
+def in_scores(law: Distribution, smooth: bool) -> Distribution:
     """The same law, with the normal score as its standard variable."""
     if law.is_in_scores:
         return law
     if isinstance(law, Discrete):
-        return _smoothed(law)
+        return _smoothed(law) if smooth else Staircase(law)
     return law.frozen() if isinstance(law, Bounded) else tabulate(law.frozen(), np.array(law.support))
 
 

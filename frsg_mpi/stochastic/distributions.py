@@ -70,6 +70,19 @@ class Distribution(ABC):
             return self.value(score_of_probability(probability))
         return self.frozen().ppf(probability)
 
+    def score_at(self, standard: Array) -> Array:
+        """The normal score at some values of z."""
+        if self.is_in_scores:
+            return standard
+        return score_of_probability(self.cumulative(self.value(standard))).clip(-DEEPEST, DEEPEST)
+
+    def standard_at(self, score: Array) -> Array:
+        """The inverse of `score_at`."""
+        return score if self.is_in_scores else self.standard(self.quantile(probability_of_score(score)))
+
+    def cumulative(self, value: Array) -> Array:
+        return self.frozen().cdf(value)
+
     def polynomials(self, order: int, standard: Array) -> Array:
         """(points, order + 1)"""
         a, b = self.recurrence(order + 1)
@@ -125,6 +138,9 @@ class Uniform(Beta):
 
     def quantile(self, probability: Array) -> Array:
         return self.value(2 * probability - 1)
+
+    def cumulative(self, value: Array) -> Array:
+        return (self.standard(value) + 1) / 2
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -102,6 +103,49 @@ class RandomSpace(ABC):
     def sampling_error(self) -> float:
         """Of a mean, relative to the deviation."""
         return 0.0
+
+    def mean(self, samples: Array) -> Array:
+        """Of samples (..., pieces × nodes), like all that follows."""
+        return samples @ self.weights
+
+    def variance(self, samples: Array) -> Array:
+        return self.mean((samples - self.mean(samples)[..., None]) ** 2)
+
+    def variance_parts(self, samples: Array, axes: list[int]) -> tuple[Array, Array]:
+        """What some inputs cause alone, and in all, from conditional expectations on the tensor grid of nodes."""
+        grid = self.on_grid(samples - self.mean(samples)[:, None])
+
+        def average(values: Array, along: list[int]) -> Array:
+            for axis in along:
+                values = np.expand_dims(np.tensordot(values, axis_weights(self.inputs[axis]), (1 + axis, 0)), 1 + axis)
+            return values
+
+        others = [other for other in range(len(self.inputs)) if other not in axes]
+        alone = average(average(grid, others) ** 2, axes)
+        in_all = average((grid - average(grid, axes)) ** 2, [*axes, *others])
+        return alone.ravel(), in_all.ravel()
+
+    def doubt(self, samples: Array, values: dict[str, Array]) -> Array:
+        """(..., n): how far `interpolate` may be off, by the size of the top third of its degrees."""
+        modes, is_top, growth = self.on_grid(samples), np.zeros((), dtype=bool), np.ones(1)
+        for item in self.inputs:  # each turn moves the next input to the end
+            to_modes = np.kron(np.eye(item.pieces), item.basis(item.nodes - 1) * item.rule[1][:, None])
+            modes = np.tensordot(modes, to_modes, (1, 0))
+            degrees = np.tile(np.arange(item.nodes), item.pieces)
+            is_top = is_top[..., None] | (degrees >= max(2, item.nodes - max(1, item.nodes // 3)))
+            highest = item.germ.polynomials(item.nodes - 1, item.locate(values[item.name])[1])[:, -1]
+            growth = np.maximum(growth, np.abs(highest))
+        return np.abs(modes[:, is_top]).sum(axis=1).reshape(*samples.shape[:-1], 1) * growth
+
+    def nodes_around(self, values: dict[str, Array]) -> Array:
+        """(some, n) positions: the nearest node, and the corners of the cell of the grid that holds each point."""
+        numbers, sides = self.on_grid(np.arange(self.pieces * self.nodes)[None])[0], []
+        for item in self.inputs:
+            nodes = item.values().ravel()
+            above = np.searchsorted(nodes, values[item.name])
+            both = [np.maximum(above - 1, 0), np.minimum(above, len(nodes) - 1)]
+            sides.append(both[: len(nodes)])
+        return np.array([self.nearest_nodes(values), *(numbers[corner] for corner in product(*sides))])
 
     def refined(self, factor: int) -> "RandomSpace":
         """The same modes and pieces on more nodes, if it has modes to project on."""
@@ -229,6 +273,9 @@ class Sampling(RandomSpace):
     @property
     def sampling_error(self) -> float:
         return self.pieces**-0.5
+
+    def variance(self, samples: Array) -> Array:
+        return super().variance(samples) * self.pieces / (self.pieces - 1)
 
     def realize(self, moments: Array, values: dict[str, Array]) -> Array:
         raise InputError(

@@ -1,4 +1,4 @@
-"""A sparse grid, and the expansion that it gives: Smolyak's sum of tensor projections (Conrad and Marzouk, 2013).
+"""The sparse grid of runs in format 2: Smolyak's sum of tensor projections (Conrad and Marzouk, 2013).
 
 Level l of an input is its Gauss rule of 2 l + 1 nodes. Some weights are negative, so variances come from the
 expansion, in which they cannot be.
@@ -86,9 +86,23 @@ class SparseGrid(RandomSpace):
         entries = np.concatenate([factor * matrix.ravel() for _, _, matrix, factor in parts])
         return csr_array((entries, (rows, columns)), shape=(len(self._modes), len(self._nodes)))
 
-    def surplus(self, index: Index, samples: Array) -> Array:
-        """What one index adds to the modes that it touches, (modes, ...) from samples (nodes, ...)."""
-        return self._sum_of(list(_differences(index)))[self._tensors[index][0]] @ samples
+    def mean(self, samples: Array) -> Array:
+        return samples[..., 0] + (samples - samples[..., :1]) @ self.weights
+
+    def variance(self, samples: Array) -> Array:
+        return (self.expand(samples)[..., 1:] ** 2).sum(axis=-1)
+
+    def variance_parts(self, samples: Array, axes: list[int]) -> tuple[Array, Array]:
+        energies, is_used = self.expand(samples) ** 2, self.degrees > 0
+        takes_part = is_used[:, axes].any(axis=1)
+        is_alone = takes_part & ~np.delete(is_used, axes, axis=1).any(axis=1)
+        return energies @ is_alone, energies @ takes_part
+
+    def doubt(self, samples: Array, values: dict[str, Array]) -> Array:
+        return np.zeros((len(samples), len(values[self.inputs[0].name])))
+
+    def nodes_around(self, values: dict[str, Array]) -> Array:
+        return self.nearest_nodes(values)[None]
 
     def expand(self, samples: Array) -> Array:
         """From (..., nodes) to (..., modes). Differences from the centre keep a constant exact."""

@@ -41,6 +41,11 @@ def _wider(cut: "Cut") -> Iterator["Cut"]:
         yield replace(cut, lowest=max(-DEEPEST, cut.lowest - 0.25))
 
 
+def has_heavy_tail(law: Distribution) -> bool:
+    """Whether over a tenth of the variance comes from values rarer than one in a thousand, as a few nodes never see."""
+    return law.is_in_scores and Cut(law, -3.09, 3.09).variance < 0.9 * Cut(law, -DEEPEST, DEEPEST).variance
+
+
 def has_endless_variance(law: Distribution) -> bool:
     """Whether much of the variance comes from values that are rarer than one in a billion."""
     return law.is_in_scores and Cut(law, -6.0, 6.0).variance < 0.95 * Cut(law, -DEEPEST, DEEPEST).variance

@@ -1,64 +1,45 @@
-"""All that a run carries from step to step beside its moments and notes. Snapshots store it."""
+"""How far a run is. With that, snapshots store what each part of the run carries from step to step."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import Field, asdict, fields
+from typing import Any, ClassVar, Protocol, TypeVar
 
-NO_CEILING = UNKNOWN = 1e300
+UNNAMED = "unnamed"  # formats 1 and 2 kept the values of all parts in one table
 
 
-@dataclass
+class State(Protocol):
+    """A dataclass of numbers and lists, all with defaults. It is stored under its name."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    name: ClassVar[str]
+
+
+Own = TypeVar("Own", bound=State)
+
+
 class Clock:
-    time: float = 0.0  # in a steady run, the number of steps
-    steps: int = 0
-    rejected_steps: int = 0
-    rhs_evaluations: int = 0
-    rate: float = 0.0  # the inverse of the step that the wave speeds allow
-    first_rate: float = 0.0
-    largest_rate: float = 0.0
-    ceiling: float = NO_CEILING  # on the step, from rejections and from error control
-    longest_step: float = 0.0
-    residual: float = 0.0
-    largest_residual: float = 0.0
-    extremes: list[list[float]] = field(default_factory=list)  # of each variable as given, for the jump filter
-    scales: list[float] = field(default_factory=list)  # of each variable, for error control
-    limited_in_space: float = 0.0
-    limited_in_random_space: float = 0.0
-    variance_removed: float = 0.0
-    warnings: list[str] = field(default_factory=list)  # that a resumed run could not find again
-    accounts: dict[str, list[float]] = field(default_factory=dict)  # of the first variable, in a run in time
+    def __init__(self, time: float = 0.0, steps: int = 0) -> None:
+        self.time = time  # in a steady run, the number of steps
+        self.steps = steps
+        self._stored: dict[str, Mapping[str, Any]] = {}
+        self._states: dict[str, Any] = {}
 
-    # Of a run that chooses its random nodes:
-    node_steps: float = 0.0  # the sum over the steps of an element's mean number
-    most_nodes: int = 0
-    until_choice: float = 0.0  # in default steps; a longer one counts for more, since waves get further
-    extra_rings: int = 0  # since a step failed
-    estimated_error: float = 0.0
-    losses: list[float] = field(default_factory=list)  # of each variable, from changes of rule
-    rule: list[int] = field(default_factory=list)  # the highest level along each input
-    shares_rule: bool = False  # whether an element has only that level, or none
-    starting_rule: list[int] = field(default_factory=list)
-    attempts: int = 0  # before this one
+    def of(self, kind: type[Own]) -> Own:
+        """The state of one part: as it was stored, or else with its defaults."""
+        if kind.name not in self._states:
+            stored = self._stored.get(kind.name, self._stored.get(UNNAMED, {}))
+            self._states[kind.name] = kind(**{key.name: stored[key.name] for key in fields(kind) if key.name in stored})
+        return self._states[kind.name]
 
-    # Of a steady run:
-    fastest_wave: float = 0.0
-    cycles: int = 0
-    starting_degree: int = 0  # at which it still works; 0 once that is the case's own
-    retreats: int = 0
-    best_residual: float = 0.0
-    best_cycle: int = 0
-    position: list[float] = field(default_factory=list)  # a sketch of the element means
-    readings: list[list[float]] = field(default_factory=list)  # the step, the position and the forces, of late
-    drift: float = 0.0
+    def record(self) -> dict[str, Any]:
+        states = self._stored | {name: asdict(state) for name, state in self._states.items()}
+        return {"time": self.time, "steps": self.steps, "states": states}
 
-    def start_again(self, rule: list[int]) -> None:
-        """In place, since many hold the clock. The work that was spent still counts."""
-        fresh = Clock(rule=rule, shares_rule=True, attempts=self.attempts + 1, rhs_evaluations=self.rhs_evaluations)
-        vars(self).update(vars(fresh))
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> "Clock":
+        clock = Clock(record["time"], record["steps"])
+        clock._stored = dict(record.get("states", {UNNAMED: record}))
+        return clock
 
-    def unsettle(self) -> None:
-        """A steady run goes on from a state that was put in the place of its own."""
-        self.residual, self.best_residual = self.largest_residual, 0.0
-        self.drift, self.retreats = UNKNOWN, 0
-
-    @property
-    def relative_residual(self) -> float:
-        return self.residual / self.largest_residual if self.largest_residual else 0.0
+    def copy(self) -> "Clock":
+        return Clock.from_record(self.record())

@@ -1,5 +1,6 @@
 """data.h5: the tables and random inputs that a stored run needs, so that it opens without its files or its script."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,13 +8,14 @@ from typing import Any
 
 import h5py
 
+from frsg_mpi.problem.expressions import NAME
 from frsg_mpi.arrays import Array
-from frsg_mpi.config.reading import build_case
+from frsg_mpi.config.reading import build_case, overlay
 from frsg_mpi.config.schema import Case
 from frsg_mpi.problem.data import COPULA, CaseData, Earlier
 from frsg_mpi.problem.data_files import KINDS
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.problem.record import DIGESTS
+from frsg_mpi.problem.record import DIGESTS, was_smoothed
 from frsg_mpi.stochastic.copula import Copula
 from frsg_mpi.stochastic.fields import Expansion
 from frsg_mpi.stochastic.tabulated import Bounded, StoredLaw, Tabulated
@@ -44,14 +46,16 @@ def _tables_in_answers(problem: Problem) -> set[str]:
     for name, monitor in problem.case.monitor.items():
         sources = monitor.sources.values()
         formulas += [problem.scope.formula(f"monitor.{name}", source) for source in sources]
-    return set().union(*(formula.tables for formula in formulas))
+    in_quantities = {name for source in problem.case.quantities.values() for name in re.findall(NAME, str(source))}
+    return in_quantities.union(*(formula.tables for formula in formulas))
 
 
 def restore_case(directory: Path, record: Mapping[str, Any]) -> tuple[Case, CaseData]:
     """From a snapshot's record of its case."""
     digests = record.get(DIGESTS, {})
     bundles, system = _read(directory / DATA, digests) if digests else ({}, "")
-    case = build_case({key: table for key, table in record.items() if key != DIGESTS})
+    tables = {key: table for key, table in record.items() if key != DIGESTS}
+    case = build_case(overlay(tables, {"correlation": {"smooth": was_smoothed(record)}}))
     if any(key not in bundles for key in digests if not key.startswith(("data.", "dyke."))):
         raise DamagedFileError(directory / DATA)
     with reading(directory / DATA):

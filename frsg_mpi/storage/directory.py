@@ -100,23 +100,24 @@ def batch_folders(directory: Path) -> list[Path]:
     return sorted((directory / BATCHES).glob("[0-9]" * 6))
 
 
-def batch_folder(directory: Path) -> Path:
-    """Makes the next."""
-    last = batch_folders(directory)[-1:]
-    folder = directory / BATCHES / f"{int(last[0].name) + 1 if last else 0:06d}"
-    folder.mkdir(parents=True)
-    return folder
+def batch_folder(directory: Path, number: int) -> Path:
+    return directory / BATCHES / f"{number:06d}"
+
+
+def remove_batch(folder: Path) -> None:
+    """Whatever else a user has put there stays."""
+    remove_leftovers(folder)
+    for path in results_in(folder):
+        path.unlink()
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def remove_batches(directory: Path) -> None:
-    """Whatever else a user has put there stays."""
     for folder in batch_folders(directory):
-        remove_leftovers(folder)
-        for path in results_in(folder):
-            path.unlink()
-    for folder in (*batch_folders(directory), directory / BATCHES):
-        with suppress(OSError):
-            folder.rmdir()
+        remove_batch(folder)
+    with suppress(OSError):
+        (directory / BATCHES).rmdir()
 
 
 def remove_leftovers(directory: Path) -> None:
@@ -126,6 +127,11 @@ def remove_leftovers(directory: Path) -> None:
 
 def prune_checkpoints(directory: Path, keep: int = KEPT_CHECKPOINTS) -> None:
     for path in matching(directory, CHECKPOINTS)[::-1][keep:]:
+        path.unlink()
+
+
+def keep_first_snapshots(directory: Path, count: int) -> None:
+    for path in (*matching(directory, SNAPSHOTS)[count:], *matching(directory, CHECKPOINTS)):
         path.unlink()
 
 

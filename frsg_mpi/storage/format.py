@@ -62,3 +62,7 @@ def open_stored(path: Path) -> Any:
             f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}; upgrade frsg_mpi"
         )
     return file
+
+
+def monitor_file(name: str) -> str:
+    return MONITORS.replace("*", name)

@@ -37,7 +37,7 @@ class Snapshot:
             self.header = Header(
                 json.loads(attributes["case"]), json.loads(attributes["equation"]), attributes["mesh_fingerprint"]
             )
-            self.clock = Clock(**json.loads(attributes["clock"]))
+            self.clock = Clock.from_record(json.loads(attributes["clock"]))
             self.field_names: list[str] = list(self.file.get("fields", ()))
 
     def read(self, name: str, rows: slice = slice(None)) -> Array:

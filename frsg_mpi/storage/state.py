@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +99,7 @@ def _skeleton(content: Content) -> Skeleton:
     for name in content.fields[0].compute(NO_ROWS) if content.fields else ():
         large[f"fields/{name}"] = (view_points,), "<f4"
     header, clock = content.header, content.clock
-    records = {"case": header.case, "equation": header.equation, "clock": asdict(clock)}
+    records = {"case": header.case, "equation": header.equation, "clock": clock.record()}
     texts = {name: json.dumps(record) for name, record in records.items()}
     attributes = STAMP | texts | {"time": clock.time, "mesh_fingerprint": header.mesh_fingerprint}
     return Skeleton(attributes, content.small, large)

@@ -7,8 +7,9 @@ from time import perf_counter
 
 import numpy as np
 
+from frsg_mpi.storage.clock import Clock
 from frsg_mpi.adaptive.balance import Balancer
-from frsg_mpi.adaptive.line import stepper_class
+from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.arrays import aligned_zeros
 from frsg_mpi.config.reading import build_case
@@ -18,7 +19,7 @@ from frsg_mpi.simd.compiler import compile_all, host_lanes
 from frsg_mpi.simd.control import loop
 from frsg_mpi.simd.programs import Call, Program, drive
 from frsg_mpi.simd.tracing import record
-from frsg_mpi.simulation.preparation import prepare
+from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Stepper
 
@@ -31,8 +32,8 @@ def stepper_for(case, world=None, timed=False, equation=None):
     part, _ = distribute(prepared.domain, world, is_adaptive=problem.has_local_rules)
     if problem.has_local_rules:
         scheme = AdaptiveScheme(problem, part, world, timed)
-        return stepper_class(problem.dimension)(scheme, findings, None, Balancer(prepared.domain))
-    return Stepper(Discretisation(problem, part, world, timed), findings.timeline)
+        return AdaptiveStepper(scheme, findings, Clock(), Balancer(prepared.domain))
+    return Stepper(Discretisation(problem, part, world, timed), findings.timeline, Clock())
 
 
 def measure(case, steps, by_kernel=False, warm_up=15):
@@ -41,12 +42,12 @@ def measure(case, steps, by_kernel=False, warm_up=15):
     scheme, clock, space = stepper.scheme, stepper.clock, stepper.scheme.problem.space
     for _ in range(warm_up):
         stepper.advance(np.inf)
-    before, evaluations, time, started = scheme.kernel_seconds(), clock.rhs_evaluations, clock.time, perf_counter()
+    before, evaluations, time, started = scheme.kernel_seconds(), stepper.pacing.rhs_evaluations, clock.time, perf_counter()
     for _ in range(steps):
         stepper.advance(np.inf)
     seconds, stages = perf_counter() - started, len(scheme.passes.step)
     values = sum(len(blocks) * blocks.element.size for blocks in scheme.blocks) * space.pieces * space.nodes
-    scale = 1e9 / ((clock.rhs_evaluations - evaluations) * values)
+    scale = 1e9 / ((stepper.pacing.rhs_evaluations - evaluations) * values)
     return {
         "total": seconds * scale,
         "kernels": {name: (spent - before[name]) * scale for name, spent in scheme.kernel_seconds().items()},

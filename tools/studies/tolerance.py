@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.config.reading import overlay
 from frsg_mpi.elements.operators import reference_element
 from studies import setups
@@ -53,7 +54,7 @@ def statistics(result):
 def error(result, converged):
     """max(∫|error of the mean|, ∫|error of the deviation|) / ∫ deviation, in the worst variable that varies."""
     errors, deviations = np.abs(statistics(result) - converged).sum(axis=2), converged[1].sum(axis=1)
-    variation = deviations / result._stored.snapshot.clock.scales
+    variation = deviations / result._stored.snapshot.clock.of(Ranges).scales
     varies = variation > HARDLY * variation.max()
     return float((errors[:, varies] / deviations[varies]).max())
 

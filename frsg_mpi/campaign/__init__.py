@@ -1,0 +1,1 @@
+"""Whole realizations, each solved once, in rounds that groups of ranks share."""

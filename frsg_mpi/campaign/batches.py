@@ -1,0 +1,117 @@
+"""One batch: some nodes that a group solves together, as a march of their own in a numbered folder."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.march.archive import Archive, header_of
+from frsg_mpi.march.assembly import Surroundings, assemble
+from frsg_mpi.march.starting import start_near, stepper_for
+from frsg_mpi.march.stopping import Deadline
+from frsg_mpi.march.watching import Show
+from frsg_mpi.mesh.parts import Part
+from frsg_mpi.parallel.world import World
+from frsg_mpi.preparation.prepare import Prepared
+from frsg_mpi.reporting.progress import Progress
+from frsg_mpi.solver.discretisation import Discretisation
+from frsg_mpi.solver.stepper import Stepper
+from frsg_mpi.stochastic.spaces import Nodes
+from frsg_mpi.storage.clock import Clock
+from frsg_mpi.storage.directory import survey
+from frsg_mpi.storage.files import writing
+from frsg_mpi.storage.format import SUMMARY, DamagedFileError
+from frsg_mpi.storage.snapshot import Header, Snapshot
+from frsg_mpi.storage.spaces import stored_values
+
+
+@dataclass(frozen=True)
+class Batch:
+    folder: Path
+    values: Array  # (nodes, inputs)
+    snapshots: dict[float, Path]  # by their time
+    clock: Clock  # of the last
+    summary: dict[str, Any]  # empty unless it is finished
+
+    @property
+    def last(self) -> Path:
+        return self.snapshots[max(self.snapshots)]
+
+
+def find_batch(folder: Path, header: Header, names: tuple[str, ...]) -> Batch | None:
+    """What an earlier run left. It counts as finished only if it has all that the case now asks for."""
+    entries, damaged = survey(folder)
+    if not entries:
+        return None
+    is_same = all(entries[-1].header.case[table] == header.case[table] for table in ("time", "output", "monitor"))
+    summary = _summary(folder)
+    is_finished = is_same and summary.get("status") == "finished" and not damaged
+    snapshots = {entry.clock.time: entry.path for entry in entries if entry.is_in_series}
+    try:
+        for path in snapshots.values() if is_finished else ():
+            Snapshot(path).verify()
+    except DamagedFileError:
+        is_finished = False
+    values = stored_values(Snapshot(entries[-1].path), names)
+    return Batch(folder, values, snapshots, entries[-1].clock, summary if is_finished else {})
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    try:
+        return json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+
+
+class BatchSolver:
+    """Collective within a group."""
+
+    def __init__(self, prepared: Prepared, part: Part, group: World, deadline: Deadline, progress: Progress) -> None:
+        self._prepared, self._part, self._group = prepared, part, group
+        self._deadline, self._progress = deadline, progress
+        self.header = header_of(prepared.problem, prepared.outline)
+        self._last_scheme: Discretisation | None = None
+
+    def solve(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Batch:
+        """From where an earlier run left it. A steady one starts from the nearest nodes that are solved."""
+        started, problem = monotonic(), self._prepared.problem
+        self._group.on_root(writing(folder)(lambda: folder.mkdir(parents=True, exist_ok=True)))
+        columns = {name: values[:, axis, None].copy() for axis, name in enumerate(problem.input_names)}
+        problem = problem.with_space(Nodes(problem.space.inputs, columns, np.full(len(values), 1 / len(values))))
+        archive = Archive(folder, problem, self._prepared.outline, self._group, Progress(True), self.header)
+        archive.find_earlier_run()
+        scheme, entry = archive.restore(lambda: self._scheme(archive))
+        stepper = stepper_for(self._prepared, scheme, entry)
+        if problem.case.time.steady and solved and not entry:
+            self._start_from_neighbours(stepper, values, solved)
+        archive.begin(self._part)
+        surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started)
+        march = assemble(stepper, archive, surroundings)
+        march.run()
+        summary = march.summary | {"warnings": archive.progress.warnings}
+        return Batch(folder, values, archive.series, march.clock, summary)
+
+    def _scheme(self, archive: Archive) -> Discretisation:
+        if like := self._last_scheme:
+            like.blocks = []  # only its kernels are needed
+        self._last_scheme = Discretisation(archive.problem, self._part, self._group, like=like)
+        return self._last_scheme
+
+    def _start_from_neighbours(self, stepper: Stepper[Discretisation], values: Array, solved: list[Batch]) -> None:
+        scheme, known = stepper.scheme, np.vstack([batch.values for batch in solved])
+        places = [(batch, piece) for batch in solved for piece in range(len(batch.values))]
+        laws = [item.distribution for item in scheme.problem.space.inputs]
+        spreads = [np.ptp(law.quantile(np.array([0.1, 0.9]))) or 1.0 for law in laws]
+        nearest = [places[(((known - own) / spreads) ** 2).sum(axis=1).argmin()] for own in values]
+        with self._group.together():
+            for blocks, rows in zip(scheme.blocks, self._part.rows, strict=True):
+                order, name = np.argsort(rows), f"moments/{blocks.element.shape.name}"
+                state, carried = blocks.read("state", order), scheme.layout.carried  # each keeps its own bottom
+                for piece, (batch, other) in enumerate(nearest if len(rows) else ()):
+                    state[:, piece, :carried] = Snapshot(batch.last).rows(name, rows[order])[:, other, :carried]
+                blocks.write("state", order, state)
+        start_near(stepper, nearest[0][0].clock)

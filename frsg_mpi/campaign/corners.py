@@ -1,0 +1,67 @@
+"""Trying a run with a rule for each element at the corners of its inputs' ranges.
+
+Its Gauss nodes leave out the ends, where the flow may do something else altogether. Then all nodes agree, and the
+estimate knows nothing of it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.campaign.merging import BatchFiles, merged_series
+from frsg_mpi.campaign.realizations import Realizations, key_of
+from frsg_mpi.ensembles.accuracy import reference_sizes
+from frsg_mpi.march.loop import Callback, March
+from frsg_mpi.reporting.progress import Progress
+from frsg_mpi.stochastic import trials
+from frsg_mpi.stochastic.between import Between
+from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
+
+# An event of 1% that is this many deviations away adds a tenth to the deviation: 0.01 × 4.6² = 1.1² − 1. For one of
+# 10%, which three Gauss nodes just miss, it is 1.5.
+SURPRISE = 1.0
+
+
+class SurpriseError(Exception):
+    """The result is given up for that of a campaign."""
+
+
+class TryCorners(Callback):
+    def __init__(self, realizations: Callable[[], Realizations], volume: float, progress: Progress) -> None:
+        self._make_realizations, self._volume, self._progress = realizations, volume, progress
+
+    def finish(self, march: March) -> None:
+        problem, realizations = march.scheme.problem, self._make_realizations()
+        rows = trials.corners(problem.whole_inputs, trials.BOUNDED_TAIL)
+        realizations.solve(rows, "corners")
+        march.seconds["stepping"] += realizations.seconds["stepping"]
+        for error in filter(None, (realizations.failures.get(key_of(row)) for row in rows)):
+            self._progress.warn(f"a corner of the inputs' ranges could not be solved, so an event may be missed: {error}")
+            break
+        solved = rows[[row in realizations for row in rows]]
+        if len(solved) and self._miss(march, realizations, solved) > SURPRISE:
+            raise SurpriseError
+
+    def _miss(self, march: March, realizations: Realizations, rows: Array) -> float:
+        """The largest, over the corners and the conserved variables, in their deviations."""
+        scheme, problem, names = march.scheme, march.scheme.problem, march.scheme.problem.equation.conserved
+        values = dict(zip(problem.input_names, rows.T, strict=True))
+        corners = Nodes(problem.space.inputs, {name: own[:, None] for name, own in values.items()}, np.ones(len(rows)))
+        true = merged_series(problem.with_space(corners), BatchFiles(scheme.part), realizations.places(rows))[-1]
+        if true.clock.time != march.clock.time:  # time.max_steps ended them elsewhere
+            return 0.0
+        sums, betweens = np.zeros((len(names), 1 + len(rows))), dict[RandomSpace, Between]()
+        for shape, cells in enumerate(scheme.cells):
+            for patch in scheme.patches(shape, np.arange(len(cells)), march.clock):
+                ensemble, space = patch.as_solved(patch.element.points), patch.setting.space
+                between = betweens.setdefault(space, Between(space, values))
+                others = true.patches(shape, patch.places, true.clock)
+                states = np.hstack([other.as_solved(patch.element.points).states for other in others])
+                weights = patch.cells.quadrature_weights(patch.element).ravel() / self._volume
+                for number, name in enumerate(names):
+                    misses = np.abs(states[number] - between(ensemble.samples(name)))
+                    sums[number] += weights @ np.column_stack([ensemble.std(name), misses])
+        sums = scheme.world.total(sums)
+        sizes = reference_sizes(sums[:, 0], np.array(march.stepper.ranges.scales))
+        return float((sums[:, 1:] / sizes[:, None]).max())

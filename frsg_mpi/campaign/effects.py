@@ -1,0 +1,46 @@
+"""What each node of a nested grid does to the statistics of one output, and what the trials say that it misses."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.stochastic.nested import NestedGrid
+
+CORNER_EXCESS = 3.0  # the square of an input at a corner, in variances: a product of two is that much too large there
+# A missed product a b adds its square to the variance. In exp(a + b), the terms a b² and a² b add twice as much again.
+WITH_NEXT_ORDER = 3.0
+
+
+class Effects(NamedTuple):
+    """Integrals over some points, so those of different points add up."""
+
+    deviation: Array  # with what the trials add
+    of_nodes: Array  # (2, nodes): by how much the mean and the deviation would change without each
+    unseen: Array  # what the trials add to the deviation
+    misses: Array  # (trials, trials): the products of the interpolant's misses, over the deviation
+
+
+def trial_scales(grid: NestedGrid) -> Array:
+    """With these factors, the squares of the misses of either kind of trial add up to a variance."""
+    corners, samples = len(grid.corners), len(grid.samples)
+    return np.repeat([1 / (CORNER_EXCESS * max(corners, 1) ** 0.5), 1 / max(samples, 1) ** 0.5], [corners, samples])
+
+
+def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
+    """Of samples (points, nodes and trials). A point that is not finite everywhere has no statistics, and no say."""
+    is_finite = np.isfinite(samples).all(axis=1)
+    samples, weights = samples[is_finite] - samples[is_finite, :1], weights[is_finite]
+    surpluses = grid.surpluses(samples)
+    shared = surpluses * (surpluses @ grid.covariance)
+    variance = np.maximum(shared.sum(axis=1, keepdims=True), 0.0)
+    without = np.maximum(variance - 2 * shared + surpluses**2 * grid.covariance.diagonal(), 0.0)
+    on_mean = weights @ np.abs(surpluses) * np.abs(grid.means)
+    on_deviation = weights @ np.abs(np.sqrt(without) - np.sqrt(variance))
+
+    misses = grid.misses(samples, surpluses) * trial_scales(grid)
+    at_corners, at_samples = (part.sum(axis=1) for part in np.split(misses**2, [len(grid.corners)], axis=1))
+    seen = np.sqrt(variance[:, 0])
+    whole = np.sqrt(variance[:, 0] + WITH_NEXT_ORDER * np.maximum(at_corners, at_samples))
+    products = misses.T * (weights / np.maximum(whole, 1e-150)) @ misses
+    return Effects(weights @ whole, np.array([on_mean, on_deviation]), weights @ (whole - seen), products)

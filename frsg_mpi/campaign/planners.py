@@ -1,0 +1,108 @@
+"""Which nodes a campaign solves, round by round."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.campaign.effects import Effects, effects
+from frsg_mpi.campaign.outputs import Outputs, Sums
+from frsg_mpi.campaign.refinement import Refinement
+from frsg_mpi.config.schema import Stochastic
+from frsg_mpi.stochastic.nested import NestedGrid
+from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
+from frsg_mpi.stochastic.statistics import standard_error
+
+
+class Planner:
+    """This one has fixed nodes: a single round, and no estimate."""
+
+    has_estimate = False
+    cure = ""  # for an error that stays above the tolerance
+
+    def __init__(self, space: RandomSpace) -> None:
+        self.space = space
+
+    def measure(self, samples: Array, weights: Array) -> Sums:
+        """What `errors` needs of some points of one output."""
+        return []
+
+    def errors(self, outputs: Outputs) -> dict[str, float]:
+        return {}
+
+    def grow(self) -> bool:
+        """After `errors`: take the next round's space. Returns whether there is one."""
+        return False
+
+    def spare_nodes(self) -> list[Array]:
+        """The inputs' values at nodes that a later round is likely to want."""
+        return []
+
+    def do_without(self, has_failed: Callable[[Array], bool]) -> None:
+        """Leave out those of the failed nodes on which no answer rests."""
+
+
+class GridPlanner(Planner):
+    has_estimate = True
+    space: NestedGrid
+
+    def __init__(self, space: NestedGrid, tolerance: float, most_nodes: int) -> None:
+        self.space, self._tolerance, self._most_nodes = space, tolerance, most_nodes
+        self._refinement: Refinement | None = None
+        self.cure = "Raise stochastic.max_nodes and add --resume, or put the tolerance on a few numbers with "
+        self.cure += "stochastic.quantities"
+        if len(space.inputs) > 1:
+            self.cure += '. Where the flow jumps with several inputs at once, method = "quasi-monte-carlo" does better'
+
+    def measure(self, samples: Array, weights: Array) -> Sums:
+        return effects(self.space, samples, weights)
+
+    def errors(self, outputs: Outputs) -> dict[str, float]:
+        measured = {name: Effects(*sums) for name, sums in outputs.sums.items()}
+        self._refinement = Refinement(self.space, measured, outputs.sizes)
+        return self._refinement.errors
+
+    def grow(self) -> bool:
+        assert self._refinement
+        grid = self._refinement.next_grid(self._most_nodes, self._tolerance)
+        has_grown = grid.pieces > self.space.pieces
+        self.space = grid if has_grown else self.space
+        return has_grown
+
+    def spare_nodes(self) -> list[Array]:
+        indices = self._refinement.promising() if self._refinement else [child for *_, child in self.space.frontier]
+        columns = np.array(indices, dtype=int).reshape(-1, len(self.space.inputs)).T
+        return list(np.column_stack([own.values(row) for own, row in zip(self.space.hierarchies, columns, strict=True)]))
+
+    def do_without(self, has_failed: Callable[[Array], bool]) -> None:
+        grid = self.space
+        corners = grid.corners[[not has_failed(row) for row in grid.corners]]
+        self.space = NestedGrid(grid.inputs, grid.grid, corners, grid.samples)
+
+
+class SamplePlanner(Planner):
+    """It doubles the samples, and the new ones continue the sequences of the old."""
+
+    has_estimate = True
+    cure = "Raise stochastic.max_nodes and add --resume, or raise the tolerance"
+    space: Sampling
+
+    def __init__(self, space: Sampling, settings: Stochastic, most_nodes: int) -> None:
+        self.space, self._settings, self._most_nodes = space, settings, most_nodes
+
+    def measure(self, samples: Array, weights: Array) -> Sums:
+        """The deviation, and the standard errors of the mean and of the deviation."""
+        is_finite = np.isfinite(samples).all(axis=1)
+        samples, weights = samples[is_finite], weights[is_finite]
+        spread, deviation = samples - self.space.mean(samples)[:, None], np.sqrt(self.space.variance(samples))
+        of_deviation = standard_error(self.space, spread**2) / np.maximum(2 * deviation, 1e-150)
+        return [weights @ deviation, weights @ standard_error(self.space, spread), weights @ of_deviation]
+
+    def errors(self, outputs: Outputs) -> dict[str, float]:
+        return {name: float(max(sums[1:])) / outputs.sizes[name] for name, sums in outputs.sums.items()}
+
+    def grow(self) -> bool:
+        count, settings = 2 * self.space.pieces, self._settings
+        if count <= self._most_nodes:
+            self.space = Sampling(self.space.inputs, count, settings.seed, settings.method == "quasi-monte-carlo")
+        return count <= self._most_nodes

@@ -1,0 +1,157 @@
+"""The nodes that a run has solved, and solving more. No node is solved twice."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+
+from frsg_mpi.march.watching import Show
+from frsg_mpi.arrays import Array
+from frsg_mpi.campaign.batches import Batch, BatchSolver, find_batch
+from frsg_mpi.campaign.groups import Groups
+from frsg_mpi.errors import BreakdownError, InputError, RunEndedError
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.reporting.progress import Progress
+from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.storage.directory import batch_folder, batch_folders, remove_batch
+from frsg_mpi.storage.files import writing
+
+Key = tuple[str, ...]
+Place = tuple[Batch, int]  # of a node: its batch, and its piece in that
+
+
+def rows_of(space: RandomSpace) -> Array:
+    """(nodes, inputs)"""
+    return np.column_stack(list(space.flat_values.values()))
+
+
+def key_of(row: Array) -> Key:
+    """Another machine may round a node's values otherwise."""
+    return tuple(f"{value:.11g}" for value in row.tolist())
+
+
+@dataclass(frozen=True)
+class Failure:
+    values: Array  # (inputs)
+    error: RunEndedError
+
+
+Task = tuple[Path, Array]
+Outcome = Batch | Failure | None  # none if the batch failed, and it is not known which of its nodes did
+
+
+class Realizations:
+    """Collective over all groups."""
+
+    def __init__(
+        self, problem: Problem, solver: BatchSolver, groups: Groups, size: int, directory: Path, progress: Progress
+    ) -> None:
+        """`size` is that of a batch."""
+        self._problem, self._solver, self.groups, self._size = problem, solver, groups, size
+        self._directory, self._progress = directory, progress
+        self.done: list[Batch] = []
+        self.failures: dict[Key, RunEndedError] = {}
+        self.seconds: Counter[str] = Counter()  # of all groups since this start, over their number
+        self.seconds_each = 0.0  # that a node of the last round took, on the wall clock
+        self._places: dict[Key, Place] = {}
+        self._begun: list[Batch] = []
+        self._find_earlier()
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __contains__(self, row: Array) -> bool:
+        return key_of(row) in self._places
+
+    def places(self, rows: Array) -> list[Place]:
+        return [self._places[key_of(row)] for row in rows]
+
+    def _find_earlier(self) -> None:
+        world, names = self.groups.world, self._problem.input_names
+        folders = world.on_root(lambda: batch_folders(self._directory))
+        self._numbers = count(int(folders[-1].name) + 1 if folders else 0)
+        with world.together():
+            own = [find_batch(folder, self._solver.header, names) for folder in folders[world.rank :: world.size]]
+        found = [batch for batches in world.gather_all(own) for batch in batches if batch]
+        for batch in sorted(found, key=lambda batch: batch.folder):
+            if batch.summary:
+                self._register(batch)
+            else:
+                self._begun.append(batch)
+
+    @property
+    def begun_rows(self) -> list[Array]:
+        """Of all nodes that an earlier run began, finished or not."""
+        return [row for batch in (*self.done, *self._begun) for row in batch.values]
+
+    def _register(self, batch: Batch) -> None:
+        self.done.append(batch)
+        self._places |= {key_of(row): (batch, piece) for piece, row in enumerate(batch.values)}
+
+    def solve(self, rows: Array, label: str, spare: Sequence[Array] = ()) -> None:
+        """Groups that would be idle solve spare nodes. A node that breaks down goes into `failures`."""
+        tasks, started, before = self._tasks(rows), monotonic(), len(self)
+        if self._size == 1:  # otherwise a node's company, and so its steps, would depend on the groups
+            wanted = set(map(key_of, rows))
+            unknown = [row for row in spare if key_of(row) not in wanted and self._is_new(row)]
+            tasks += [self._task(row[None]) for row in unknown[: -len(tasks) % self.groups.count]]
+        while tasks:
+            outcomes = self._share(tasks, label)
+            failed = [values for (_, values), outcome in zip(tasks, outcomes, strict=True) if outcome is None]
+            tasks = [self._task(half) for values in failed for half in np.array_split(values, 2)]
+        if len(self) > before:
+            self.seconds_each = (monotonic() - started) / (len(self) - before)
+
+    def _is_new(self, row: Array) -> bool:
+        key = key_of(row)
+        return not (key in self._places or key in self.failures or key in self._begun_keys)
+
+    def _task(self, values: Array) -> Task:
+        return batch_folder(self._directory, next(self._numbers)), values
+
+    def _tasks(self, rows: Array) -> list[Task]:
+        """The rows are cut into batches before those that are known are left out, so a resumed run makes the same."""
+        wanted = {key_of(row): row for row in rows}
+        self._begun_keys = {key_of(row) for batch in self._begun for row in batch.values}
+        resumed = [batch for batch in self._begun if not wanted.keys().isdisjoint(map(key_of, batch.values))]
+        self._begun = [batch for batch in self._begun if all(batch is not other for other in resumed)]
+        distinct = list(wanted.values())
+        batches = (distinct[start : start + self._size] for start in range(0, len(distinct), self._size))
+        missing = ([row for row in batch if self._is_new(row)] for batch in batches)
+        fresh = [self._task(np.array(batch)) for batch in missing if batch]
+        return [*((batch.folder, batch.values) for batch in resumed), *fresh]
+
+    def _share(self, tasks: list[Task], label: str) -> list[Outcome]:
+        solved = list(self.done)
+
+        def work(number: int) -> Outcome:
+            def show(share: float, status: str) -> None:
+                done = min(1.0, (number + share * self.groups.count) / len(tasks))
+                self._progress.show(done, f"{label}, batch {number + 1} of {len(tasks)}: {status}")
+
+            outcome = self._attempt(*tasks[number], solved, show)
+            if isinstance(outcome, Batch):
+                solved.append(outcome)
+            return outcome
+
+        outcomes = self.groups.share(range(len(tasks)), work, self._directory)
+        for outcome in outcomes:
+            if isinstance(outcome, Batch):
+                self._register(outcome)
+                self.seconds.update({name: spent / self.groups.count for name, spent in outcome.summary["seconds"].items()})
+            elif outcome:
+                self.failures[key_of(outcome.values)] = outcome.error
+        return outcomes
+
+    def _attempt(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Outcome:
+        try:
+            return self._solver.solve(folder, values, solved, show)
+        except (BreakdownError, InputError) as error:
+            if len(values) == 1:
+                return Failure(values[0], error)
+        self.groups.own.on_root(writing(folder)(lambda: remove_batch(folder)))
+        return None

@@ -1,0 +1,131 @@
+"""The error of a nested grid, and the nodes that would lower it most.
+
+The error is what the nodes that are still missing would change. A node's children are expected to change the
+statistics less than it did, by the factor by which it changed them less than its parent. That sees only along inputs
+that a node has already moved in; what inputs do together beyond that is left to the trials.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.campaign.effects import Effects, trial_scales
+from frsg_mpi.stochastic import trials
+from frsg_mpi.stochastic.hierarchy import Hierarchy, parent_of
+from frsg_mpi.stochastic.inputs import RandomInput
+from frsg_mpi.stochastic.nested import Index, NestedGrid, median_and_ends, moved, parents, with_ancestors
+
+FEW_INPUTS = 4  # up to here each begins with five nodes, since three take any odd function for a straight line
+FEW_VALUES = 12  # of a discrete input, which are then all solved
+NODES_PER_SAMPLE = 8  # and the least number of samples
+TELLING_SAMPLES = 32
+FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved
+BULK = 0.7  # Dörfler's marking: a round takes the nodes that hold this share of the error
+MOST_GROWTH = 0.5  # of a grid in one round
+LEAST_GROWTH = 4  # nodes
+DIGITS = 6  # of an error that count in a choice, so that the order of a sum over ranks does not
+
+
+def first_grid(inputs: Sequence[RandomInput], most_nodes: int) -> NestedGrid:
+    """As much of it as fits. The median and the ends of each input always do."""
+    hierarchies, centre = [Hierarchy(item.distribution) for item in inputs], (0,) * len(inputs)
+    ends = [[0, *own.descendants(2)] for own in hierarchies]
+    nodes = median_and_ends(inputs)
+    wanted = list(product(*ends)) if len(inputs) == 2 else []
+    for axis, own in enumerate(hierarchies):
+        has_few_values = own.atoms is not None and len(own.atoms) <= FEW_VALUES
+        generations = FEW_VALUES if has_few_values else 3 if len(inputs) <= FEW_INPUTS else 2
+        wanted += [moved(centre, axis, number) for number in own.descendants(generations)]
+    corners = trials.corners(inputs)[: max(0, most_nodes - len(nodes)) * (len(inputs) > 2)]
+    return _within(inputs, with_ancestors(nodes, wanted), len(nodes), corners, 0, most_nodes)
+
+
+def _within(
+    inputs: Sequence[RandomInput], nodes: list[Index], kept: int, corners: Array, samples: int, most_nodes: int
+) -> NestedGrid:
+    """With at least `kept` of the nodes and `samples` samples."""
+    room = most_nodes - len(corners)
+    wanted = NODES_PER_SAMPLE * max(1, min(len(nodes), room) // NODES_PER_SAMPLE**2) * (len(inputs) > 1)
+    samples = max(samples, min(wanted, room - kept))
+    return NestedGrid(inputs, nodes[: max(kept, room - samples)], corners, trials.samples(inputs, samples))
+
+
+def _rounded(values: Array) -> Array:
+    fractions, exponents = np.frexp(np.where(values > 1e-12, values, 0.0))
+    return np.ldexp(fractions.round(DIGITS), exponents)
+
+
+class Refinement:
+    """`sizes` are what each output's error is measured against."""
+
+    def __init__(self, grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float]) -> None:
+        self._grid, self._rows = grid, {index: row for row, index in enumerate(grid.grid)}
+        self._effects = _rounded(np.array([own.of_nodes.max(axis=0) / sizes[name] for name, own in outputs.items()]).T)
+        self._unseen = _rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
+        self._misses = np.sum([own.misses / sizes[name] for name, own in outputs.items()], axis=0)
+        self._expected: dict[Index, Array] = {}
+        for index, axis, child in grid.frontier:
+            self._expect(index, axis, child)
+        expected = np.array([0 * self._unseen, *self._expected.values()])
+        self._foreseen = expected.sum(axis=0)
+        # Many changes cancel in part. That they do not add up is known only from enough samples.
+        foreseen = np.linalg.norm(expected, axis=0) if len(grid.samples) >= TELLING_SAMPLES else self._foreseen
+        self.errors = dict(zip(outputs, (foreseen + self._unseen).tolist(), strict=True))
+
+    def _expect(self, index: Index, axis: int, child: Index) -> None:
+        effect = self._effects[self._rows[index]]
+        before = self._effects[self._rows[moved(index, axis, parent_of(index[axis]))]]
+        decay = (effect / np.maximum(before, 1e-300)).clip(FASTEST_DECAY, 1.0)
+        expected = effect * decay * self._grid.hierarchies[axis].share_of_parent(child[axis])
+        self._expected[child] = np.maximum(expected, self._expected.get(child, 0.0))
+
+    def promising(self) -> list[Index]:
+        """The missing nodes that are expected to change anything, the most first."""
+        worth = {index: float(expected.max()) for index, expected in self._expected.items()}
+        return sorted((index for index in worth if worth[index]), key=lambda index: -worth[index])
+
+    def next_grid(self, most_nodes: int, tolerance: float) -> NestedGrid:
+        """Near the tolerance, it grows by less."""
+        grid, excess = self._grid, 1 - tolerance / max(self.errors.values())
+        most = max(LEAST_GROWTH, round(MOST_GROWTH * excess * grid.size))
+        foreseen, unseen = self._foreseen.max(), self._unseen.max()
+        for_trials = round(most * unseen / (foreseen + unseen) / 2)
+        wanted = self._bulk()[: most - for_trials] + self._toward_misses()[:for_trials]
+        nodes = with_ancestors(grid.grid, wanted)
+        return _within(grid.inputs, nodes, grid.size, grid.corners, len(grid.samples), most_nodes)
+
+    def _bulk(self) -> list[Index]:
+        """For each output that errs nearly as much as the worst."""
+        ordered = self.promising()
+        if not ordered:
+            return []
+        expected = np.array([self._expected[index] for index in ordered])
+        left = self._foreseen - np.cumsum(expected, axis=0)
+        is_enough = left.max(axis=1) <= (1 - BULK) * self._foreseen.max()
+        return ordered[: int(is_enough.argmax()) + 1]
+
+    def _toward_misses(self) -> list[Index]:
+        """The nodes next to the grid whose functions look most like the misses, with more say for inputs that matter."""
+        grid, candidates = self._grid, self._next_to_grid()
+        if not candidates or not self._unseen.any():
+            return []
+        numbers = np.array(candidates)
+        shapes = grid.basis_at(grid.trial_values, numbers) * trial_scales(grid)
+        likeness = (shapes @ self._misses * shapes).sum(axis=1) / np.maximum((shapes**2).sum(axis=1), 1e-300)
+        of_inputs = np.array([self._effects[column > 0].max(initial=0.0) for column in grid.numbers.T])
+        say = np.where(numbers > 0, np.sqrt(np.minimum(of_inputs + self._unseen.max(), 1.0)), 1.0).prod(axis=1)
+        worth = _rounded(likeness * say)
+        return [candidates[place] for place in np.argsort(-worth, kind="stable") if worth[place]]
+
+    def _next_to_grid(self) -> list[Index]:
+        """The missing nodes that have all their parents."""
+        children = (
+            moved(index, axis, number)
+            for index in self._grid.grid
+            for axis, hierarchy in enumerate(self._grid.hierarchies)
+            for number in hierarchy.children(index[axis])
+        )
+        missing = dict.fromkeys(child for child in children if child not in self._rows)
+        return [child for child in missing if all(parent in self._rows for parent in parents(child))]

@@ -1,0 +1,1 @@
+"""One loop that takes steps, and the callbacks that do all else."""

@@ -1,0 +1,83 @@
+"""What all runs of one command share: its options, its ranks, its time limit and its screen."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from math import inf
+from os import PathLike
+from pathlib import Path
+from time import monotonic
+
+from threadpoolctl import threadpool_limits
+
+from frsg_mpi.config.schema import Case
+from frsg_mpi.errors import InputError, located
+from frsg_mpi.march.stopping import Deadline, catching_signals, parse_duration, seconds_left_in_job
+from frsg_mpi.parallel.failure import ending_all_ranks
+from frsg_mpi.parallel.world import World, connect
+from frsg_mpi.preparation.prepare import CaseSource, OwnEquation, case_path, prepare, read_case
+from frsg_mpi.reporting.closing import report_end
+from frsg_mpi.reporting.progress import Progress
+from frsg_mpi.results.result import Result, load
+from frsg_mpi.simulation.claim import Claim
+from frsg_mpi.simulation.earlier import as_it_began
+from frsg_mpi.simulation.ways import Job
+
+
+@dataclass(frozen=True)
+class Options:
+    output: str | PathLike[str] | None = None
+    settings: Iterable[str] = ()
+    preset: str | None = None
+    equation: OwnEquation = None
+    resume: bool = False
+    overwrite: bool = False
+    wall_time: float | str | None = None
+    quiet: bool = False
+    groups: int | None = None
+
+    def check(self, ranks: int) -> None:
+        if self.resume and self.overwrite:
+            raise InputError("--resume continues results and --overwrite replaces them; give one of the two")
+        if self.groups is not None and self.groups not in range(1, ranks + 1):
+            raise InputError(f"--groups {self.groups}: give a number from 1 to that of the ranks, which is {ranks}")
+
+
+@dataclass(frozen=True)
+class Launch:
+    path: Path  # of the case file
+    directory: Path
+    options: Options
+    world: World
+    deadline: Deadline
+
+    def progress(self) -> Progress:
+        return Progress(is_silent=self.options.quiet or not self.world.is_root)
+
+    def solve(self, case: Case, directory: Path) -> Result:
+        """One run. Collective."""
+        started, options, world = monotonic(), self.options, self.world
+        with closing(self.progress()) as progress:
+            with closing(Claim(directory, world, progress, options.resume, options.overwrite)) as claim:
+                claim.take(create=False)
+                with located(self.path):
+                    case, earlier = as_it_began(case, directory, world) if options.resume else (case, None)
+                    prepared = prepare(case, self.path.parent, options.equation, world, world.size, earlier)
+                    summary = Job(prepared, claim, self.deadline, started, options.groups).solve()
+            with world.together():
+                result = load(directory, equation=options.equation)
+                report_end(prepared.problem, summary, result, directory, self.path, progress)
+        return result
+
+
+@contextmanager
+def launched(source: CaseSource, options: Options) -> Iterator[tuple[Case, Launch]]:
+    started, world, path = monotonic(), connect(), case_path(source)
+    options.check(world.size)
+    wall_seconds = inf if options.wall_time is None else parse_duration(options.wall_time)
+    settings = [options.settings] if isinstance(options.settings, str) else options.settings
+    with catching_signals(), ending_all_ranks(world), threadpool_limits(1):
+        with located(path):
+            case = read_case(source, world, options.preset, settings)
+        deadline = Deadline(started, wall_seconds, world.on_root(seconds_left_in_job))
+        yield case, Launch(path, Path(options.output or case.output.directory or f"{path.stem}.out"), options, world, deadline)

@@ -1,0 +1,180 @@
+"""The three ways to solve a case: one march, a march with a rule for each element, and a campaign."""
+
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import Any
+
+from frsg_mpi.adaptive.balance import Balancer
+from frsg_mpi.adaptive.scheme import AdaptiveScheme
+from frsg_mpi.adaptive.stepper import AdaptiveStepper
+from frsg_mpi.campaign.batches import BatchSolver
+from frsg_mpi.campaign.corners import SurpriseError, TryCorners
+from frsg_mpi.campaign.groups import Groups
+from frsg_mpi.campaign.planners import GridPlanner, Planner, SamplePlanner
+from frsg_mpi.campaign.realizations import Realizations
+from frsg_mpi.campaign.refinement import first_grid
+from frsg_mpi.campaign.rounds import Campaign
+from frsg_mpi.campaign.sizing import batch_size, most_nodes, needs_campaign, sharing
+from frsg_mpi.config.schema import BY_TOLERANCE
+from frsg_mpi.march.archive import Archive, header_of
+from frsg_mpi.march.assembly import Surroundings, assemble
+from frsg_mpi.march.rules import BeginAgainError
+from frsg_mpi.march.starting import stepper_for
+from frsg_mpi.march.stopping import Deadline
+from frsg_mpi.mesh.parts import Part
+from frsg_mpi.preparation.prepare import Prepared
+from frsg_mpi.problem.domain import distribute, distribute_in_file_order
+from frsg_mpi.reporting import advice
+from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, describe_ranks
+from frsg_mpi.simd.scalar import first_calls
+from frsg_mpi.simulation.claim import Claim
+from frsg_mpi.solver.discretisation import Discretisation
+from frsg_mpi.stochastic.nested import NestedGrid
+from frsg_mpi.stochastic.spaces import Collocation, Sampling
+from frsg_mpi.stochastic.sparse import SparseGrid
+from frsg_mpi.storage.clock import Clock
+from frsg_mpi.storage.directory import Entry, batch_folders, remove_batches
+from frsg_mpi.storage.files import writing
+
+Summary = dict[str, Any]
+FORMER_METHOD = "this run began with a method that is gone, so it goes on with the {} that it has, and adds none"
+
+
+@dataclass
+class Job:
+    """Collective. Everything that can refuse the case comes before the directory is touched."""
+
+    prepared: Prepared
+    claim: Claim
+    deadline: Deadline
+    started: float
+    groups: int | None  # as the user asked
+
+    def solve(self) -> Summary:
+        prepared, claim = self.prepared, self.claim
+        header = header_of(prepared.problem, prepared.outline)
+        archive = Archive(claim.directory, prepared.problem, prepared.outline, claim.world, claim.progress, header)
+        if claim.resumes:
+            archive.find_earlier_run()
+            prepared.problem = archive.problem
+        if prepared.problem.has_local_rules:
+            return self._with_local_rules(archive)
+        return self._campaign(archive) if self._takes_campaign(archive) else self._march(archive)
+
+    def _takes_campaign(self, archive: Archive) -> bool:
+        """A run that is resumed goes on in the way in which it began."""
+        problem, claim = self.prepared.problem, self.claim
+        if not archive.has_earlier_run:
+            return needs_campaign(self.prepared)
+        if problem.case.stochastic.has_tolerance:
+            return not isinstance(problem.space, Collocation)
+        return claim.world.on_root(lambda: bool(batch_folders(claim.directory)))
+
+    def _begin(self, ranks: str, entry: Entry | None = None) -> None:
+        problem, findings, claim, progress = self.prepared.problem, self.prepared.findings, self.claim, self.claim.progress
+        claim.take(create=True)
+        if not claim.resumes:
+            claim.world.on_root(writing(claim.directory)(lambda: remove_batches(claim.directory)))
+        progress.say(f"{problem.equation.name} on {describe_cells(self.prepared.outline)}; {describe_method(problem)}")
+        progress.say(ranks + (f"; resuming from {entry.path.name}" if entry else ""))
+        for note in (*advice.notes(problem), *findings.notes):
+            progress.say(note)
+        for warning in (*advice.doubtful_settings(problem), *findings.warnings):
+            progress.warn(warning)
+
+    def _surroundings(self, partitioner: str) -> Surroundings:
+        progress = self.claim.progress
+        if (self.groups or 1) > 1:
+            progress.warn(f"--groups has no effect: {advice.why_one_group(self.prepared.problem)}")
+        facts = {"partitioner": partitioner}
+        return Surroundings(self.deadline, progress, progress.show, monotonic() - self.started, facts)
+
+    def _march(self, archive: Archive) -> Summary:
+        prepared, problem, world = self.prepared, self.prepared.problem, self.claim.world
+        part, partitioner = distribute(prepared.domain, world)
+        prepared.domain = None  # frees the whole mesh
+        scheme, entry = archive.restore(lambda: Discretisation(problem, part, world))
+        stepper = stepper_for(prepared, scheme, entry)
+        self._begin(describe_ranks(world.size, partitioner), entry)
+        if problem.case.stochastic.method in BY_TOLERANCE:
+            self.claim.progress.warn(FORMER_METHOD.format(counted(problem.space.pieces, "node")))
+        surroundings = self._surroundings(partitioner)
+        archive.begin(part)
+        march = assemble(stepper, archive, surroundings)
+        march.run()
+        return march.summary
+
+    def _with_local_rules(self, archive: Archive) -> Summary:
+        prepared, world = self.prepared, self.claim.world
+        part, partitioner = distribute(prepared.domain, world, is_adaptive=True)
+        stepper, entry = self._adaptive_stepper(archive, part)
+        self._begin(describe_ranks(world.size, partitioner), entry)
+        corners = TryCorners(self._corner_realizations, prepared.outline.volume, self.claim.progress)
+        surroundings = replace(self._surroundings(partitioner), checks=[corners])
+        archive.begin(stepper.scheme.part)
+        seconds = {"stepping": 0.0, "output": 0.0}
+        while True:
+            march = assemble(stepper, archive, surroundings)
+            march.seconds = seconds  # of all attempts
+            try:
+                march.run()
+            except BeginAgainError as again:
+                stepper = again.stepper
+                archive.start_afresh(stepper.scheme.part)
+            except SurpriseError:
+                break
+            else:
+                return march.summary
+        del march, stepper
+        self.claim.progress.say("near the ends of the inputs' ranges the flow is another, so whole realizations follow")
+        prepared.problem.has_local_rules = False
+        return self._campaign(archive, has_begun=True)
+
+    def _adaptive_stepper(self, archive: Archive, part: Part) -> tuple[AdaptiveStepper, Entry | None]:
+        prepared, problem, world, known_loops = self.prepared, self.prepared.problem, self.claim.world, len(first_calls)
+        scheme, entry = archive.restore(lambda: AdaptiveScheme(problem, part, world))
+        clock, balancer = entry.clock if entry else Clock(), Balancer(prepared.domain)
+        stepper = AdaptiveStepper(scheme, prepared.findings, clock, balancer, prepared.most_pieces)
+        stepper.warm_up()
+        scheme.seconds_compiling += sum(first_calls[known_loops:])
+        if entry and entry.header.case["time"].get("cfl") != problem.case.time.cfl:
+            stepper.measure()
+        return stepper, entry
+
+    def _corner_realizations(self) -> Realizations:
+        world = self.claim.world
+        return self._realizations(Groups(world, 1), distribute(self.prepared.domain, world)[0])
+
+    def _realizations(self, groups: Groups, part: Part) -> Realizations:
+        prepared, claim = self.prepared, self.claim
+        solver = BatchSolver(prepared, part, groups.own, self.deadline, claim.progress)
+        return Realizations(prepared.problem, solver, groups, batch_size(prepared), claim.directory, claim.progress)
+
+    def _campaign(self, archive: Archive, has_begun: bool = False) -> Summary:
+        prepared, world = self.prepared, self.claim.world
+        ranks_here = max(world.gather_all(world.node.size))
+        shared = world.on_root(lambda: sharing(prepared, world.size, ranks_here, self.groups))
+        groups, planner = Groups(world, shared.groups), self._planner(archive.has_earlier_run)
+        for_merging = distribute_in_file_order(prepared.domain, world) if groups.count > 1 else None
+        domain = world.split(groups.own.is_root).broadcast(prepared.domain) if groups.count > 1 else prepared.domain
+        part, partitioner = distribute(domain, groups.own)
+        prepared.domain = domain = None
+        if not has_begun:
+            self._begin(f"{counted(world.size, 'rank')}: {shared.describe()}")
+        if isinstance(planner.space, SparseGrid):
+            self.claim.progress.warn(FORMER_METHOD.format(counted(planner.space.pieces, "node")))
+        archive.begin(for_merging or part)
+        campaign = Campaign(planner, self._realizations(groups, part), archive, for_merging or part, {"partitioner": partitioner})
+        campaign.run(monotonic() - self.started)
+        return campaign.summary
+
+    def _planner(self, is_resumed: bool) -> Planner:
+        problem = self.prepared.problem
+        space, settings = problem.space, problem.case.stochastic
+        if not settings.has_tolerance or isinstance(space, SparseGrid):
+            return Planner(space)
+        if isinstance(space, Sampling):
+            return SamplePlanner(space, settings, most_nodes(problem))
+        if not (isinstance(space, NestedGrid) and is_resumed):
+            space = first_grid(problem.whole_inputs, most_nodes(problem))
+        return GridPlanner(space, settings.tolerance, most_nodes(problem))

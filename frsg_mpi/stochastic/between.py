@@ -1,0 +1,67 @@
+"""Values between the nodes that are not impossible.
+
+Where the solution jumps or bends sharply with an input, a polynomial rings. So the interpolant is believed beyond what
+the nodes around it show only if it goes there by clearly more than its own error, as at a smooth peak or in a tail.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from frsg_mpi.arrays import Array, batches
+from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
+from frsg_mpi.stochastic.statistics import equally_likely_values
+
+BELIEVED = 2.0  # times the doubt: an excess fades in from here to one more
+BAND = (0.05, 0.95)
+BAND_RESOLUTION = 2**9
+
+
+class Between:
+    """For n values of the inputs."""
+
+    def __init__(self, space: RandomSpace, values: dict[str, Array]) -> None:
+        self.space, self.values = space, values
+        count = len(next(iter(values.values())))
+        each = len(space.weights) * len(values)
+        parts = [{name: row[batch] for name, row in values.items()} for batch in batches(count, each, 10**7)]
+        self._parts = parts or [values]
+
+    @cached_property
+    def _around(self) -> Array:
+        return np.hstack([self.space.nodes_around(part) for part in self._parts])
+
+    @property
+    def nearest(self) -> Array:
+        return self._around[0]
+
+    def __call__(self, samples: Array) -> Array:
+        """From (points, pieces × nodes) to (points, n)."""
+        return self.bounded(np.hstack([self.space.interpolate(samples, part) for part in self._parts]), samples)
+
+    def bounded(self, guesses: Array, samples: Array) -> Array:
+        """Guesses (points, n) from any interpolant of the samples."""
+        low = high = nearest = samples[:, self.nearest]
+        for nodes in self._around[1:]:
+            low, high = np.minimum(low, samples[:, nodes]), np.maximum(high, samples[:, nodes])
+        doubt = np.hstack([self.space.doubt(samples, part) for part in self._parts])
+        inside = guesses.clip(low, high)
+        excess = guesses - inside
+        belief = (np.abs(excess) / np.maximum(doubt, 1e-150) - BELIEVED).clip(0.0, 1.0)
+        holds_jump = (2 * doubt > high - low) & (belief == 0)  # then nothing in between is known to occur
+        return np.where(holds_jump, nearest, np.where(belief < 1, inside + belief * excess, guesses))
+
+
+@lru_cache(maxsize=16)
+def evenly_between(space: RandomSpace, count: int) -> Between:
+    return Between(space, equally_likely_values(space, count))
+
+
+def band(space: RandomSpace, samples: Array) -> dict[str, Array]:
+    """The quantiles that show the spread of samples (points, pieces × nodes); none if nothing is uncertain."""
+    if not space.inputs:
+        return {}
+    is_direct = isinstance(space, Sampling) or len(space.weights) == 1
+    values = samples if is_direct else evenly_between(space, BAND_RESOLUTION)(samples)
+    quantiles = np.quantile(values, BAND, axis=1, method="hazen")
+    return {f"quantile_{probability:g}": row for probability, row in zip(BAND, quantiles, strict=True)}

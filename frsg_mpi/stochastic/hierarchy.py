@@ -1,0 +1,166 @@
+"""The nested nodes along one input, each with its function of the hierarchical basis (Bungartz and Griebel, 2004).
+
+The first three nodes are the median and the two ends, and carry one parabola. Every further node halves a gap, or
+reaches further into a tail. Its function is a polynomial on that gap alone, so a jump disturbs only its surroundings.
+"""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.stochastic.distributions import DEEPEST, Distribution, probability_of_score
+from frsg_mpi.stochastic.weighted import Discrete
+
+DEGREE = 4
+END_SCORE = 2.576  # 0.5% lies beyond each end, so an event of 1% in a tail holds one
+MOST_CHILDREN = 4  # child k of the node n has the number 4 n + k + 1
+HIGHEST_NUMBER = 2**50  # a gap is halved about 25 times at most
+PANEL_POINTS = 8  # of Gauss's rule, on panels of at most half a normal score
+
+
+@dataclass(frozen=True)
+class Node:
+    number: int
+    place: float  # in the distribution's standard variable
+    roots: tuple[float, ...] = ()
+    low: float = -inf
+    high: float = inf
+
+    @property
+    def is_global(self) -> bool:
+        return (self.low, self.high) == (-inf, inf)
+
+    @property
+    def is_in_tail(self) -> bool:
+        return (self.low == -inf) != (self.high == inf)
+
+    def __call__(self, standard: Array) -> Array:
+        values = ((standard > self.low) & (standard < self.high)).astype(float)
+        for root in self.roots:
+            values *= (standard - root) / (self.place - root)
+        return values
+
+
+def parent_of(number: int) -> int:
+    return (number - 1) // MOST_CHILDREN
+
+
+class Hierarchy:
+    """A tree that is made as far as it is asked for. The nodes of a discrete law are among its values."""
+
+    def __init__(self, law: Distribution) -> None:
+        self.law = law
+        self.atoms = law.standard(law.measure[0]) if isinstance(law, Discrete) else None
+        median, upper, lower = law.standard_at(np.array([0.0, END_SCORE, -END_SCORE])).tolist()
+        if self.atoms is not None:
+            upper, lower = self.atoms[[-1, 0]].tolist()
+        self._globals = list(dict.fromkeys([median, upper, lower]))
+        self._nodes = {0: Node(0, median)}
+        self._children: dict[int, list[int]] = {}
+        self._probabilities: dict[int, float] = {}
+
+    def __getitem__(self, number: int) -> Node:
+        if number not in self._nodes:
+            self.children(parent_of(number))
+        return self._nodes[number]
+
+    def children(self, number: int) -> list[int]:
+        if number not in self._children:
+            made = self._make_children(self[number]) if number < HIGHEST_NUMBER else []
+            self._nodes |= {child.number: child for child in made}
+            self._children[number] = [child.number for child in made]
+        return self._children[number]
+
+    def share_of_parent(self, number: int) -> float:
+        """How much of what its parent's function misses lies in this node's gap."""
+        node, parent = self[number], self[parent_of(number)]
+        if node.is_global:
+            return 1.0
+        share = self._probability(node) / self._probability(parent)
+        if not node.is_in_tail:
+            return share
+        growth = np.prod([(node.place - root) / (parent.place - root) for root in parent.roots])
+        return min(1.0, share * abs(growth))
+
+    def _probability(self, node: Node) -> float:
+        """Of its gap."""
+        if node.number not in self._probabilities:
+            gap = np.array([node.low, node.high])
+            if isinstance(self.law, Discrete) and self.atoms is not None:
+                inside = self.law.measure[1][(self.atoms > node.low) & (self.atoms < node.high)].sum()
+            else:
+                is_finite = np.isfinite(gap)
+                scores = np.where(is_finite, self.law.score_at(np.where(is_finite, gap, node.place)), gap)
+                inside = np.ptp(probability_of_score(scores))
+            self._probabilities[node.number] = max(float(inside), 1e-300)
+        return self._probabilities[node.number]
+
+    def descendants(self, generations: int) -> list[int]:
+        """Of the median, without those in the tails."""
+        found, newest = [], [0]
+        for _ in range(generations):
+            newest = [child for number in newest for child in self.children(number) if not self[child].is_in_tail]
+            found += newest
+        return found
+
+    def _make_children(self, node: Node) -> list[Node]:
+        first, known = MOST_CHILDREN * node.number + 1, (*node.roots, node.place)
+        if node.is_global and len(known) < len(self._globals):
+            return [Node(first, self._globals[len(known)], known)]
+        edges = sorted(known) if node.is_global else [node.low, node.place, node.high]
+        gaps = [(edges[side], edges[side + 1], known) for side in range(len(edges) - 1)]
+        if not node.is_global and self[parent_of(node.number)].is_global:
+            tail = (node.high, inf) if node.place > self._globals[0] else (-inf, node.low)
+            gaps.append((*tail, node.roots))
+        children = (self._in_gap(first + side, *gap) for side, gap in enumerate(gaps))
+        return [child for child in children if child]
+
+    def _in_gap(self, number: int, low: float, high: float, known: tuple[float, ...]) -> Node | None:
+        place = self._place_between(low, high)
+        if place is None or min(place - low, high - place) <= 1e-12 * max(1.0, abs(place)):
+            return None
+        nearest = sorted(known, key=lambda root: (root not in (low, high), abs(root - place)))
+        return Node(number, place, tuple(nearest[:DEGREE]), low, high)
+
+    def _place_between(self, low: float, high: float) -> float | None:
+        middle = (low + high) / 2
+        if self.atoms is not None:
+            inside = self.atoms[(self.atoms > low) & (self.atoms < high)]
+            return float(inside[np.abs(inside - middle).argmin()]) if len(inside) else None
+        if np.isfinite(middle):
+            return middle
+        score = self.law.score_at(np.array([low if middle > 0 else high])) + np.sign(middle)
+        return float(self.law.standard_at(score)[0]) if abs(score[0]) < DEEPEST - 0.5 else None
+
+    def places(self, numbers: Array) -> Array:
+        return np.array([self[int(number)].place for number in numbers])
+
+    def values(self, numbers: Array) -> Array:
+        """Of the input. A measured value comes back to its last bit."""
+        places = self.places(numbers)
+        if isinstance(self.law, Discrete) and self.atoms is not None:
+            return self.law.measure[0][np.searchsorted(self.atoms, places)]
+        return self.law.value(places)
+
+    def basis(self, numbers: Array, standard: Array) -> Array:
+        """(numbers, points)"""
+        distinct, positions = np.unique(numbers, return_inverse=True)
+        return np.array([self[int(number)](standard) for number in distinct])[positions]
+
+    def products(self, numbers: Array) -> Array:
+        """The expected product of each pair of these nodes' functions."""
+        standard, weights = self._quadrature(self.places(numbers))
+        basis = self.basis(numbers, standard)
+        return basis * weights @ basis.T
+
+    def _quadrature(self, kinks: Array) -> tuple[Array, Array]:
+        if isinstance(self.law, Discrete) and self.atoms is not None:
+            return self.atoms, self.law.measure[1]
+        edges = np.union1d(np.arange(-DEEPEST, DEEPEST + 0.25, 0.5), self.law.score_at(kinks))
+        points, weights = np.polynomial.legendre.leggauss(PANEL_POINTS)
+        halves = np.diff(edges)[:, None] / 2
+        scores = (edges[:-1, None] + halves * (1 + points)).ravel()
+        weights = (halves * weights).ravel() * np.exp(-(scores**2) / 2)
+        return self.law.standard_at(scores), weights / weights.sum()

@@ -1,0 +1,196 @@
+"""A locally adaptive sparse grid (Ma and Zabaras, 2009), whose statistics are exactly those of its interpolant.
+
+A node has a number in each input's hierarchy, and its function is the product of theirs. Its surplus is what it adds
+to the interpolant of the nodes before it. The trials follow the nodes, and have no weight.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.stochastic.hierarchy import Hierarchy, parent_of
+from frsg_mpi.stochastic.inputs import RandomInput
+from frsg_mpi.stochastic.spaces import RandomSpace
+
+Index = tuple[int, ...]
+PARABOLA_DOUBT = 1 / 8  # an end's surplus is an extrapolation: within its nodes, a parabola is this far from the chord
+
+
+def moved(index: Index, axis: int, number: int) -> Index:
+    return (*index[:axis], number, *index[axis + 1 :])
+
+
+def parents(index: Index) -> Iterator[Index]:
+    return (moved(index, axis, parent_of(number)) for axis, number in enumerate(index) if number)
+
+
+def with_ancestors(known: Iterable[Index], wanted: Iterable[Index]) -> list[Index]:
+    """The known nodes and then the wanted ones, each after all its ancestors."""
+    ordered = dict.fromkeys(known)
+
+    def add(index: Index) -> None:
+        if index not in ordered:
+            for parent in parents(index):
+                add(parent)
+            ordered[index] = None
+
+    for index in wanted:
+        add(index)
+    return list(ordered)
+
+
+def median_and_ends(inputs: Sequence[RandomInput]) -> list[Index]:
+    centre = (0,) * len(inputs)
+    ends = [Hierarchy(item.distribution).descendants(2) for item in inputs]
+    return [centre, *(moved(centre, axis, number) for axis, own in enumerate(ends) for number in own)]
+
+
+class NestedGrid(RandomSpace):
+    """Each node comes after its parents. `corners` and `samples` are values (trials, inputs)."""
+
+    def __init__(self, inputs: Sequence[RandomInput], nodes: Sequence[Index], corners: Array, samples: Array) -> None:
+        self.grid, self.corners, self.samples = list(nodes), corners, samples
+        self.size, self.numbers = len(nodes), np.array(nodes)
+        self.hierarchies = [Hierarchy(item.distribution) for item in inputs]
+        on_grid = [own.values(column) for own, column in zip(self.hierarchies, self.numbers.T, strict=True)]
+        columns = np.hstack([on_grid, corners.T, samples.T])
+        values = {item.name: column[:, None] for item, column in zip(inputs, columns, strict=True)}
+        super().__init__(inputs, values, np.zeros(columns.shape[1]))
+        places = [own.places(column) for own, column in zip(self.hierarchies, self.numbers.T, strict=True)]
+        self._to_surpluses = np.linalg.inv(self._basis(self.numbers, places))
+        self._products = [self._axis_products(axis) for axis in range(len(inputs))]
+        products = self._expected_products(range(len(inputs)))
+        self.means = products[0]  # of each node's function
+        self.covariance = products - np.outer(self.means, self.means)
+        self.piece_weights[: self.size] = self._to_surpluses @ self.means
+
+    def _axis_products(self, axis: int) -> tuple[Array, Array]:
+        """The table of one input's distinct functions, and each node's row in it."""
+        distinct, rows = np.unique(self.numbers[:, axis], return_inverse=True)
+        return self.hierarchies[axis].products(distinct), rows
+
+    def _expected_products(self, kept: Iterable[int]) -> Array:
+        """(nodes, nodes), after each function has been averaged over the inputs that are not kept."""
+        result, kept = np.ones((self.size, self.size)), set(kept)
+        for axis, (table, rows) in enumerate(self._products):
+            table = table if axis in kept else np.outer(table[0], table[0])
+            varies = rows > 0
+            result[varies] *= table[rows[varies]][:, rows]
+            result[np.ix_(~varies, varies)] *= table[0, rows[varies]]
+        return result
+
+    def _basis(self, numbers: Array, standard: Sequence[Array]) -> Array:
+        basis = np.ones((len(numbers), len(standard[0])))
+        for own, column, points in zip(self.hierarchies, numbers.T, standard, strict=True):
+            if len(rows := np.flatnonzero(column)):
+                basis[rows] *= own.basis(column[rows], points)
+        return basis
+
+    def basis_at(self, values: dict[str, Array], numbers: Array | None = None) -> Array:
+        """(nodes, n): the functions of the grid's nodes, or of some others, at n values of the inputs."""
+        standard = [item.distribution.standard(values[item.name]) for item in self.inputs]
+        return self._basis(self.numbers if numbers is None else numbers, standard)
+
+    @property
+    def trial_values(self) -> dict[str, Array]:
+        return {name: values[self.size :] for name, values in self.flat_values.items()}
+
+    @cached_property
+    def _at_trials(self) -> Array:
+        return self.basis_at(self.trial_values)
+
+    def surpluses(self, samples: Array) -> Array:
+        """From (..., nodes and trials). Differences from the first node keep a constant exact."""
+        flat = samples.reshape(-1, self.pieces)[:, : self.size]
+        surpluses = (flat - flat[:, :1]) @ self._to_surpluses
+        surpluses[:, 0] += flat[:, 0]
+        return surpluses.reshape(*samples.shape[:-1], self.size)
+
+    def misses(self, samples: Array, surpluses: Array) -> Array:
+        """(..., trials): the true values less the interpolant's."""
+        return samples[..., self.size :] - surpluses @ self._at_trials
+
+    def mean(self, samples: Array) -> Array:
+        means = samples[..., 0] + (samples - samples[..., :1]) @ self.weights
+        return means.clip(samples.min(axis=-1), samples.max(axis=-1))
+
+    def variance(self, samples: Array) -> Array:
+        """The interpolant overshoots at a jump. But Bhatia and Davis bound the variance by the range of the values."""
+        mean = self.mean(samples)
+        most = (samples.max(axis=-1) - mean) * (mean - samples.min(axis=-1))
+        return np.minimum(self._quadratic_form(self.surpluses(samples), self.covariance), most)
+
+    @staticmethod
+    def _quadratic_form(surpluses: Array, covariance: Array) -> Array:
+        varying = surpluses[..., 1:]
+        return np.maximum((varying @ covariance[1:, 1:] * varying).sum(axis=-1), 0.0)
+
+    def variance_parts(self, samples: Array, axes: list[int]) -> tuple[Array, Array]:
+        surpluses, constant = self.surpluses(samples), np.outer(self.means, self.means)
+        others = set(range(len(self.inputs))).difference(axes)
+        alone = self._quadratic_form(surpluses, self._expected_products(axes) - constant)
+        in_all = self._quadratic_form(surpluses, self.covariance + constant - self._expected_products(others))
+        whole = self._quadratic_form(surpluses, self.covariance)
+        bounded = self.variance(samples) / np.maximum(whole, 1e-300)
+        return bounded * alone, bounded * in_all
+
+    def realize(self, moments: Array, values: dict[str, Array]) -> Array:
+        return self.surpluses(moments[..., 0]) @ self.basis_at(values)
+
+    @cached_property
+    def frontier(self) -> list[tuple[Index, int, Index]]:
+        """Each node that lacks a child along an input that it has moved in: the node, that input, and the child."""
+        known, found = set(self.grid), []
+        for index in self.grid:
+            for axis in np.flatnonzero(index).tolist():
+                children = (moved(index, axis, number) for number in self.hierarchies[axis].children(index[axis]))
+                found += [(index, axis, child) for child in children if child not in known]
+        return found
+
+    def doubt(self, samples: Array, values: dict[str, Array]) -> Array:
+        """In a gap that has no node yet, the last surplus around it; and everywhere, what the samples miss."""
+        surpluses = self.surpluses(samples)
+        doubt = np.abs(surpluses) @ self._open_gaps(values)
+        if not len(self.samples):
+            return doubt
+        misses = self.misses(samples, surpluses)[..., len(self.corners) :]
+        return doubt + np.sqrt((misses**2).mean(axis=-1, keepdims=True))
+
+    def _open_gaps(self, values: dict[str, Array]) -> Array:
+        """(nodes, n): how much of each node's surplus is in doubt at these values."""
+        shares = np.zeros((self.size, len(values[self.inputs[0].name])))
+        gaps = self.basis_at(values, np.array([child for *_, child in self.frontier] or self.numbers[:1])) != 0
+        rows = {index: row for row, index in enumerate(self.grid)}
+        for (index, axis, _), is_inside in zip(self.frontier, gaps, strict=False):
+            share = PARABOLA_DOUBT if self.hierarchies[axis][index[axis]].is_global else 1.0
+            shares[rows[index]] = np.maximum(shares[rows[index]], share * is_inside)
+        return shares
+
+    def _probabilities(self, values: dict[str, Array]) -> Array:
+        return np.column_stack([item.distribution.cumulative(values[item.name]) for item in self.inputs])
+
+    def _distances(self, values: dict[str, Array]) -> Array:
+        """(n, nodes and trials), squared and in probability."""
+        points, nodes = self._probabilities(values), self._probabilities(self.flat_values)
+        return (points**2).sum(axis=1)[:, None] + (nodes**2).sum(axis=1) - 2 * points @ nodes.T
+
+    def nearest_nodes(self, values: dict[str, Array]) -> Array:
+        return self._distances(values).argmin(axis=1)
+
+    def nodes_around(self, values: dict[str, Array]) -> Array:
+        """The nearest in each quadrant; with more than two inputs, the nearest on either side along each."""
+        distances = self._distances(values)
+        nearest = distances.argmin(axis=1)
+        is_above = [own >= values[name][:, None] for name, own in self.flat_values.items()]
+        sides = [(above, ~above) for above in is_above]
+        regions = [a & b for a in sides[0] for b in sides[1]] if len(sides) == 2 else [a for two in sides for a in two]
+        found = [
+            np.where(region.any(axis=1), np.where(region, distances, np.inf).argmin(axis=1), nearest)
+            for region in regions
+        ]
+        return np.array([nearest, *found])
+
+    def on_grid(self, samples: Array) -> Array:
+        raise NotImplementedError("its Sobol indices come from its interpolant")
