@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import log10
+from numbers import Real
 from os import PathLike, fspath
 from typing import Annotated, Any, Self
 
@@ -89,11 +90,50 @@ class Move(Table):
         return self
 
 
+Levels = Annotated[Whole, Field(le=20)]  # a millionth of the size, which leaves a cell ten digits
+
+
+class Refine(Table):
+    times: Levels | None = None
+    where: str | None = None
+    everywhere: Levels = 0  # further levels, after those in the region
+
+    @property
+    def region_levels(self) -> int:
+        if self.where is None:
+            return 0
+        return 1 if self.times is None else self.times
+
+    @property
+    def uniform_levels(self) -> int:
+        return self.everywhere + ((self.times or 0) if self.where is None else 0)
+
+
+def _as_levels(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(
+            f'must be a number of times, as in refine = 1, or a table like {{ times = 2, where = "x > 0.5" }}, '
+            f"not {value!r}"
+        )
+    return {"times": value}
+
+
 class Mesh(Table):
     move: Move | None = None
+    refine: Annotated[Refine, BeforeValidator(_as_levels)] | None = None
     box: Box | None = None
     file: Text | None = None
     periodic: list[tuple[Text, Text]] = Field(default_factory=list)
+
+    def refined(self, levels: int) -> Self:
+        """The same mesh with every element cut `levels` more times, so that it is nested in this one."""
+        if not levels:
+            return self
+        refine = self.refine or Refine()
+        finer = refine.model_copy(update={"everywhere": refine.everywhere + levels})
+        return self.model_copy(update={"refine": finer})
 
     @field_validator("periodic", mode="before")
     @classmethod

@@ -1,5 +1,6 @@
 """Which sides meet: through shared nodes, duplicated points, or a periodic translation."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -30,6 +31,16 @@ class Topology:
         check_seams(mesh, self.side_nodes, self.partners, self.open_sides, named, welded)
         self.groups = self._still_open(self.groups)
         self.periodic: list[str] = []
+        self.periodic_sides = np.arange(0)
+
+    def of_refined(self, mesh: Mesh, partners: Array, origins: Array) -> "Topology":
+        """That of a finer mesh. `origins` holds the side of this one on which each of its faces lies, if any."""
+        finer = copy.copy(self)
+        finer.mesh, finer.side_nodes, finer.partners = mesh, mesh.side_nodes(), partners
+        sides = finer.open_sides
+        finer.groups = {name: sides[np.isin(origins[sides], members)] for name, members in self.groups.items()}
+        finer.periodic_sides = np.flatnonzero(np.isin(origins, self.periodic_sides))
+        return finer
 
     @property
     def open_sides(self) -> Array:
@@ -171,6 +182,7 @@ class Topology:
         # Meshers leave the two sides some digits apart, which would disturb a uniform flow.
         self.mesh.points[self.side_nodes[matches, ::-1]] = places[0] + shift
         self.groups, self.periodic = self._still_open(self.groups), self.periodic + names
+        self.periodic_sides = np.union1d(self.periodic_sides, [first, matches])
 
     def _match(self, sides: Array, targets: Array, shift: Array, names: list[str]) -> Array:
         moved = self.places(sides) + shift

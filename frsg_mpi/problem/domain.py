@@ -11,7 +11,7 @@ from frsg_mpi.config.schema import Case
 from frsg_mpi.elements.shapes import Shape
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.boundaries import NamedSides
-from frsg_mpi.mesh.box import box
+from frsg_mpi.mesh.box import box, box_counts
 from frsg_mpi.mesh.cells import SIDES, Mesh
 from frsg_mpi.mesh.cleaning import check_cells, clean
 from frsg_mpi.mesh.formats.files import read_contents
@@ -19,15 +19,37 @@ from frsg_mpi.mesh.geometry import Cells, side_geometry
 from frsg_mpi.mesh.locate import Locator, Places
 from frsg_mpi.mesh.partition import partition
 from frsg_mpi.mesh.parts import Dealer, Part
+from frsg_mpi.mesh.refinement.levels import refine
+from frsg_mpi.mesh.refinement.size import refuse_too_many
 from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.conditions import assign_conditions
 from frsg_mpi.problem.dykes import find_dykes
 from frsg_mpi.problem.motion import Rim, find_rim
 from frsg_mpi.problem.problem import Problem
+from frsg_mpi.problem.region import find_region
 
 
 def read_topology(case: Case, folder: Path) -> Topology:
+    settings, levels = case.mesh, case.mesh.refine
+    if levels is None:
+        return _given_topology(case, folder)
+    if settings.box:
+        with located("mesh.refine"):
+            given = sum(box_counts(settings.box.cells, settings.box.shape).values())
+            refuse_too_many(given * 2 ** (len(settings.box.cells) * levels.uniform_levels))
+    topology = _given_topology(case, folder)
+    region = find_region(case, folder, topology)
+    if not (levels.region_levels or levels.uniform_levels):
+        return topology
+    with located("mesh.refine"):
+        topology = refine(topology, region, levels.uniform_levels)
+        for cells in _cells(topology.mesh):
+            check_cells(cells)
+    return topology
+
+
+def _given_topology(case: Case, folder: Path) -> Topology:
     settings = case.mesh
     path = folder / Path(settings.file or "").expanduser() if not settings.box else None
     with located(f"mesh.file: {path}" if path else "mesh.box"):

@@ -40,7 +40,7 @@ def find_rim(problem: Problem, topology: Topology, cells: list[Cells], named: Na
         sides = named.find(move.boundaries)
     along = np.linspace(-1, 1, cells[0].order + 1)[: None if problem.dimension == 2 else 1]
     points, normals = (values.reshape(-1, problem.dimension) for values in side_geometry(cells, sides, along))
-    others = np.concatenate([topology.open_sides, _periodic_sides(topology, cells)])
+    others = np.concatenate([topology.open_sides, topology.periodic_sides])
     everything = np.vstack([points, side_geometry(cells, others, along)[0].reshape(-1, problem.dimension)])
     keys = np.rint((everything - everything[0]) / (1e-11 * np.ptp(cells[0].coordinates)))
     _, firsts, places = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -51,15 +51,6 @@ def find_rim(problem: Problem, topology: Topology, cells: list[Cells], named: Na
     lengths = np.linalg.norm(sums[moving], axis=1, keepdims=True)
     rim = Rim(everything[firsts[order]], sums[moving] / np.maximum(lengths, 1e-300))
     return _faded(problem, rim, lengths[:, 0] < 0.9) if "normal" in problem.displacements else rim
-
-
-def _periodic_sides(topology: Topology, cells: list[Cells]) -> Array:
-    if not topology.periodic:
-        return np.arange(0)
-    partners = topology.partners.ravel()
-    sides = np.flatnonzero(partners >= 0)
-    own, across = (side_geometry(cells, some, np.zeros(1))[0][:, 0] for some in (sides, partners[sides]))
-    return sides[np.linalg.norm(own - across, axis=1) > 1e-6 * np.ptp(cells[0].coordinates)]
 
 
 def _faded(problem: Problem, rim: Rim, is_sharp: Array) -> Rim:
@@ -134,7 +125,7 @@ def _refuse_tangle(problem: Problem, cells: Cells, moved: Array, inputs: str) ->
 
 def check_motion(problem: Problem, topology: Topology, cells: list[Cells], inputs: Inputs) -> None:
     """On the whole mesh, before anything is solved."""
-    count, sides = max(map(len, inputs.values()), default=1), _periodic_sides(topology, cells)
+    count, sides = max(map(len, inputs.values()), default=1), topology.periodic_sides
     for batch in batches(count, SIDES * sum(map(len, cells)), 10**7):
         moved = moved_coordinates(problem, cells, {name: values[batch] for name, values in inputs.items()})
         for number in range(len(moved[0]) if len(sides) else 0):

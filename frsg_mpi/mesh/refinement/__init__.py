@@ -1,0 +1,1 @@
+"""Cutting the cells of a mesh, everywhere or in a region, such that no node hangs."""
