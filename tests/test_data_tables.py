@@ -11,10 +11,10 @@ import frsg_mpi
 from frsg_mpi import InputError
 from frsg_mpi.config.reading import build_case
 from frsg_mpi.parallel.world import World
+from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.problem.bounds import Bounds
 from frsg_mpi.problem.expressions import Expression
 from frsg_mpi.problem.lookups import Lookup
-from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.storage import data_file
 from frsg_mpi.tables.files import read_column, read_table
 from frsg_mpi.tables.grid import Grid

@@ -17,9 +17,9 @@ from frsg_mpi.cli.main import main
 from frsg_mpi.config.random import Random
 from frsg_mpi.config.reading import build_case
 from frsg_mpi.parallel.world import World
+from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.problem.bounds import Bounds
 from frsg_mpi.problem.field_support import along_sides
-from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.stochastic.fields import Covariance, expand
 from frsg_mpi.stochastic.tabulated import from_scipy
 from frsg_mpi.stochastic.tails import without_tails

@@ -128,7 +128,7 @@ def test_the_default_step_is_within_thirty_percent_of_the_limit(shape):
     }
     stepper = stepper_for(case)
     assert noise_growth(stepper) < 5
-    assert noise_growth(stepper_for(case | {"time": {"end": 1, "dt": 1 / stepper.clock.rate / 0.7}}), 60) > 1e3
+    assert noise_growth(stepper_for(case | {"time": {"end": 1, "dt": 1 / stepper.pacing.rate / 0.7}}), 60) > 1e3
 
 
 def test_cfl_means_step_times_speed_over_size():

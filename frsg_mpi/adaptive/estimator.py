@@ -77,7 +77,7 @@ def estimate(
 
 
 def totals_at(world: World, table: Array, levels: Array) -> Array:
-    """For each input, over all elements, of a table like those of the estimates. A level of −1 counts nothing. Collective."""
+    """For each input, over all elements, of a table of estimates. A level of −1 counts nothing. Collective."""
     return QUANTUM * world.total(_totals_at(table, levels))
 
 
@@ -88,7 +88,7 @@ def totals_by_level(world: World, table: Array) -> Array:
 
 @compiled
 def _to_errors(tails: Array, shares: Array, trembling: Array) -> None:
-    """In place, from the three weighted energies of the tails, and those of the ends, to the tables of the estimates."""
+    """In place, from the three weighted energies of the tails, and those of the ends, to the estimates."""
     first, second, third, ends = tails[0], tails[1], tails[2], tails[3]
     for element in range(len(shares)):
         for axis in range(tails.shape[2]):

@@ -11,7 +11,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.adaptive import choice
 from frsg_mpi.adaptive.balance import Balancer
 from frsg_mpi.adaptive.estimator import Estimates, estimate, totals_at, totals_by_level
@@ -23,6 +22,7 @@ from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.resolution.audit import Findings
 from frsg_mpi.solver.initial import InitialState, natural_sizes
+from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.solver.stability import SAFETY, courant_limit
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.stochastic.ladder import COUNTS, capped

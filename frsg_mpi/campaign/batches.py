@@ -24,7 +24,7 @@ from frsg_mpi.stochastic.spaces import Nodes
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import survey
 from frsg_mpi.storage.files import writing
-from frsg_mpi.storage.format import SUMMARY, DamagedFileError
+from frsg_mpi.storage.format import FORMAT_VERSION, SUMMARY, DamagedFileError
 from frsg_mpi.storage.snapshot import Header, Snapshot
 from frsg_mpi.storage.spaces import stored_values
 
@@ -36,6 +36,7 @@ class Batch:
     snapshots: dict[float, Path]  # by their time
     clock: Clock  # of the last
     summary: dict[str, Any]  # empty unless it is finished
+    version: int = FORMAT_VERSION  # of the format in which it began
 
     @property
     def last(self) -> Path:
@@ -56,8 +57,9 @@ def find_batch(folder: Path, header: Header, names: tuple[str, ...]) -> Batch | 
             Snapshot(path).verify()
     except DamagedFileError:
         is_finished = False
-    values = stored_values(Snapshot(entries[-1].path), names)
-    return Batch(folder, values, snapshots, entries[-1].clock, summary if is_finished else {})
+    first = Snapshot(entries[0].path)
+    values, version = stored_values(first, names), int(first.file.attrs["format_version"])
+    return Batch(folder, values, snapshots, entries[-1].clock, summary if is_finished else {}, version)
 
 
 def _summary(folder: Path) -> dict[str, Any]:

@@ -37,7 +37,9 @@ class TryCorners(Callback):
         realizations.solve(rows, "corners")
         march.seconds["stepping"] += realizations.seconds["stepping"]
         for error in filter(None, (realizations.failures.get(key_of(row)) for row in rows)):
-            self._progress.warn(f"a corner of the inputs' ranges could not be solved, so an event may be missed: {error}")
+            self._progress.warn(
+                f"a corner of the inputs' ranges could not be solved, so an event may be missed: {error}"
+            )
             break
         solved = rows[[row in realizations for row in rows]]
         if len(solved) and self._miss(march, realizations, solved) > SURPRISE:

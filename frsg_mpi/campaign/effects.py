@@ -10,6 +10,8 @@ from frsg_mpi.stochastic.nested import NestedGrid
 CORNER_EXCESS = 3.0  # the square of an input at a corner, in variances: a product of two is that much too large there
 # A missed product a b adds its square to the variance. In exp(a + b), the terms a b² and a² b add twice as much again.
 WITH_NEXT_ORDER = 3.0
+NEARLY_ZERO = 1e-7  # of the largest value
+CHANCE_SHARE = 0.5  # so the default tolerance allows a probability an error of 0.01
 
 
 class Effects(NamedTuple):
@@ -30,12 +32,14 @@ def trial_scales(grid: NestedGrid) -> Array:
 def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     """Of samples (points, nodes and trials). A point that is not finite everywhere has no statistics, and no say."""
     is_finite = np.isfinite(samples).all(axis=1)
-    samples, weights = samples[is_finite] - samples[is_finite, :1], weights[is_finite]
+    values, weights = samples[is_finite], weights[is_finite]
+    samples = values - values[:, :1]
     surpluses = grid.surpluses(samples)
     shared = surpluses * (surpluses @ grid.covariance)
     variance = np.maximum(shared.sum(axis=1, keepdims=True), 0.0)
     without = np.maximum(variance - 2 * shared + surpluses**2 * grid.covariance.diagonal(), 0.0)
     on_mean = weights @ np.abs(surpluses) * np.abs(grid.means)
+    on_mean = np.maximum(on_mean, _on_chance_of_zero(grid, values, weights * np.sqrt(variance[:, 0])))
     on_deviation = weights @ np.abs(np.sqrt(without) - np.sqrt(variance))
 
     misses = grid.misses(samples, surpluses) * trial_scales(grid)
@@ -44,3 +48,13 @@ def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     whole = np.sqrt(variance[:, 0] + WITH_NEXT_ORDER * np.maximum(at_corners, at_samples))
     products = misses.T * (weights / np.maximum(whole, 1e-150)) @ misses
     return Effects(weights @ whole, np.array([on_mean, on_deviation]), weights @ (whole - seen), products)
+
+
+def _on_chance_of_zero(grid: NestedGrid, values: Array, weights: Array) -> Array:
+    """Where a value rises gently from zero, as a depth from dry land, its mean hardly depends on where. But the
+    probability that it is zero does. So along each input, a change of that counts like one of the mean."""
+    noise = NEARLY_ZERO * values.max(axis=1, keepdims=True)
+    is_zero = np.abs(values) <= noise
+    has_floor = (is_zero.sum(axis=1) > 1) & (values >= -noise).all(axis=1) & ~is_zero.all(axis=1)
+    changes = weights[has_floor] @ np.abs(grid.surpluses(is_zero[has_floor].astype(float))) * np.abs(grid.means)
+    return CHANCE_SHARE * changes * (np.count_nonzero(grid.numbers, axis=1) == 1)

@@ -42,18 +42,25 @@ def merged_histories(problem: Problem, places: list[Place], world: World) -> dic
 def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -> History | None:
     sources, names = by_batch(places), columns(problem, problem.case.monitor[monitor])
     with world.together():
-        own = [(_read(batch.folder / monitor_file(monitor)), *rest) for batch, *rest in sources[world.rank :: world.size]]
+        own = [
+            (_read(batch.folder / monitor_file(monitor)), *rest) for batch, *rest in sources[world.rank :: world.size]
+        ]
     starts = [table[0, 1] if len(table) else np.inf for table, *_ in own]
     start = world.maximum(np.array([max(starts, default=0.0)]))[0]
     if start == np.inf:  # the monitor was added after some batch had finished
         return None
     is_steady = problem.case.time.steady
-    moments = world.broadcast(_moments(own[0][0], start, len(names) * len(places), is_steady) if world.is_root else None)
+    moments = world.broadcast(
+        _moments(own[0][0], start, len(names) * len(places), is_steady) if world.is_root else None
+    )
     parts = []
     for table, positions, pieces in own:
         values = table[:, 2:].reshape(len(table), len(names), -1)[:, :, pieces]
         parts.append((positions, *_at_times(table[-1:, 1] if is_steady else moments[:, 1], table[:, 1], values)))
-    samples, blurs = np.empty((len(moments), len(names), len(places) * world.is_root)), np.empty((len(names), len(places)))
+    samples, blurs = (
+        np.empty((len(moments), len(names), len(places) * world.is_root)),
+        np.empty((len(names), len(places))),
+    )
     for positions, values, blur in (part for of_rank in world.gather(parts) for part in of_rank):
         samples[:, :, positions], blurs[:, positions] = values, blur
     return History(names, moments, samples.swapaxes(0, 1), blurs.mean(axis=1)) if world.is_root else None

@@ -86,9 +86,11 @@ def merged_series(problem: Problem, files: BatchFiles, places: list[Place]) -> l
     """For each output time that all the nodes have. Steady ones each end when they converge."""
     sources = by_batch(places)
     if problem.case.time.steady:
-        return [Merged(problem, files, [(batch.last, *own) for batch, *own in sources])]
+        return [Merged(problem, files, [(batch.last, here, there) for batch, here, there in sources])]
     times = set.intersection(*(set(batch.snapshots) for batch, *_ in sources))
-    return [Merged(problem, files, [(batch.snapshots[time], *own) for batch, *own in sources]) for time in sorted(times)]
+    return [
+        Merged(problem, files, [(batch.snapshots[time], here, there) for batch, here, there in sources]) for time in sorted(times)
+    ]
 
 
 class Merged:

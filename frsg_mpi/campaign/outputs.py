@@ -57,12 +57,20 @@ def _unsettled(problem: Problem) -> float:
     return case.time.steady * case.time.steady_tolerance / case.stochastic.tolerance
 
 
+def _conserved(problem: Problem) -> tuple[str, ...]:
+    return problem.equation.conserved[: -1 if problem.terrain else None]  # a bottom is no result
+
+
+def _variables(problem: Problem) -> list[str]:
+    """Those that the case does not name itself, such as a velocity on dry land, may be all noise."""
+    return [*_conserved(problem), *problem.record_names, *problem.own_variables.formulas]
+
+
 def _add_fields(
     outputs: Outputs, series: list[Merged], suffix: str, measure: Measure, volume: float, world: World
 ) -> None:
     problem = series[0].problem
-    conserved = problem.equation.conserved[: -1 if problem.terrain else None]  # a bottom is no result
-    names = [*conserved, *problem.record_names, *problem.own_variables.formulas]
+    conserved, names = _conserved(problem), _variables(problem)
     sums = {name: measure(np.empty((0, problem.space.pieces)), np.empty(0)) for name in names}
     largest = np.zeros(len(names))
     for merged in series:
@@ -75,7 +83,9 @@ def _add_fields(
                     sums[name] = [a + b for a, b in zip(sums[name], measure(samples, weights), strict=True)]
                     largest[number] = np.abs(samples).max(initial=largest[number], where=np.isfinite(samples))
     scales = world.maximum(largest)
-    scales[: len(conserved)] = np.maximum(scales[: len(conserved)], series[-1].clock.of(Ranges).scales[: len(conserved)])
+    scales[: len(conserved)] = np.maximum(
+        scales[: len(conserved)], series[-1].clock.of(Ranges).scales[: len(conserved)]
+    )
     totals = {name + suffix: [world.total(part) for part in sums[name]] for name in names}
     outputs.add(totals, scales, _unsettled(problem) * scales)
 
@@ -89,10 +99,14 @@ def _scales(history: History) -> Array:
 
 def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:
     for monitor, history in histories.items():
-        weights, scales = np.full(len(history.moments), 1 / len(history.moments)), _scales(history)
-        pairs = zip(history.columns, history.samples, strict=True)
-        sums = {f"{monitor}.{column}": measure(samples, weights) for column, samples in pairs}
-        outputs.add(sums, scales, _unsettled(problem) * scales + history.blur / problem.case.stochastic.tolerance)
+        settings, weights = problem.case.monitor[monitor], np.full(len(history.moments), 1 / len(history.moments))
+        counts = np.isin(history.columns, _variables(problem)) | bool(settings.variables or settings.boundaries)
+        sums = {
+            f"{monitor}.{history.columns[number]}": measure(history.samples[number], weights)
+            for number in np.flatnonzero(counts)
+        }
+        scales = _scales(history)[counts]
+        outputs.add(sums, scales, _unsettled(problem) * scales + history.blur[counts] / problem.case.stochastic.tolerance)
 
 
 def _add_quantities(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:

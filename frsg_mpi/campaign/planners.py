@@ -72,7 +72,9 @@ class GridPlanner(Planner):
     def spare_nodes(self) -> list[Array]:
         indices = self._refinement.promising() if self._refinement else [child for *_, child in self.space.frontier]
         columns = np.array(indices, dtype=int).reshape(-1, len(self.space.inputs)).T
-        return list(np.column_stack([own.values(row) for own, row in zip(self.space.hierarchies, columns, strict=True)]))
+        return list(
+            np.column_stack([own.values(row) for own, row in zip(self.space.hierarchies, columns, strict=True)])
+        )
 
     def do_without(self, has_failed: Callable[[Array], bool]) -> None:
         grid = self.space

@@ -1,6 +1,6 @@
 """The nodes that a run has solved, and solving more. No node is solved twice."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -9,16 +9,17 @@ from time import monotonic
 
 import numpy as np
 
-from frsg_mpi.march.watching import Show
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.batches import Batch, BatchSolver, find_batch
 from frsg_mpi.campaign.groups import Groups
 from frsg_mpi.errors import BreakdownError, InputError, RunEndedError
+from frsg_mpi.march.watching import Show
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.directory import batch_folder, batch_folders, remove_batch
 from frsg_mpi.storage.files import writing
+from frsg_mpi.storage.format import FORMAT_VERSION
 
 Key = tuple[str, ...]
 Place = tuple[Batch, int]  # of a node: its batch, and its piece in that
@@ -55,7 +56,7 @@ class Realizations:
         self._directory, self._progress = directory, progress
         self.done: list[Batch] = []
         self.failures: dict[Key, RunEndedError] = {}
-        self.seconds: Counter[str] = Counter()  # of all groups since this start, over their number
+        self.seconds: defaultdict[str, float] = defaultdict(float)  # of all groups since this start, over their number
         self.seconds_each = 0.0  # that a node of the last round took, on the wall clock
         self._places: dict[Key, Place] = {}
         self._begun: list[Batch] = []
@@ -82,11 +83,11 @@ class Realizations:
                 self._register(batch)
             else:
                 self._begun.append(batch)
+        self._begun_keys = {key_of(row) for batch in self._begun for row in batch.values}
+        self.has_former_nodes = any(batch.version < FORMAT_VERSION for batch in found)
 
-    @property
-    def begun_rows(self) -> list[Array]:
-        """Of all nodes that an earlier run began, finished or not."""
-        return [row for batch in (*self.done, *self._begun) for row in batch.values]
+    def was_begun(self, row: Array) -> bool:
+        return row in self or key_of(row) in self._begun_keys
 
     def _register(self, batch: Batch) -> None:
         self.done.append(batch)
@@ -107,8 +108,7 @@ class Realizations:
             self.seconds_each = (monotonic() - started) / (len(self) - before)
 
     def _is_new(self, row: Array) -> bool:
-        key = key_of(row)
-        return not (key in self._places or key in self.failures or key in self._begun_keys)
+        return not (self.was_begun(row) or key_of(row) in self.failures)
 
     def _task(self, values: Array) -> Task:
         return batch_folder(self._directory, next(self._numbers)), values
@@ -116,13 +116,13 @@ class Realizations:
     def _tasks(self, rows: Array) -> list[Task]:
         """The rows are cut into batches before those that are known are left out, so a resumed run makes the same."""
         wanted = {key_of(row): row for row in rows}
-        self._begun_keys = {key_of(row) for batch in self._begun for row in batch.values}
         resumed = [batch for batch in self._begun if not wanted.keys().isdisjoint(map(key_of, batch.values))]
         self._begun = [batch for batch in self._begun if all(batch is not other for other in resumed)]
         distinct = list(wanted.values())
         batches = (distinct[start : start + self._size] for start in range(0, len(distinct), self._size))
         missing = ([row for row in batch if self._is_new(row)] for batch in batches)
         fresh = [self._task(np.array(batch)) for batch in missing if batch]
+        self._begun_keys.difference_update(key_of(row) for batch in resumed for row in batch.values)
         return [*((batch.folder, batch.values) for batch in resumed), *fresh]
 
     def _share(self, tasks: list[Task], label: str) -> list[Outcome]:
@@ -142,7 +142,8 @@ class Realizations:
         for outcome in outcomes:
             if isinstance(outcome, Batch):
                 self._register(outcome)
-                self.seconds.update({name: spent / self.groups.count for name, spent in outcome.summary["seconds"].items()})
+                for name, spent in outcome.summary["seconds"].items():
+                    self.seconds[name] += spent / self.groups.count
             elif outcome:
                 self.failures[key_of(outcome.values)] = outcome.error
         return outcomes

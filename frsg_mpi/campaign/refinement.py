@@ -107,7 +107,7 @@ class Refinement:
         return ordered[: int(is_enough.argmax()) + 1]
 
     def _toward_misses(self) -> list[Index]:
-        """The nodes next to the grid whose functions look most like the misses, with more say for inputs that matter."""
+        """The nodes next to the grid whose functions look most like the misses, above all in inputs that matter."""
         grid, candidates = self._grid, self._next_to_grid()
         if not candidates or not self._unseen.any():
             return []

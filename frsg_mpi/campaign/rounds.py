@@ -1,4 +1,4 @@
-"""A campaign: solve the planner's nodes, leave a whole result, estimate its error, and go on while that is too large."""
+"""A campaign: solve the planner's nodes, leave a whole result, and go on while its error is too large."""
 
 import re
 from time import monotonic

@@ -7,23 +7,23 @@ from math import ceil
 
 import numpy as np
 
-from frsg_mpi.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
-from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.arrays import Array, batches
+from frsg_mpi.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.errors import InputError, located
+from frsg_mpi.march.timetable import Timetable
 from frsg_mpi.mesh.geometry import Cells, side_geometry
 from frsg_mpi.parallel.launch import launched_rank
 from frsg_mpi.parallel.world import World
+from frsg_mpi.preparation.memory import format_bytes
+from frsg_mpi.preparation.prepare import Prepared, prepare, read_case
 from frsg_mpi.problem.domain import Domain
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.reporting import advice
-from frsg_mpi.preparation.memory import format_bytes
-from frsg_mpi.preparation.prepare import Prepared, prepare, read_case
+from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, solution_points
-from frsg_mpi.march.timetable import Timetable
 from frsg_mpi.solver.initial import Projection
 from frsg_mpi.solver.tables import element_tables
 from frsg_mpi.tables.systems import name_of
@@ -59,7 +59,10 @@ def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[st
     settings, timetable = problem.case.time, Timetable(problem.case, Progress(is_silent=True))
     rate = max(_initial_rate(problem, cells) for cells in domain.cells)
     if settings.steady:
-        yield "steps", f"at most {timetable.most_steps:,}, until the residual is {settings.steady_tolerance:g} of its largest"
+        yield (
+            "steps",
+            f"at most {timetable.most_steps:,}, until the residual is {settings.steady_tolerance:g} of its largest",
+        )
     elif not settings.dt and rate * timetable.end < 1e-12 < timetable.end:
         yield "steps", "not known yet: there are no waves at the start"
     else:

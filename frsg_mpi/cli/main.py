@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from frsg_mpi.errors import InputError, RunEndedError, StoppedError
-from frsg_mpi.parallel import launch
 from frsg_mpi.march.stopping import SIGNALS, catching_signals
+from frsg_mpi.parallel import launch
 from frsg_mpi.version import VERSION
 
 STATUSES = "Exit status: 0 finished, 2 bad input, 1 failed, 75 stopped early with a checkpoint."

@@ -3,8 +3,7 @@
 from argparse import Namespace
 
 from frsg_mpi.cli.output import asked_statistics, output_file
-from frsg_mpi.errors import InputError, choose
-from frsg_mpi.monitors.measurements import columns
+from frsg_mpi.errors import InputError
 from frsg_mpi.results.curves import plot_boundary, plot_quantity, plot_residual
 from frsg_mpi.results.plot import plot
 from frsg_mpi.results.stored import StoredRun

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frsg_mpi.errors import InputError
-from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.config.schema import Statistic
+from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.ensembles.admissible import pulled_back
 from frsg_mpi.ensembles.questions import checked_inputs, checked_probability, one_number, require_inputs
-from frsg_mpi.stochastic.between import Between, evenly_between
+from frsg_mpi.errors import InputError
 from frsg_mpi.problem.problem import ARRIVAL, PEAK, Problem
 from frsg_mpi.problem.states import Inputs
 from frsg_mpi.stochastic import statistics
+from frsg_mpi.stochastic.between import Between, evenly_between
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.storage.clock import Clock
 
@@ -201,7 +201,9 @@ class Ensemble:
             label = "".join(f"_{key}_{_written(value)}" for key, value in asked.realization.items())
             values = self.realization(name, asked.realization)
             if values.ndim > 1:
-                raise InputError("this takes one realization at a time; give each input one value, and a field its terms")
+                raise InputError(
+                    "this takes one realization at a time; give each input one value, and a field its terms"
+                )
             return {f"{name}_realization{label}": values}
         answers: dict[str, Array] = {}
         for key, (first, total) in self.sobol(name).items():

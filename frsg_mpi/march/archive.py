@@ -7,17 +7,16 @@ from time import monotonic, perf_counter
 from frsg_mpi.ensembles.fields import Fields
 from frsg_mpi.ensembles.patches import Solution
 from frsg_mpi.errors import InputError
+from frsg_mpi.march.contents import field_shares, read_into, small_arrays, state_shares
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.domain import Outline
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import DIGESTS, case_record, differences, equation_record, is_same_equation
-from frsg_mpi.stochastic.spaces import Nodes
-from frsg_mpi.storage.spaces import NESTED, as_stored
-from frsg_mpi.march.contents import field_shares, read_into, small_arrays, state_shares
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.scheme import Scheme
 from frsg_mpi.solver.stepper import Kind
+from frsg_mpi.stochastic.spaces import Nodes
 from frsg_mpi.storage import directory as contents
 from frsg_mpi.storage import xdmf
 from frsg_mpi.storage.clock import Clock
@@ -26,6 +25,7 @@ from frsg_mpi.storage.files import writing
 from frsg_mpi.storage.format import CHECKPOINTS, INDEX, MESH, SNAPSHOTS, SUMMARY, DamagedFileError, Note
 from frsg_mpi.storage.mesh_file import write_mesh
 from frsg_mpi.storage.snapshot import Header, Snapshot
+from frsg_mpi.storage.spaces import NESTED, as_stored
 from frsg_mpi.storage.state import Content, FieldShare, Share, write_state
 from frsg_mpi.storage.view import View
 

@@ -15,9 +15,9 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.scheme import Registers, Scheme
 from frsg_mpi.stochastic.ladder import COUNTS, MOST_NODES, levels_of
-from frsg_mpi.storage.spaces import space_arrays
 from frsg_mpi.storage.format import FURTHER_GROUPS, RULES, DamagedFileError
 from frsg_mpi.storage.snapshot import Snapshot
+from frsg_mpi.storage.spaces import space_arrays
 from frsg_mpi.storage.state import FieldShare, Share, read_state, read_unchecked
 from frsg_mpi.storage.view import View
 

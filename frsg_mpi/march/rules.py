@@ -28,7 +28,9 @@ class ChooseRules(Callback):
         if not (march.is_output or stepper.has_false_waves):
             return
         if attempt := stepper.next_attempt():
-            self._progress.say(f"{status(stepper)}: the tolerance needs more nodes from the start, so the run begins again")
+            self._progress.say(
+                f"{status(stepper)}: the tolerance needs more nodes from the start, so the run begins again"
+            )
             raise BeginAgainError(attempt)
         if march.is_output:
             self._warn_of_error(march)

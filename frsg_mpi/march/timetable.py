@@ -43,7 +43,9 @@ class Timetable(Callback):
     def finish(self, march: March) -> None:
         clock = march.clock
         if clock.time > self.end:
-            self._progress.warn(f"the stored run is already past its end, at {status(march.stepper)}; nothing was removed")
+            self._progress.warn(
+                f"the stored run is already past its end, at {status(march.stepper)}; nothing was removed"
+            )
         elif clock.time < self.end and clock.steps >= self.most_steps and not self._is_steady:
             self._progress.warn("time.max_steps ended the run before time.end; raise it and add --resume")
 

@@ -34,7 +34,12 @@ class Summary(Callback):
     """With the warnings that the state gives cause for. `facts` go into it as they are."""
 
     def __init__(self, archive: Archive, facts: dict[str, Any], setup_seconds: float) -> None:
-        self._archive, self._progress, self._facts, self._setup_seconds = archive, archive.progress, facts, setup_seconds
+        self._archive, self._progress, self._facts, self._setup_seconds = (
+            archive,
+            archive.progress,
+            facts,
+            setup_seconds,
+        )
 
     def start(self, march: March) -> None:
         self._start, self._waited_before = march.clock.copy(), self._waited(march)
@@ -64,7 +69,7 @@ class Summary(Callback):
             "waiting": self._waited(march) - self._waited_before,
             "output": march.seconds["output"] + archive.seconds,
         }
-        summary = {"status": ending} | summarise(scheme, archive.outline, clock, self._start, seconds)
+        summary: dict[str, Any] = {"status": ending} | summarise(scheme, archive.outline, clock, self._start, seconds)
         march.summary = summary = summary | self._facts | march.summary
         doubts = [outflow_warning(scheme.problem, summary), advice.carbuncle_warning(scheme, clock)]
         for warning in (*advice.trust_warnings(summary["trust"]), *filter(None, doubts)):

@@ -11,10 +11,10 @@ from frsg_mpi.mesh.locate import Places
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.monitors.measurements import Measurement
 from frsg_mpi.parallel.world import World
+from frsg_mpi.stochastic.between import band
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 from frsg_mpi.stochastic.statistics import describe
 from frsg_mpi.storage.clock import Clock
-from frsg_mpi.stochastic.between import band
 
 
 class PartOfSolution(Solution, Protocol):
@@ -57,7 +57,7 @@ class Gauges:
 
 def statistics_table(space: RandomSpace, columns: list[str], samples: Array) -> dict[str, Array]:
     """The columns of a monitor's file, from samples (columns, rows, nodes). The quantiles of all come last."""
-    flat, table = samples.reshape(-1, samples.shape[-1]), {}
+    flat, table = samples.reshape(-1, samples.shape[-1]), dict[str, Array]()
     for statistics in (describe(space, flat), band(space, flat)):
         for number, column in enumerate(columns):
             table |= {f"{column}_{kind}": own.reshape(len(columns), -1)[number] for kind, own in statistics.items()}

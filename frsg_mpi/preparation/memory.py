@@ -93,7 +93,9 @@ def _correction_doubles(case: Case, inputs: list[RandomInput], counts: Mapping[s
     elements, lanes = sum(counts.values()), max(2, 1 << (variables - 1).bit_length())
     blocks = sum(count * (SHAPES[name].sides + 2) for name, count in counts.items())  # with the diagonal's inverse
     matrix = int(ALL_LEVELS * blocks * (variables * lanes + INDICES_PER_BLOCK))
-    streamlines = STREAMLINES * elements * pieces * nodes + (LINEAR_BASIS + 2 * variables * modes) * _points(counts, degree)
+    streamlines = STREAMLINES * elements * pieces * nodes + (LINEAR_BASIS + 2 * variables * modes) * _points(
+        counts, degree
+    )
     return matrix + streamlines + elements * variables * (3 * nodes + 4 * modes + pieces * modes)
 
 

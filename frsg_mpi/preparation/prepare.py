@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from frsg_mpi.monitors.quantities import Quantities
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.reading import build_case, read_tables
 from frsg_mpi.config.schema import BY_TOLERANCE, SAMPLERS, Case
@@ -17,9 +16,11 @@ from frsg_mpi.errors import InputError, simplified
 from frsg_mpi.mesh.box import box_counts
 from frsg_mpi.mesh.cells import Mesh
 from frsg_mpi.monitors.measurements import check_monitors
+from frsg_mpi.monitors.quantities import Quantities
 from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.equation import Equation, in_dimension
 from frsg_mpi.physics.shallow_water import ShallowWater
+from frsg_mpi.preparation import memory
 from frsg_mpi.problem.data import Earlier, has_fields, read_data
 from frsg_mpi.problem.domain import Domain, Outline, read_topology
 from frsg_mpi.problem.dryness import dry_place
@@ -29,7 +30,6 @@ from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.random import random_inputs
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.resolution.audit import Findings, audit
-from frsg_mpi.preparation import memory
 from frsg_mpi.stochastic.extremes import telling_values
 from frsg_mpi.stochastic.inputs import RandomInput
 
@@ -70,7 +70,7 @@ def prepare(
     case: Case, folder: Path, equation: OwnEquation, world: World, ranks: int, earlier: Earlier | None = None
 ) -> Prepared:
     """`ranks` is how many will share the solution. Only the root needs what an earlier run began with."""
-    box, given = case.mesh.box, case
+    box, given = None if case.mesh.refine else case.mesh.box, case
     _refuse_endless_output(case)
     if equation is None and needs_terrain(case):
         case = on_terrain(case)

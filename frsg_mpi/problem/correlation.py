@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, located, unknown
+from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.stochastic.copula import (
     Copula,
     hermite_spectrum,
@@ -107,7 +107,9 @@ def _matrix(names: list[str], pairs: Mapping[Pair, float]) -> Array:
     return matrix
 
 
-def _score_correlations(laws: Laws, pairs: Mapping[Pair, float], given: Mapping[Pair, float], smooth: bool) -> dict[Pair, float]:
+def _score_correlations(
+    laws: Laws, pairs: Mapping[Pair, float], given: Mapping[Pair, float], smooth: bool
+) -> dict[Pair, float]:
     """A coefficient that the case gives must be reached. One from the data is approached."""
     pairs = {pair: coefficient for pair, coefficient in pairs.items() if coefficient}
     spectra = {name: _spectrum(name, law, smooth) for name, law in laws.items() if any(name in pair for pair in pairs)}

@@ -172,9 +172,18 @@ def distribute(
 ) -> tuple[Part, str]:
     """This rank's part, and the partitioner's name. Only the root has the domain, and the work of each element."""
     owners, partitioner = partition(domain.topology if domain else None, world, weights, work_moves=is_adaptive)
+    return _dealt(domain, world, owners, is_adaptive), partitioner
+
+
+def distribute_in_file_order(domain: Domain | None, world: World) -> Part:
+    """For work that only reads and writes: each rank's elements are one stretch of every file."""
+    size = domain.topology.mesh.size if domain else 1
+    return _dealt(domain, world, np.arange(size) * world.size // size, is_adaptive=True)
+
+
+def _dealt(domain: Domain | None, world: World, owners: Array, is_adaptive: bool) -> Part:
     if domain is None:
-        return world.deal(None), partitioner
+        return world.deal(None)
     named = domain.boundaries, domain.monitored
     water = domain.inflows, domain.dykes
-    dealer = Dealer(domain.cells, domain.topology.partners, owners, *named, not is_adaptive, *water)
-    return world.deal(dealer), partitioner
+    return world.deal(Dealer(domain.cells, domain.topology.partners, owners, *named, not is_adaptive, *water))

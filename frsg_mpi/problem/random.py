@@ -11,8 +11,8 @@ from frsg_mpi.errors import InputError
 from frsg_mpi.problem.methods import asks_for_galerkin
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.spaces import Collocation, Galerkin, RandomSpace, Sampling
 from frsg_mpi.stochastic.nested import NestedGrid, median_and_ends
+from frsg_mpi.stochastic.spaces import Collocation, Galerkin, RandomSpace, Sampling
 from frsg_mpi.stochastic.tails import without_tails
 
 MOST_MODES = 500

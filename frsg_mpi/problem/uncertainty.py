@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Case
 from frsg_mpi.problem.correlation import describe_measured_pairs
 from frsg_mpi.problem.data import CaseData
 from frsg_mpi.problem.derived import CorrelatedValue, FieldValue
+from frsg_mpi.problem.methods import smooths_steps
 from frsg_mpi.stochastic.copula import in_scores, linked_groups
 from frsg_mpi.stochastic.distributions import Distribution, Normal
 from frsg_mpi.stochastic.tails import has_endless_variance

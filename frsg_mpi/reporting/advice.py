@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.adaptive.stepper import Rules
-from frsg_mpi.ensembles.accuracy import Ranges
-from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.config.schema import BY_TOLERANCE, FILTER_KEYS, METHOD_KEYS, SAMPLERS
+from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.ensembles.fields import QUIET
 from frsg_mpi.problem.data_files import doubts_about_tables
 from frsg_mpi.problem.problem import Problem
+from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.solver.scheme import Scheme
 from frsg_mpi.solver.stability import SAFETY
 from frsg_mpi.solver.stepper import Limiting, Stepper
@@ -97,8 +97,8 @@ def carbuncle_warning(scheme: Scheme, clock: Clock) -> str | None:
     if fastest < CARBUNCLE_MACH or -negated_slowest > 1:
         return None
     return (
-        f"the flow falls from Mach {fastest:.2g} to subsonic, and at such a shock the flux {problem.flux_name} can grow a "
-        'carbuncle, a false lump that makes a symmetric flow lopsided; compare with scheme.flux = "hll"'
+        f"the flow falls from Mach {fastest:.2g} to subsonic, and at such a shock the flux {problem.flux_name} can "
+        'grow a carbuncle, a false lump that makes a symmetric flow lopsided; compare with scheme.flux = "hll"'
     )
 
 

@@ -32,7 +32,11 @@ def _work(summary: dict[str, Any]) -> str:
         batches = "1 batch" if summary["batches"] == 1 else f"{summary['batches']} batches"
         return f"{counted(summary['solved_nodes'], 'node')} in {batches}, with {spent} of steps"
     cost, steps = summary["nanoseconds_per_point_and_node"], summary["steps"] - summary["started_from"]["steps"]
-    return f"{counted(steps, 'step')} in {spent}, {cost:.1f} ns per point and node" if cost else "no steps were left to take"
+    return (
+        f"{counted(steps, 'step')} in {spent}, {cost:.1f} ns per point and node"
+        if cost
+        else "no steps were left to take"
+    )
 
 
 def _quantity(result: Result, name: str) -> str:

@@ -6,21 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from frsg_mpi.adaptive.stepper import Rules
+from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.parallel.world import World
+from frsg_mpi.preparation import memory
+from frsg_mpi.problem.domain import Outline
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.reporting import advice
+from frsg_mpi.reporting.balance import expected_balance
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.accounts import Balance
 from frsg_mpi.solver.pace import Pacing
-from frsg_mpi.solver.stepper import Limiting, Stepper
-from frsg_mpi.storage.files import write_text
-from frsg_mpi.config.schema import BY_TOLERANCE
-from frsg_mpi.problem.domain import Outline
-from frsg_mpi.problem.problem import Problem
-from frsg_mpi.preparation import memory
-from frsg_mpi.reporting import advice
-from frsg_mpi.reporting.balance import expected_balance
 from frsg_mpi.solver.scheme import Scheme
+from frsg_mpi.solver.stepper import Limiting, Stepper
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.collective import hdf5_mode
+from frsg_mpi.storage.files import write_text
 from frsg_mpi.storage.format import STAMP, SUMMARY
 
 
@@ -55,7 +55,8 @@ def _describe_random_space(problem: Problem) -> str:
         reason = f" (the default for {inputs})" if problem.has_default_method else ""
         return f"{method}{reason} to a tolerance of {problem.case.stochastic.tolerance:g}"
     if problem.case.stochastic.has_tolerance:
-        return f"{method} from {counted(space.pieces, 'sample')} on, to a tolerance of {problem.case.stochastic.tolerance:g}"
+        tolerance = problem.case.stochastic.tolerance
+        return f"{method} from {counted(space.pieces, 'sample')} on, to a tolerance of {tolerance:g}"
     if method != "galerkin":
         return f"{method} with {counted(space.pieces, 'node' if method == 'collocation' else 'sample')}"
     pieces = f" on each of {space.pieces} pieces" if space.pieces > 1 else ""

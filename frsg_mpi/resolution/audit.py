@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frsg_mpi.resolution.forces import open_forces
 from frsg_mpi.arrays import Array, Value, as_list, batches
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry
@@ -15,6 +14,7 @@ from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import Formula
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.resolution.crests import cut_crests
+from frsg_mpi.resolution.forces import open_forces
 from frsg_mpi.resolution.halving import evaluate, spanned, survey
 from frsg_mpi.resolution.needs import Needs, needed_levels
 from frsg_mpi.resolution.quadrature import Quadrature, feature_size
@@ -116,7 +116,9 @@ def audit(problem: Problem, domain: Domain) -> Findings:
         times = _with_peaks(formulas, box, end, end * _shuffled_shares(1, seed=1)[0])
         warnings += _between_nodes(problem, formulas, places | {"t": times[-TRIALS:]}, problem.space)
         needs.boundaries[name] = _levels(problem, formulas, places | {"t": times[-TRIALS:]})
-    findings = Findings(Timeline.joined(timelines), list(dict.fromkeys(warnings)), needs, watched, list(open_forces(problem, domain)))
+    findings = Findings(
+        Timeline.joined(timelines), list(dict.fromkeys(warnings)), needs, watched, list(open_forces(problem, domain))
+    )
     if problem.has_local_rules:
         for levels in {tuple(np.maximum(needs.everywhere, own)) for own in (none, *needs.boundaries.values())}:
             on_floor = problem.with_space(problem.ladder.space(capped(np.array([levels]))[0]))

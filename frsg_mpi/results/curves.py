@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from frsg_mpi.stochastic.between import BAND
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.errors import InputError
@@ -17,6 +16,7 @@ from frsg_mpi.results.figures import Axes, caption, new_figure
 from frsg_mpi.results.labels import capitalised, in_words, percentage, title
 from frsg_mpi.results.quantity import Quantity
 from frsg_mpi.results.stored import StoredRun
+from frsg_mpi.stochastic.between import BAND
 from frsg_mpi.storage.format import RESIDUALS, monitor_file
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from frsg_mpi.stochastic.between import BAND
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.ensembles.ensemble import Ensemble
@@ -14,9 +13,9 @@ from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.physics.equation import AXES
 from frsg_mpi.results.stored import StoredRun
+from frsg_mpi.stochastic.between import BAND
 from frsg_mpi.storage.history import csv_line
 from frsg_mpi.storage.view import in_three_dimensions
-
 
 
 def view_fields(run: StoredRun, asked: Sequence[Statistic] = ()) -> tuple[Array, dict[str, Array]]:

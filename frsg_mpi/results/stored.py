@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.monitors.quantities import Quantities
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.ensembles.ensemble import Ensemble, Setting
 from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch, by_rule
@@ -17,19 +16,20 @@ from frsg_mpi.mesh.boundaries import Walk, walk_along
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.locate import Locator, Places
 from frsg_mpi.monitors.measurements import Measurement, columns
+from frsg_mpi.monitors.quantities import Quantities
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import stored_equation
 from frsg_mpi.results.quantity import Quantity
 from frsg_mpi.stochastic.ladder import COUNTS, levels_of
 from frsg_mpi.stochastic.spaces import RandomSpace
-from frsg_mpi.storage.spaces import as_stored
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.data_file import restore_case
 from frsg_mpi.storage.directory import batch_folders, survey
 from frsg_mpi.storage.format import MESH, RULES, DamagedFileError
 from frsg_mpi.storage.mesh_file import StoredMesh
 from frsg_mpi.storage.snapshot import Snapshot
+from frsg_mpi.storage.spaces import as_stored
 
 
 class StoredRun:
@@ -183,7 +183,9 @@ class StoredRun:
 def _paths_by_time(directory: Path, time: float | None) -> dict[float, Path]:
     entries, damaged = survey(directory) if directory.is_dir() else ([], [])
     if not entries and not damaged and batch_folders(directory):
-        raise InputError(f"{directory} has no snapshots until its first round of nodes is solved; finish it with --resume")
+        raise InputError(
+            f"{directory} has no snapshots until its first round of nodes is solved; finish it with --resume"
+        )
     if not entries and not damaged:
         raise InputError(f"{directory} holds no snapshots; give the output directory of a run")
     # An earlier state must not pass for the last.

@@ -80,4 +80,7 @@ def launched(source: CaseSource, options: Options) -> Iterator[tuple[Case, Launc
         with located(path):
             case = read_case(source, world, options.preset, settings)
         deadline = Deadline(started, wall_seconds, world.on_root(seconds_left_in_job))
-        yield case, Launch(path, Path(options.output or case.output.directory or f"{path.stem}.out"), options, world, deadline)
+        yield (
+            case,
+            Launch(path, Path(options.output or case.output.directory or f"{path.stem}.out"), options, world, deadline),
+        )

@@ -24,6 +24,7 @@ from frsg_mpi.march.stopping import Deadline
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.problem.domain import distribute, distribute_in_file_order
+from frsg_mpi.problem.random import with_cut_tails
 from frsg_mpi.reporting import advice
 from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, describe_ranks
 from frsg_mpi.simd.scalar import first_calls
@@ -31,7 +32,7 @@ from frsg_mpi.simulation.claim import Claim
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import Collocation, Sampling
-from frsg_mpi.stochastic.sparse import SparseGrid
+from frsg_mpi.stochastic.sparse import SparseGrid, largest_grid
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import Entry, batch_folders, remove_batches
 from frsg_mpi.storage.files import writing
@@ -71,7 +72,12 @@ class Job:
         return claim.world.on_root(lambda: bool(batch_folders(claim.directory)))
 
     def _begin(self, ranks: str, entry: Entry | None = None) -> None:
-        problem, findings, claim, progress = self.prepared.problem, self.prepared.findings, self.claim, self.claim.progress
+        problem, findings, claim, progress = (
+            self.prepared.problem,
+            self.prepared.findings,
+            self.claim,
+            self.claim.progress,
+        )
         claim.take(create=True)
         if not claim.resumes:
             claim.world.on_root(writing(claim.directory)(lambda: remove_batches(claim.directory)))
@@ -154,27 +160,33 @@ class Job:
         prepared, world = self.prepared, self.claim.world
         ranks_here = max(world.gather_all(world.node.size))
         shared = world.on_root(lambda: sharing(prepared, world.size, ranks_here, self.groups))
-        groups, planner = Groups(world, shared.groups), self._planner(archive.has_earlier_run)
+        groups = Groups(world, shared.groups)
         for_merging = distribute_in_file_order(prepared.domain, world) if groups.count > 1 else None
         domain = world.split(groups.own.is_root).broadcast(prepared.domain) if groups.count > 1 else prepared.domain
         part, partitioner = distribute(domain, groups.own)
         prepared.domain = domain = None
         if not has_begun:
             self._begin(f"{counted(world.size, 'rank')}: {shared.describe()}")
+        realizations = self._realizations(groups, part)
+        planner = self._planner(archive.has_earlier_run, realizations)
         if isinstance(planner.space, SparseGrid):
             self.claim.progress.warn(FORMER_METHOD.format(counted(planner.space.pieces, "node")))
         archive.begin(for_merging or part)
-        campaign = Campaign(planner, self._realizations(groups, part), archive, for_merging or part, {"partitioner": partitioner})
+        campaign = Campaign(planner, realizations, archive, for_merging or part, {"partitioner": partitioner})
         campaign.run(monotonic() - self.started)
         return campaign.summary
 
-    def _planner(self, is_resumed: bool) -> Planner:
+    def _planner(self, is_resumed: bool, realizations: Realizations) -> Planner:
         problem = self.prepared.problem
         space, settings = problem.space, problem.case.stochastic
         if not settings.has_tolerance or isinstance(space, SparseGrid):
             return Planner(space)
         if isinstance(space, Sampling):
             return SamplePlanner(space, settings, most_nodes(problem))
+        if realizations.has_former_nodes and not is_resumed:  # a sparse grid of format 2 that was stopped
+            return Planner(
+                largest_grid(with_cut_tails(problem.whole_inputs, settings.tolerance), realizations.was_begun)
+            )
         if not (isinstance(space, NestedGrid) and is_resumed):
             space = first_grid(problem.whole_inputs, most_nodes(problem))
         return GridPlanner(space, settings.tolerance, most_nodes(problem))

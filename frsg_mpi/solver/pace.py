@@ -64,7 +64,9 @@ class Pace:
         # A chosen step that has failed once gives way to the stable one: the limiter would hide the next failure.
         stable = by_waves * self._stable_share if state.rejected_steps else NO_CEILING
         end = settings.end or 0.0
-        if self._boundaries_move and by_waves > end / 3 and self._clock.time < end:  # no wave yet says what they will send
+        if (
+            self._boundaries_move and by_waves > end / 3 and self._clock.time < end
+        ):  # no wave yet says what they will send
             by_waves = min(by_waves, end / QUIET_STEPS)
         return min(settings.dt or by_waves, stable)
 

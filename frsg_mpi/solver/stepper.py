@@ -1,18 +1,18 @@
 """Taking time steps, and taking them again when they fail."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import inf, isnan
 from time import perf_counter
-from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from frsg_mpi.ensembles.accuracy import Ranges
-from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.errors import BreakdownError, InputError
 from frsg_mpi.kernels.layout import Report
+from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.problem.states import GivenOpening
 from frsg_mpi.resolution.timeline import Timeline
 from frsg_mpi.solver.accounts import Accounts, Balance

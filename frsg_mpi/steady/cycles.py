@@ -32,7 +32,9 @@ class Cycles:
 
     def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
         """Correct the means, and take some plain steps, whose last gives the residual."""
-        if self._clock.steps < LEAST_STEPS or self._effort.has_given_up:  # the first steps say what the residual is measured against
+        if (
+            self._clock.steps < LEAST_STEPS or self._effort.has_given_up
+        ):  # the first steps say what the residual is measured against
             return self._stepper.advance(until, signals)
         if not self._state.cycles and self._stepper.scheme.problem.case.scheme.degree > STARTING_DEGREE:
             self._descend()
@@ -42,7 +44,9 @@ class Cycles:
             effort = self._effort
             effort.follow(self._correction.apply(stepper, effort.courant, effort.share(degree), effort.is_lazy))
         answers = self._smooth(stepper, degree, until, signals)
-        self._residual.largest_residual = largest or self._residual.largest_residual  # a correction's jolt must not loosen the tolerance
+        self._residual.largest_residual = (
+            largest or self._residual.largest_residual
+        )  # a correction's jolt must not loosen the tolerance
         self._effort.review()
         if self._starter:
             self._report_up(self._starter)
@@ -84,7 +88,11 @@ class Cycles:
         starter.settle()
         self._starter, self._stepper.last_step = None, 0.0
         self._stepper.measure()
-        self._state.starting_degree, self._residual.residual, self._state.retreats = 0, self._residual.largest_residual, 0
+        self._state.starting_degree, self._residual.residual, self._state.retreats = (
+            0,
+            self._residual.largest_residual,
+            0,
+        )
         self._effort.start_anew()
         self._correction.damping.restart()
 

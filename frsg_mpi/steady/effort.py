@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.storage.clock import Clock
 
 FIRST_COURANT, LARGEST_COURANT, GROWTH = 100.0, 5000.0, 1.2  # Δτ in local steps

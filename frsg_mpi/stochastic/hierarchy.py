@@ -82,7 +82,7 @@ class Hierarchy:
         if not node.is_in_tail:
             return share
         growth = np.prod([(node.place - root) / (parent.place - root) for root in parent.roots])
-        return min(1.0, share * abs(growth))
+        return min(1.0, share * abs(float(growth)))
 
     def _probability(self, node: Node) -> float:
         """Of its gap."""

@@ -4,7 +4,7 @@ Level l of an input is its Gauss rule of 2 l + 1 nodes. Some weights are negativ
 expansion, in which they cannot be.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, reduce
 from itertools import product
@@ -129,6 +129,21 @@ class SparseGrid(RandomSpace):
 
     def on_grid(self, samples: Array) -> Array:
         raise NotImplementedError("its Sobol indices come from its expansion")
+
+
+def largest_grid(inputs: Sequence[RandomInput], is_known: Callable[[Array], bool]) -> SparseGrid:
+    """The first grid, and every further index whose nodes are all known. `is_known` takes one node's values."""
+    grid = SparseGrid(inputs, first_indices(inputs))
+    for index in (indices := list(grid.levels)):  # the list grows as it is read
+        for axis, item in enumerate(inputs):
+            above = (*index[:axis], index[axis] + 1, *index[axis + 1 :])
+            if above in indices or above[axis] > top_level(item) or not all(own in indices for own in below(above)):
+                continue
+            larger = SparseGrid(inputs, [*indices, above])
+            if all(map(is_known, np.hstack(list(larger.values.values()))[grid.pieces :])):
+                grid = larger
+                indices.append(above)
+    return grid
 
 
 def _number(known: dict[Key, int], axes: list[int], entries: Sequence[float], usual: Sequence[float]) -> int:

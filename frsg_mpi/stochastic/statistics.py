@@ -33,7 +33,8 @@ def sobol_indices(space: RandomSpace, samples: Array, noise: Array | float = 0.0
     indices = {}
     for group, axes in groups_of(space.inputs).items():
         alone, in_all = (
-            np.divide(part, whole, out=np.zeros_like(whole), where=varies) for part in space.variance_parts(samples, axes)
+            np.divide(part, whole, out=np.zeros_like(whole), where=varies)
+            for part in space.variance_parts(samples, axes)
         )
         indices[group] = alone, in_all
     return indices

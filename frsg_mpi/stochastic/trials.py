@@ -39,7 +39,9 @@ def _is_prime(number: int) -> bool:
 
 def corners(inputs: Sequence[RandomInput], unbounded_tail: float = UNBOUNDED_TAIL) -> Array:
     """(corners, inputs) values."""
-    tails = np.array([BOUNDED_TAIL if np.isfinite(item.distribution.support).all() else unbounded_tail for item in inputs])
+    tails = np.array(
+        [BOUNDED_TAIL if np.isfinite(item.distribution.support).all() else unbounded_tail for item in inputs]
+    )
     return _values(inputs, 0.5 + corner_signs(len(inputs)) * (0.5 - tails))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from studies import tolerance
-from studies.timing import stepper_for
+from studies.timing import stepper_for, take_step
 from support import BOTH_WAYS, UNIT, changed, gas, scalar
 
 import frsg_mpi
@@ -49,10 +49,10 @@ def test_ranks_choose_the_same_rules_and_reach_the_same_state(name, monkeypatch)
     monkeypatch.setattr(balance, "COST_EACH", 0)
     alone, together = stepper_for(CASES[name]), stepper_for(CASES[name], connect())
     for _ in range(100 if alone.scheme.problem.dimension == 1 else 40):
-        alone.advance(10.0)
-        together.advance(10.0)
+        take_step(alone, 10.0)
+        take_step(together, 10.0)
     assert together.balancer.repartitions > 1
-    assert (together.clock.time, together.clock.node_steps) == (alone.clock.time, alone.clock.node_steps)
+    assert (together.clock.time, together.state.node_steps) == (alone.clock.time, alone.state.node_steps)
     assert together.settle().estimated_error == pytest.approx(alone.settle().estimated_error)
     whole = by_element(alone.scheme)
     for key, nodes in by_element(together.scheme).items():

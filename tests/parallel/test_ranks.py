@@ -33,7 +33,7 @@ def test_ranks_take_the_same_steps_to_the_same_state(name):
     for _ in range(25):
         alone.advance(10.0)
         together.advance(10.0)
-    assert (together.clock.time, together.clock.rejected_steps) == (alone.clock.time, alone.clock.rejected_steps)
+    assert (together.clock.time, together.pacing.rejected_steps) == (alone.clock.time, alone.pacing.rejected_steps)
     parts = zip(
         state_of(alone.scheme),
         alone.scheme.part.rows,

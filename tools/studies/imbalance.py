@@ -12,7 +12,7 @@ from frsg_mpi.mesh.partition import zone_count
 from frsg_mpi.mesh.topology import Topology
 from studies import tolerance
 from studies.projection import STAGES, partition
-from studies.timing import stepper_for
+from studies.timing import stepper_for, take_step
 
 FRAMES = 40
 RECORD_BYTES = 96  # of one node of a face
@@ -32,11 +32,11 @@ def measured_run(rows):
     for frame in range(1, FRAMES + 1):
         started = perf_counter()
         while clock.time < frame / FRAMES:
-            stepper.advance(1.0)
+            take_step(stepper, 1.0)
         seconds += perf_counter() - started
         frames.append(np.empty((2 * rows, rows), dtype=np.int64))
         frames[-1][places] = scheme.slots.counts
-    return frames, clock.steps, seconds / (clock.node_steps * scheme.total_elements)
+    return frames, clock.steps, seconds / (stepper.state.node_steps * scheme.total_elements)
 
 
 class _Ranks:

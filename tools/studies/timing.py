@@ -7,21 +7,21 @@ from time import perf_counter
 
 import numpy as np
 
-from frsg_mpi.storage.clock import Clock
 from frsg_mpi.adaptive.balance import Balancer
-from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
+from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.arrays import aligned_zeros
 from frsg_mpi.config.reading import build_case
 from frsg_mpi.parallel.world import World
+from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.problem.domain import distribute
 from frsg_mpi.simd.compiler import compile_all, host_lanes
 from frsg_mpi.simd.control import loop
 from frsg_mpi.simd.programs import Call, Program, drive
 from frsg_mpi.simd.tracing import record
-from frsg_mpi.preparation.prepare import prepare
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Stepper
+from frsg_mpi.storage.clock import Clock
 
 
 def stepper_for(case, world=None, timed=False, equation=None):
@@ -36,15 +36,30 @@ def stepper_for(case, world=None, timed=False, equation=None):
     return Stepper(Discretisation(problem, part, world, timed), findings.timeline, Clock())
 
 
+def take_step(stepper, until):
+    """As a march would, with no other callback than the choice of rules."""
+    is_adaptive = isinstance(stepper, AdaptiveStepper)
+    if is_adaptive:
+        stepper.choose_rules()
+    stepper.advance(until)
+    if is_adaptive:
+        stepper.count_step()
+
+
 def measure(case, steps, by_kernel=False, warm_up=15):
     """Nanoseconds for each right-hand side, solution point and random node: in all, by kernel, and as counts."""
     stepper = stepper_for(case, timed=by_kernel)
     scheme, clock, space = stepper.scheme, stepper.clock, stepper.scheme.problem.space
     for _ in range(warm_up):
-        stepper.advance(np.inf)
-    before, evaluations, time, started = scheme.kernel_seconds(), stepper.pacing.rhs_evaluations, clock.time, perf_counter()
+        take_step(stepper, np.inf)
+    before, evaluations, time, started = (
+        scheme.kernel_seconds(),
+        stepper.pacing.rhs_evaluations,
+        clock.time,
+        perf_counter(),
+    )
     for _ in range(steps):
-        stepper.advance(np.inf)
+        take_step(stepper, np.inf)
     seconds, stages = perf_counter() - started, len(scheme.passes.step)
     values = sum(len(blocks) * blocks.element.size for blocks in scheme.blocks) * space.pieces * space.nodes
     scale = 1e9 / ((stepper.pacing.rhs_evaluations - evaluations) * values)
