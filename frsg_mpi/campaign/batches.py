@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Array
+from frsg_mpi.campaign.neighbours import start_from_neighbours
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
 from frsg_mpi.march.starting import start_near, stepper_for
@@ -19,7 +20,6 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.discretisation import Discretisation
-from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.stochastic.spaces import Nodes
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import survey
@@ -89,7 +89,8 @@ class BatchSolver:
         scheme, entry = archive.restore(lambda: self._scheme(archive))
         stepper = stepper_for(self._prepared, scheme, entry)
         if problem.case.time.steady and solved and not entry:
-            self._start_from_neighbours(stepper, values, solved)
+            start_from_neighbours(stepper, [(batch.last, batch.values) for batch in solved])
+            start_near(stepper, solved[0].clock)
         archive.begin(self._part)
         surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started)
         march = assemble(stepper, archive, surroundings)
@@ -102,18 +103,3 @@ class BatchSolver:
             like.blocks = []  # only its kernels are needed
         self._last_scheme = Discretisation(archive.problem, self._part, self._group, like=like)
         return self._last_scheme
-
-    def _start_from_neighbours(self, stepper: Stepper[Discretisation], values: Array, solved: list[Batch]) -> None:
-        scheme, known = stepper.scheme, np.vstack([batch.values for batch in solved])
-        places = [(batch, piece) for batch in solved for piece in range(len(batch.values))]
-        laws = [item.distribution for item in scheme.problem.space.inputs]
-        spreads = [np.ptp(law.quantile(np.array([0.1, 0.9]))) or 1.0 for law in laws]
-        nearest = [places[(((known - own) / spreads) ** 2).sum(axis=1).argmin()] for own in values]
-        with self._group.together():
-            for blocks, rows in zip(scheme.blocks, self._part.rows, strict=True):
-                order, name = np.argsort(rows), f"moments/{blocks.element.shape.name}"
-                state, carried = blocks.read("state", order), scheme.layout.carried  # each keeps its own bottom
-                for piece, (batch, other) in enumerate(nearest if len(rows) else ()):
-                    state[:, piece, :carried] = Snapshot(batch.last).rows(name, rows[order])[:, other, :carried]
-                blocks.write("state", order, state)
-        start_near(stepper, nearest[0][0].clock)

@@ -89,7 +89,8 @@ def merged_series(problem: Problem, files: BatchFiles, places: list[Place]) -> l
         return [Merged(problem, files, [(batch.last, here, there) for batch, here, there in sources])]
     times = set.intersection(*(set(batch.snapshots) for batch, *_ in sources))
     return [
-        Merged(problem, files, [(batch.snapshots[time], here, there) for batch, here, there in sources]) for time in sorted(times)
+        Merged(problem, files, [(batch.snapshots[time], here, there) for batch, here, there in sources])
+        for time in sorted(times)
     ]
 
 

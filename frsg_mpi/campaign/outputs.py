@@ -52,7 +52,8 @@ def measure_outputs(
 
 
 def _unsettled(problem: Problem) -> float:
-    """A steady flow is known only to its own tolerance, so a deviation counts as at least this share of a scale."""
+    """A steady flow is known only to its own tolerance, so a deviation counts as at least this share of a number's
+    size, or of a field's variation over the mesh."""
     case = problem.case
     return case.time.steady * case.time.steady_tolerance / case.stochastic.tolerance
 
@@ -72,7 +73,7 @@ def _add_fields(
     problem = series[0].problem
     conserved, names = _conserved(problem), _variables(problem)
     sums = {name: measure(np.empty((0, problem.space.pieces)), np.empty(0)) for name in names}
-    largest = np.zeros(len(names))
+    largest, moments = np.zeros(len(names)), np.zeros((2, len(names)))
     for merged in series:
         for shape, cells in enumerate(merged.cells):
             for patch in merged.patches(shape, np.arange(len(cells)), merged.clock):
@@ -82,12 +83,14 @@ def _add_fields(
                     samples = ensemble.samples(name)
                     sums[name] = [a + b for a, b in zip(sums[name], measure(samples, weights), strict=True)]
                     largest[number] = np.abs(samples).max(initial=largest[number], where=np.isfinite(samples))
+                    moments[:, number] += np.nan_to_num([samples[:, 0], samples[:, 0] ** 2]) @ weights
     scales = world.maximum(largest)
     scales[: len(conserved)] = np.maximum(
         scales[: len(conserved)], series[-1].clock.of(Ranges).scales[: len(conserved)]
     )
     totals = {name + suffix: [world.total(part) for part in sums[name]] for name in names}
-    outputs.add(totals, scales, _unsettled(problem) * scales)
+    mean, square = world.total(moments)
+    outputs.add(totals, scales, _unsettled(problem) * np.sqrt(np.maximum(square - mean**2, 0.0)))
 
 
 def _scales(history: History) -> Array:
@@ -106,7 +109,9 @@ def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, H
             for number in np.flatnonzero(counts)
         }
         scales = _scales(history)[counts]
-        outputs.add(sums, scales, _unsettled(problem) * scales + history.blur[counts] / problem.case.stochastic.tolerance)
+        outputs.add(
+            sums, scales, _unsettled(problem) * scales + history.blur[counts] / problem.case.stochastic.tolerance
+        )
 
 
 def _add_quantities(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:

@@ -28,6 +28,7 @@ from frsg_mpi.simd.products import largest
 from frsg_mpi.simd.tracing import Frame
 
 LEFT, RIGHT = 0, 1
+SHOCK_STRENGTH = 4.0  # the least power of two with which a lift is smooth in the angle: `tools/benchmark staircase`
 THIN_FILMS = 20  # 0.2 mm in a flood from a dry start
 KINEMATIC_WAVE = 5 / 3  # its speed over the water's, by Manning's law: above Froude 1.5 it outruns the gravity waves
 
@@ -35,6 +36,11 @@ KINEMATIC_WAVE = 5 / 3  # its speed over the water's, by Manning's law: above Fr
 def jump_weights(layout: Layout) -> Array:
     """(points on a side, nodes): what averages over a face and over a piece of random space."""
     return np.outer(gauss_legendre(layout.side_points)[1], layout.space.node_weights)
+
+
+def extra_at_shocks(strength: float) -> Array:
+    """What a jump counts beyond itself, at a shock in a steady flow. A stronger filter needs less."""
+    return np.array([max(SHOCK_STRENGTH / max(strength, 1.0), 1.0) - 1])
 
 
 class _Measures:
@@ -47,6 +53,7 @@ class _Measures:
         self.totals[:] = 0.0, 0.0
         self.weights = frame.numbers("jump weights", layout.side_points, layout.space.nodes)
         self.inverse_ranges = frame.numbers("inverse ranges", layout.variables)
+        self.extra_at_shocks = frame.numbers("extra at shocks", 1)[0] if layout.local_steps else 0.0
 
     def waves(
         self,
@@ -74,7 +81,7 @@ class _Measures:
             else:
                 jump = self._jump(waves.positive_jumps(equation, left, right), left, right)
                 if self.layout.local_steps:
-                    jump = jump * waves.steady_gain(equation, left, right, jump)
+                    jump = jump * (1 + self.extra_at_shocks * waves.shock_share(equation, left, right, jump))
             self.totals[1] = so_far + weight * jump
         return waves
 

@@ -16,7 +16,7 @@ from frsg_mpi.steady.effort import Cycling
 EARLIEST_STALL = 2000  # steps, in which most runs converge
 PATIENCE = 3  # a run has stalled if it has taken this many times the steps that last halved its residual
 STALL_CURES = (
-    "A shock may be swinging: raise filter.strength to 2 or 4, or lower scheme.degree. "
+    "A shock may be swinging: raise filter.strength to 4 or 8, or lower scheme.degree. "
     "If that does not help, the flow may have no steady state: see frsg-mpi plot --residual"
 )
 

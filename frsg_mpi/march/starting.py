@@ -5,7 +5,6 @@ from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.steady.drift import UNKNOWN, Drift
-from frsg_mpi.steady.effort import Cycling
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import Entry
 
@@ -21,6 +20,5 @@ def stepper_for(prepared: Prepared, scheme: Discretisation, entry: Entry | None)
 def start_near(stepper: Stepper[Discretisation], converged: Clock) -> None:
     """After a converged state was put in the place of the initial one. Residuals count against that run's largest."""
     stepper.residual.residual = stepper.residual.largest_residual = converged.of(Residual).largest_residual
-    stepper.clock.of(Cycling).cycles = 1  # so that it does not go down to its starting degree
     stepper.clock.of(Drift).drift = UNKNOWN
     stepper.start_here()

@@ -10,8 +10,7 @@ from frsg_mpi.physics.euler import Euler
 from frsg_mpi.physics.riemann import Waves, central_with_viscosity, entropy_fix
 
 COLD = 0.05  # internal over total energy: in air, Mach 8
-STEADY_GAIN = 4.0  # the least power of two with which a lift is smooth in the angle: see `tools/benchmark staircase`
-SUPERSONIC = 1.2  # the gain fades from Mach 1 to here, since a switch would keep a residual from falling
+SUPERSONIC = 1.2  # the share fades from Mach 1 to here, since a switch would keep a residual from falling
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class GasWaves(Waves):
         is_cold = size < floor
         return [density, (np.where(is_cold, jump * size, jump), np.where(is_cold, floor * floor, size))]
 
-    def steady_gain(self, equation: Euler, left: State, right: State, jump: Value) -> Value:  # type: ignore[override]
+    def shock_share(self, equation: Euler, left: State, right: State, jump: Value) -> Value:  # type: ignore[override]
         """A steady shock clings to a line of faces, or swings, if it is strong or has subsonic flow behind it.
 
         A weak oblique shock does neither, and stays sharp.
@@ -42,7 +41,7 @@ class GasWaves(Waves):
         kinetic_share = np.minimum(left[-1] / self.internal_left, right[-1] / self.internal_right) - 1
         mach = np.sqrt(np.maximum(0.0, kinetic_share) * (2 / (equation.gamma * (equation.gamma - 1))))
         is_subsonic = (SUPERSONIC - mach) / (SUPERSONIC - 1)
-        return 1 + (STEADY_GAIN - 1) * np.minimum(1.0, np.maximum(is_subsonic, jump))
+        return np.minimum(1.0, np.maximum(is_subsonic, jump))
 
 
 def signal_speeds(gas: Euler, left: State, right: State, normal: State) -> GasWaves:

@@ -27,9 +27,9 @@ class Waves:
         pairs = zip(equation.positive(left).values(), equation.positive(right).values(), strict=True)
         return [(abs(a - b), abs(a) + abs(b)) for a, b in pairs]
 
-    def steady_gain(self, equation: Equation, left: State, right: State, jump: Value) -> Value:
-        """How many times a relative jump counts in a steady flow."""
-        return 1.0
+    def shock_share(self, equation: Equation, left: State, right: State, jump: Value) -> Value:
+        """From 0 to 1: how far this jump is of the kind that a steady flow must damp more."""
+        return 0.0
 
 
 class RiemannSolver(Protocol):

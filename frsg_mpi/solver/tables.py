@@ -5,7 +5,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, aligned_zeros
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.chaos import basis_tables
-from frsg_mpi.kernels.faces import jump_weights
+from frsg_mpi.kernels.faces import extra_at_shocks, jump_weights
 from frsg_mpi.kernels.layout import Layout, Report
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
@@ -57,6 +57,7 @@ def random_tables(problem: Problem, layout: Layout) -> dict[str, Array | PerPiec
         "parameter ranges": PerPiece(np.stack([parameters.min(axis=1), parameters.max(axis=1)], axis=-1)),
         "piece weight": PerPiece(space.piece_weights[:, None].copy()),
         "jump weights": jump_weights(layout),
+        "extra at shocks": extra_at_shocks(problem.case.filter.strength),
         "mode peaks": np.stack([peaks, peaks * is_random], axis=1),
         "is random mode": is_random,
         "lane shares": np.tri(layout.lanes),
