@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -52,6 +53,35 @@ def gas(*layers, **changes):
         "time": {"end": 0.05},
     }
     return changed(case, *layers, **changes)
+
+
+def polder(*layers, **changes):
+    """A river and a spring fill the dry land before a slanting dyke, which overflows toward an outflow."""
+    case = {
+        "mesh": {"box": {"x": [0, 120], "y": [0, 60], "cells": [24, 12], "shape": "mixed"}},
+        "equation": {"name": "shallow-water", "bottom": "abs(y - 30) / 60 - x / 50", "manning": 0.03},
+        "random": {"z": UNIT},
+        "initial": {"height": 0},
+        "boundary": {"left": {"type": "inlet", "flow": "30 + 5 * z + t / 10"}, "right": "outflow", "default": "wall"},
+        "inflow": {"spring": {"point": [31, 47], "flow": "t / 20"}},
+        "dyke": {"levee": {"line": [[35, 0], [80, 60]], "crest": "0.1 * z - y / 200"}},
+        "monitor": {name: {"type": "mass-flow", "boundaries": [name], "steps": 7} for name in ("left", "right")},
+        "stochastic": {"method": "collocation", "nodes": 2},
+        "scheme": {"degree": 1},
+        "time": {"end": 100},
+        "output": {"every": 10, "peaks": ["height"], "arrival": {"height": 0.05}},
+    }
+    return changed(case, *layers, **changes)
+
+
+def assert_same_polder(directory, reference):
+    """Snapshots, monitors and the balance. The river and the spring bring 3,500 and 250 m³."""
+    assert_same_series(directory, reference)
+    ours, theirs = (
+        json.loads(Path(folder, "summary.json").read_text())["balance"] for folder in (directory, reference)
+    )
+    assert ours == pytest.approx(theirs, rel=1e-11) and ours["outflows"] < -100
+    assert (ours["boundaries"] - ours["outflows"], ours["sources"]) == pytest.approx((3500, 250), rel=1e-9)
 
 
 def scalar(u, *layers, **changes):
@@ -176,6 +206,13 @@ def series(directory):
             }
         stored.append((float(grid.find("Time").get("Value")), data))
     return stored
+
+
+def copy_until(directory, copy, snapshot):
+    """A finished run, as if it had crashed before the snapshot after this one."""
+    shutil.copytree(directory, copy)
+    for path in [Path(copy, "summary.json"), *sorted(Path(copy).glob("snapshot-*.h5"))[snapshot + 1 :]]:
+        path.unlink()
 
 
 def assert_same_series(directory, reference):

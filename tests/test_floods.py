@@ -10,7 +10,7 @@ from studies import rivers
 from studies.rivers import GRAVITY, uniform
 from studies.setups import solve
 from studies.timing import stepper_for
-from support import changed, gas, slow, state_of, write_case, write_mesh
+from support import assert_same_polder, changed, copy_until, gas, polder, slow, state_of, write_case, write_mesh
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
@@ -350,6 +350,25 @@ def test_dry_land_is_left_out_and_no_bit_changes(monkeypatch):
         assert np.array_equal(ours, theirs)
     worked_on = [sum(work.cuts[-1] for work in stepper.scheme.plan.updated) for stepper in (thrifty, thorough)]
     assert worked_on[0] < 0.7 * worked_on[1]
+
+
+@pytest.mark.parametrize("snapshot", [1, 7], ids=["mostly dry", "overflowing"])
+def test_a_polder_is_resumed_to_the_same_monitors_and_balance(snapshot):
+    frsg_mpi.run(polder(), output="whole", quiet=True)
+    copy_until("whole", "case.out", snapshot)
+    assert frsg_mpi.run(polder(), resume=True, quiet=True).summary["started_from"]["time"] == 10 * snapshot
+    assert_same_polder("case.out", "whole")
+
+
+def test_an_arrival_time_is_plotted_and_exported():
+    """Rain of z mm/s on level ground stands 5 mm deep after 5 / z seconds."""
+    case = water("mixed", 0, 10, source={"height": "z / 1000"}, random={"z": uniform(1, 2)}, stochastic=THREE_NODES)
+    frsg_mpi.run(changed(case, time={"dt": 0.02}, output={"arrival": {"height": 0.005}}), quiet=True)
+    asked = ["case.out", "--variable", "arrival_time", "--output"]
+    assert main(["plot", *asked, "arrival.png"]) == 0
+    assert main(["export", *asked, "arrival.csv", "--line", "1", "1", "399", "39"]) == 0
+    times = np.genfromtxt("arrival.csv", delimiter=",", names=True)["arrival_time_mean"]
+    assert Path("arrival.png").stat().st_size and times == pytest.approx(5 * np.log(2), abs=0.02)
 
 
 @pytest.mark.parametrize(

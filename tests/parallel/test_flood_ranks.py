@@ -1,20 +1,24 @@
 """Run by every rank of an mpirun: floods and sources, against the same run alone."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from studies import revolution
 from studies.setups import example
 from studies.timing import stepper_for
-from support import changed, gas
+from support import assert_same_polder, changed, copy_until, gas, polder
 
 import frsg_mpi
-from frsg_mpi.parallel.world import connect
+from frsg_mpi.parallel.world import World, connect
 
 pytestmark = pytest.mark.mpi
 FLOOD = example("flood", mesh={"box": {"cells": [12, 8]}}, time={"end": 300})
 CASES = {
     "flood": FLOOD,
-    "two cells": changed(FLOOD, mesh={"box": {"cells": [2, 1]}}, boundary={"river": {"where": "x < 1"}}),
+    "two cells": changed(FLOOD, mesh={"box": {"cells": [2, 1]}}),
+    "polder": polder(),
+    "a spring on dry land": polder() | {"boundary": {"default": "wall"}, "monitor": {}},
     "sources and peaks": gas(source={"momentum_y": "-density * (1 + z * x * t)"}, output={"peaks": ["mach"]}),
     "an axis": revolution.sedov("quad", 12),
 }
@@ -29,7 +33,7 @@ def test_ranks_reach_the_same_state_and_peaks(name):
     assert together.clock.time == alone.clock.time
     for shape, (whole, part) in enumerate(zip(alone.scheme.blocks, together.scheme.blocks, strict=True)):
         same = np.argsort(alone.scheme.part.rows[shape])[together.scheme.part.rows[shape]]
-        for register in sorted({"state", "peaks"} & whole.stored.keys()):
+        for register in sorted({"state", "peaks", "fluxes"} & whole.stored.keys()):
             np.testing.assert_allclose(part.read(register, np.arange(len(part))), whole.read(register, same), atol=1e-9)
 
 
@@ -43,6 +47,22 @@ def test_a_flood_is_resumed_to_the_same_map(tmp_path):
     assert resumed.summary["started_from"]["steps"] == 100 and resumed.summary["ranks"] == world.size
     points = np.column_stack([np.linspace(1, 1199, 60), np.full(60, 210)])
     assert resumed.mean("peak_height", points) == pytest.approx(whole.mean("peak_height", points), abs=1e-9)
+
+
+def test_a_polder_that_began_alone_goes_on_together_with_the_same_monitors_and_balance(tmp_path):
+    world, folder = connect(), connect().broadcast(tmp_path)
+
+    def run_alone():
+        with patch("frsg_mpi.simulation.run.connect", World):
+            frsg_mpi.run(polder(), output=folder / "whole", quiet=True)
+        copy_until(folder / "whole", folder / "resumed", snapshot=3)
+
+    world.on_root(run_alone)
+    frsg_mpi.run(polder(), output=folder / "together", quiet=True)
+    resumed = frsg_mpi.run(polder(), output=folder / "resumed", quiet=True, resume=True)
+    assert resumed.summary["started_from"]["time"] == 30 and resumed.summary["ranks"] == world.size
+    for name in ("together", "resumed"):
+        assert_same_polder(folder / name, folder / "whole")
 
 
 def test_friction_that_is_negative_on_one_rank_stops_all(tmp_path):
