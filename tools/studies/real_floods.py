@@ -135,9 +135,10 @@ def malpasset_case(data, scratch):
 
 def malpasset(data, scratch):
     result = solve(overlay(malpasset_case(data, scratch), {"time": {"end": 2000}, "output": {"peaks": ["surface"]}}))
-    misses = result.mean("peak_surface", POLICE_MARKS[:, :2]) - POLICE_MARKS[:, 2]
-    figure = _listed([np.sqrt(np.mean(misses**2))])
-    yield _row("Malpasset, its own mesh", result, "root mean square miss at 17 marks, m", figure, "")
+    name, levels = "Malpasset, its own mesh", result.mean("peak_surface", POLICE_MARKS[:, :2])
+    yield _row(name, result, "highest levels at the marks, m", _listed(levels), _listed(POLICE_MARKS[:, 2]))
+    miss = np.sqrt(np.mean((levels - POLICE_MARKS[:, 2]) ** 2))
+    yield _row(name, result, "their root mean square miss, m", _listed([miss]), "")
 
 
 def real_floods(options, _):
