@@ -117,7 +117,7 @@ def test_every_method_floods_dry_land_and_keeps_peaks(method):
 
 
 def test_a_bump_with_an_uncertain_crest_makes_a_hydraulic_jump():
-    result = solve(changed(rivers.BUMP, stochastic=THREE_NODES))
+    result = solve(changed(rivers.BUMP, stochastic={"method": "collocation", "nodes": 10}, time={"max_steps": 20_000}))
     mean, deviation = rivers.bump_errors(result)
     assert result.summary["converged"] and mean < 0.001 and deviation < 0.1  # the jump moves by under one element
     upstream = rivers.over_a_hump(0.0, False, exact.midpoints(0.18, 0.22, 200), 0.18, 0.33)

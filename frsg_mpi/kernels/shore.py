@@ -14,6 +14,7 @@ from frsg_mpi.storage.format import Note
 THIN, ROUND_OFF, NOTHING = 1e-5, 1e-14, 1e-20  # of the scale of the heights
 MARGIN = 0.02  # of the mean height: what is left at the driest point
 SHALLOW = 0.5  # of the same: an element with a point below this is near a shore
+DEEP = 4.0  # reliefs of the bottom: in deeper water, a low point is the foot of a bore and no shore
 PASSING = 0.03  # of the same: the change within a step from which a shore counts as passing
 SPEED_ROOM = 2.0  # celerities by which a point may outrun the mean, as a front on dry land does
 
@@ -110,7 +111,10 @@ class _Shore:
         deepest_dip = maximum(-smallest(self._with_flux_points(rise)), 1e-300)
         factor = minimum((1 - MARGIN) * mean / deepest_dip, 1.0)
         heights = [mean + factor * part for part in rise]
-        kept_speed, kept_swing = self._share_of_speed(mean), self._share_of_swing(mean, mean - factor * deepest_dip)
+        relief = largest(self._with_flux_points(_about_mean(self.weights, list(self.true_bottom))))
+        depth_in_reliefs = mean / maximum(relief, 1e-200)
+        kept_speed = self._share_of_speed(mean, depth_in_reliefs)
+        kept_swing = self._share_of_swing(mean, mean - factor * deepest_dip, depth_in_reliefs)
         self._keep_unless(is_done, 0, heights)
         bottoms = [b + (1 - factor) * r for b, r in zip(self.true_bottom, rise, strict=True)]
         self._keep_unless(is_done, self.last, bottoms)
@@ -124,7 +128,7 @@ class _Shore:
         """The state at the start of the step."""
         return self.layout.register(self.frame, "start", self.element)[self.item[BlockItem.BLOCK]]
 
-    def _share_of_speed(self, mean: Operand) -> Operand:
+    def _share_of_speed(self, mean: Operand, depth_in_reliefs: Operand) -> Operand:
         """How much of its mean speed the element keeps.
 
         Water that is spread over a partly dry element leaves later than the true wedge would, and meanwhile slides
@@ -134,20 +138,21 @@ class _Shore:
         mean_before = dot(self.weights, self._start[0])
         before = self._discharge(self._start) / maximum(mean_before, 1e-200)
         now = self._discharge(self.state) / maximum(mean, 1e-200)
-        relief = largest(self._with_flux_points(_about_mean(self.weights, list(self.true_bottom))))
-        lost_gain = (1 - minimum(mean / maximum(relief, 1e-300), 1.0) ** 2) * (now - before)
+        lost_gain = (1 - minimum(depth_in_reliefs, 1.0) ** 2) * (now - before)
         slides = (mean < mean_before) & (now > before)
         return self._wetness(mean) * where(slides, 1 - lost_gain / maximum(now, 1e-300), 1.0)
 
-    def _share_of_swing(self, mean: Operand, lowest: Operand) -> Operand:
+    def _share_of_swing(self, mean: Operand, lowest: Operand, depth_in_reliefs: Operand) -> Operand:
         """How much of its variation the velocity keeps at most.
 
         Near a dry point it is a ratio of two small numbers, so it becomes uniform as a shore passes. At a shore that
-        stays it must not: only its variation levels the surface within the element.
+        stays it must not: only its variation levels the surface within the element. Nor must it at a hydraulic jump,
+        which would never come to rest.
         """
         evenness = (lowest / maximum(mean, 1e-200) - MARGIN) / (SHALLOW - MARGIN)
         change = absolute(1 - mean / maximum(dot(self.weights, self._start[0]), 1e-200))
-        return self._wetness(mean) * minimum(maximum(maximum(evenness, 1 - change / PASSING), 0.0), 1.0)
+        share = largest([evenness, 1 - change / PASSING, 2 * depth_in_reliefs / DEEP - 1])
+        return self._wetness(mean) * minimum(maximum(share, 0.0), 1.0)
 
     def _wetness(self, mean: Operand) -> Operand:
         return minimum(maximum(2 * mean / (THIN * self.scale) - 1, 0.0), 1.0)
