@@ -24,6 +24,10 @@ class InputError(RunEndedError, ValueError):
     status = 2
 
 
+class OtherCaseError(InputError):
+    """The run that is to be resumed solved another problem."""
+
+
 class RunError(RunEndedError):
     """The run failed: the solution broke down, or results could not be written."""
 
@@ -44,7 +48,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        kind = OtherCaseError if isinstance(error, OtherCaseError) else InputError
+        raise kind(f"{place}: {error}") from None
 
 
 def simplified(name: str) -> str:

@@ -1,6 +1,5 @@
 """One batch: some nodes that a group solves together, as a march of their own in a numbered folder."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
@@ -12,19 +11,20 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.neighbours import start_from_neighbours
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
-from frsg_mpi.march.starting import start_near, stepper_for
+from frsg_mpi.march.starting import start_from_run, start_near, stepper_for
 from frsg_mpi.march.stopping import Deadline
 from frsg_mpi.march.watching import Show
 from frsg_mpi.mesh.parts import Part
+from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.parallel.world import World
 from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.stochastic.spaces import Nodes
 from frsg_mpi.storage.clock import Clock
-from frsg_mpi.storage.directory import survey
+from frsg_mpi.storage.directory import read_summary, survey
 from frsg_mpi.storage.files import writing
-from frsg_mpi.storage.format import FORMAT_VERSION, SUMMARY, DamagedFileError
+from frsg_mpi.storage.format import FORMAT_VERSION, DamagedFileError
 from frsg_mpi.storage.snapshot import Header, Snapshot
 from frsg_mpi.storage.spaces import stored_values
 
@@ -49,7 +49,7 @@ def find_batch(folder: Path, header: Header, names: tuple[str, ...]) -> Batch | 
     if not entries:
         return None
     is_same = all(entries[-1].header.case[table] == header.case[table] for table in ("time", "output", "monitor"))
-    summary = _summary(folder)
+    summary = read_summary(folder)
     is_finished = is_same and summary.get("status") == "finished" and not damaged
     snapshots = {entry.clock.time: entry.path for entry in entries if entry.is_in_series}
     try:
@@ -60,13 +60,6 @@ def find_batch(folder: Path, header: Header, names: tuple[str, ...]) -> Batch | 
     first = Snapshot(entries[0].path)
     values, version = stored_values(first, names), int(first.file.attrs["format_version"])
     return Batch(folder, values, snapshots, entries[-1].clock, summary if is_finished else {}, version)
-
-
-def _summary(folder: Path) -> dict[str, Any]:
-    try:
-        return json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return {}
 
 
 class BatchSolver:
@@ -90,7 +83,9 @@ class BatchSolver:
         stepper = stepper_for(self._prepared, scheme, entry)
         if problem.case.time.steady and solved and not entry:
             start_from_neighbours(stepper, [(batch.last, batch.values) for batch in solved])
-            start_near(stepper, solved[0].clock)
+            start_near(stepper, solved[0].clock.of(Residual).largest_residual)
+        elif self._prepared.start and not entry:
+            start_from_run(stepper, self._prepared.start())
         archive.begin(self._part)
         surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started)
         march = assemble(stepper, archive, surroundings)

@@ -11,7 +11,7 @@ from frsg_mpi.campaign.refinement import Refinement
 from frsg_mpi.config.schema import Stochastic
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
-from frsg_mpi.stochastic.statistics import standard_error
+from frsg_mpi.stochastic.statistics import standard_errors
 
 
 class Planner:
@@ -96,9 +96,7 @@ class SamplePlanner(Planner):
         """The deviation, and the standard errors of the mean and of the deviation."""
         is_finite = np.isfinite(samples).all(axis=1)
         samples, weights = samples[is_finite], weights[is_finite]
-        spread, deviation = samples - self.space.mean(samples)[:, None], np.sqrt(self.space.variance(samples))
-        of_deviation = standard_error(self.space, spread**2) / np.maximum(2 * deviation, 1e-150)
-        return [weights @ deviation, weights @ standard_error(self.space, spread), weights @ of_deviation]
+        return [weights @ np.sqrt(self.space.variance(samples)), *(standard_errors(self.space, samples) @ weights)]
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
         return {name: float(max(sums[1:])) / outputs.sizes[name] for name, sums in outputs.sums.items()}

@@ -54,6 +54,9 @@ def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[st
     yield from _boundaries(problem, domain)
     yield "method", f"{problem.equation.name}; {describe_method(problem)}"
     yield from (("input", note) for note in (*advice.notes(problem), *prepared.findings.notes))
+    yield from (("start", note) for note in (prepared.start().notes(problem) if prepared.start else ()))
+    for name, values in problem.case.sweep.items():
+        yield "sweep", f"{counted(len(values), 'run')}, one for each {name}; the rest of this is about one of them"
     yield "unknowns", f"{needs.unknowns:,} on {counted(solution_points(problem, outline), 'solution point')}"
     yield from _campaign(prepared, ranks) if needs_campaign(prepared) else _one_march(prepared, ranks)
     settings, timetable = problem.case.time, Timetable(problem.case, Progress(is_silent=True))

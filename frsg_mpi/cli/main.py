@@ -50,6 +50,17 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="print only errors")
 
 
+def _verify_arguments(parser: argparse.ArgumentParser) -> None:
+    _run_arguments(parser)
+    parser.add_argument(
+        "--meshes",
+        type=int,
+        choices=(1, 2, 3),
+        default=1,
+        help="with 3, the observed order and the extrapolated values",
+    )
+
+
 def _check_arguments(parser: argparse.ArgumentParser) -> None:
     _case_arguments(parser)
     parser.add_argument("--ranks", type=int, default=1, help="say how this many ranks would be used, and their memory")
@@ -74,7 +85,8 @@ def _result_arguments(parser: argparse.ArgumentParser, output: str) -> None:
 def _plot_arguments(parser: argparse.ArgumentParser) -> None:
     _result_arguments(parser, "<variable>.png")
     parser.add_argument("--window", type=float, nargs="+", metavar="LIMIT", help="left right [bottom top]")
-    parser.add_argument("--quantity", metavar="MONITOR.COLUMN", help="its history and its distribution")
+    parser.add_argument("--quantity", metavar="NAME", help="as c.lift: its history and distribution, or its sweep")
+    parser.add_argument("--error", action="store_true", help="where the error is, after verify")
     parser.add_argument("--residual", action="store_true", help="the history of a steady run's residual")
 
 
@@ -89,6 +101,7 @@ def _export_arguments(parser: argparse.ArgumentParser) -> None:
 
 COMMANDS = {
     "run": (_run_arguments, "solve a case; the word run may be left out"),
+    "verify": (_verify_arguments, "measure the error from the mesh and from random space, by companion runs"),
     "example": (_example_arguments, "list the built-in cases, or write one here"),
     "check": (_check_arguments, "validate a case; print its mesh, boundaries, unknowns, memory and expected steps"),
     "plot": (
@@ -116,14 +129,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     launch.use_one_thread()
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
-        if options.command != "run":
+        if options.command not in ("run", "verify"):
             import_module(f"frsg_mpi.cli.{options.command}").main(options)
             print(end="", flush=True)
             return 0
         for number in SIGNALS if arguments is None else ():
             signal.signal(number, signal.SIG_IGN)  # after the run, a late signal must not change the status
         with catching_signals():  # from before the libraries load
-            import_module("frsg_mpi.cli.run").main(options)
+            import_module(f"frsg_mpi.cli.{options.command}").main(options)
     except RunEndedError as error:
         return _report(f"{'stopped' if isinstance(error, StoppedError) else 'error'}: {error}", error.status)
     except MemoryError:

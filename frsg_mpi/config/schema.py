@@ -35,6 +35,7 @@ FILTER_KEYS = {
     "lasso": (),
 }
 BOUNDARIES = ("dirichlet", "farfield", "wall", "outflow", "inlet", "outlet")
+START = "from"
 WITHOUT_DATA = ("wall", "outflow")
 LIMITERS = ("two-stage", "element-mean")
 SAMPLERS = ("monte-carlo", "quasi-monte-carlo")
@@ -370,6 +371,34 @@ class Case(Table):
     output: Output = Field(default_factory=Output)
     monitor: dict[str, Monitor] = Field(default_factory=dict)
     quantities: dict[str, Source] = Field(default_factory=dict)
+    sweep: dict[str, Annotated[list[Number], OneOrMore, Field(min_length=1)]] = Field(default_factory=dict)
+
+    @field_validator("initial", mode="before")
+    @classmethod
+    def _start_as_text(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        table = {START if simplified(str(key)) == START else key: value for key, value in table.items()}
+        if START in table and not isinstance(table[START], str | PathLike):
+            raise InputError(f'from is the directory of a run, as in from = "coarse.out", not {table[START]!r}')
+        return {key: fspath(value) if key == START else value for key, value in table.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require(len(self.sweep) <= 1, "sweep: give one name, and run the case again for a second")
+        for name, values in self.sweep.items():
+            self.require(name in self.define, f"sweep.{name}: this must be a name of [define]; add it there")
+            self.require(len(set(values)) == len(values), f"sweep.{name}: a value is there twice; remove one")
+        return self
+
+    @property
+    def start(self) -> str | None:
+        """The directory of the run that this one starts from."""
+        return str(self.initial[START]) if START in self.initial else None
+
+    @property
+    def initial_formulas(self) -> dict[str, float | str]:
+        return {key: source for key, source in self.initial.items() if key != START}
 
     @property
     def filter_parameters(self) -> dict[str, Any]:

@@ -66,6 +66,14 @@ class Shape(ABC):
     def subcells(self, order: int) -> Array:
         """Linear cells of the same shape that tile the lattice."""
 
+    def composite_quadrature(self, count: int, pieces: int) -> tuple[Array, Array]:
+        """The same rule on each of the subcells, of which there are `pieces` along a side."""
+        points, weights = self.quadrature(count)
+        corners = self.lattice_points(pieces)[self.subcells(pieces)]
+        edges = corners[:, [1, -1][: self.dimension]] - corners[:, :1]
+        inside = corners[:, :1] + (points + 1) / 2 @ edges
+        return inside.reshape(-1, self.dimension), np.tile(weights, len(corners)) / len(corners)
+
     def lattice_points(self, order: int) -> Array:
         return 2 * self.lattice(order) / order - 1
 

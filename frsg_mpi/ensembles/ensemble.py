@@ -159,12 +159,23 @@ class Ensemble:
         samples = self.samples(name)[points]
         if self._is_record(name):
             return self._within_range(name, between(samples))
-        states = self.space.realize(self.moments[:, points], inputs)
-        if self.problem.positive_names:
-            states = pulled_back(self.problem, states, self.states[:, points][..., between.nearest], inputs)
-        values = self._derive(states, inputs, points)[name]
+        values = self._derive(self._states_between(points, between), inputs, points)[name]
         is_expansion = self.space.modes > 1  # then the nodes show only the same polynomial
         return values if is_expansion else between.bounded(values, samples)
+
+    def _states_between(self, points: slice, between: Between) -> Array:
+        states = self.space.realize(self.moments[:, points], between.values)
+        if not self.problem.positive_names:
+            return states
+        return pulled_back(self.problem, states, self.states[:, points][..., between.nearest], between.values)
+
+    def states_for(self, between: Between) -> Array:
+        """(variables, points, n). A sampled run gives those of its nearest samples."""
+        if len(self.space.weights) == 1:
+            return np.repeat(self.states, between.count, axis=2)
+        if isinstance(self.space, Sampling):
+            return self.states[..., self.space.nearest_nodes(between.values)]
+        return self._states_between(slice(None), between)
 
     def _within_range(self, record: str, values: Array) -> Array:
         if record == ARRIVAL:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from time import monotonic, perf_counter
+from typing import Any
 
 from frsg_mpi.ensembles.fields import Fields
 from frsg_mpi.ensembles.patches import Solution
-from frsg_mpi.errors import InputError
+from frsg_mpi.errors import OtherCaseError
 from frsg_mpi.march.contents import field_shares, read_into, small_arrays, state_shares
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
@@ -22,7 +23,17 @@ from frsg_mpi.storage import xdmf
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.data_file import store_data
 from frsg_mpi.storage.files import writing
-from frsg_mpi.storage.format import CHECKPOINTS, INDEX, MESH, SNAPSHOTS, SUMMARY, DamagedFileError, Note
+from frsg_mpi.storage.format import (
+    CHECKPOINTS,
+    ERROR_FIELDS,
+    ERRORS,
+    INDEX,
+    MESH,
+    SNAPSHOTS,
+    SUMMARY,
+    DamagedFileError,
+    Note,
+)
 from frsg_mpi.storage.mesh_file import write_mesh
 from frsg_mpi.storage.snapshot import Header, Snapshot
 from frsg_mpi.storage.spaces import NESTED, as_stored
@@ -72,9 +83,19 @@ class Archive:
     def has_earlier_run(self) -> bool:
         return bool(self._entries)
 
+    def summary_if_finished(self) -> dict[str, Any] | None:
+        """That of the earlier run, if it has done all that the case asks for."""
+        tables = ("time", "output", "monitor", "stochastic", "variables", "quantities")
+        if not self._entries or any(
+            self._entries[-1].header.case.get(key, {}) != self.header.case[key] for key in tables
+        ):
+            return None
+        summary = self.world.on_root(lambda: contents.read_summary(self.directory))
+        return summary if summary.get("status") == "finished" else None
+
     def _refuse_if_changed(self, entry: contents.Entry) -> None:
         if changes := self._changes_since(entry):
-            raise InputError(
+            raise OtherCaseError(
                 f"cannot resume {self.directory}: {'; '.join(changes[:4])}. "
                 "Undo that, or start afresh with --overwrite or another --output"
             )
@@ -135,7 +156,8 @@ class Archive:
 
     def _tidy(self) -> None:
         contents.remove_leftovers(self.directory)
-        (self.directory / SUMMARY).unlink(missing_ok=True)  # it would say that this run has ended
+        for name in (SUMMARY, ERRORS, ERROR_FIELDS):  # they would speak of a run that has ended
+            (self.directory / name).unlink(missing_ok=True)
         for path in self._damaged:
             contents.set_aside(path)
         for path in () if self._entries else contents.results_in(self.directory):

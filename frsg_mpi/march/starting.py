@@ -1,10 +1,16 @@
 """The stepper of a march: from the initial state, from a stored one, or from a flow that is nearly the same."""
 
+from math import inf
+
+from frsg_mpi.ensembles.accuracy import Ranges
+from frsg_mpi.errors import InputError
+from frsg_mpi.march.transfer import Transfer
 from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.preparation.prepare import Prepared
+from frsg_mpi.results.start import Start
 from frsg_mpi.solver.discretisation import Discretisation
-from frsg_mpi.solver.stepper import Stepper
-from frsg_mpi.steady.drift import UNKNOWN, Drift
+from frsg_mpi.solver.stepper import StartingWarnings, Stepper
+from frsg_mpi.steady.drift import LEAST_STEPS, UNKNOWN, Drift
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import Entry
 
@@ -17,8 +23,34 @@ def stepper_for(prepared: Prepared, scheme: Discretisation, entry: Entry | None)
     return stepper
 
 
-def start_near(stepper: Stepper[Discretisation], converged: Clock) -> None:
-    """After a converged state was put in the place of the initial one. Residuals count against that run's largest."""
-    stepper.residual.residual = stepper.residual.largest_residual = converged.of(Residual).largest_residual
+def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
+    """In place of the initial state that the stepper has begun with. Collective."""
+    scheme, case = stepper.scheme, stepper.scheme.problem.case
+    largest = start.run.snapshot.clock.of(Residual).largest_residual
+    if case.time.steady and case.initial_formulas:
+        largest = _cold_residual(stepper)
+    transfer = Transfer(start, scheme)
+    with scheme.world.together():
+        transfer.apply()
+    if uncovered := int(scheme.world.total(transfer.uncovered)):
+        lack = f"{uncovered:,} elements lie outside the mesh of {start.run.directory}"
+        if not case.initial_formulas:
+            raise InputError(f"initial.from: {lack}; add formulas for them to [initial]")
+        stepper.clock.of(StartingWarnings).warnings.append(f"{lack}, and start from the formulas of [initial]")
+    stepper.take_ranges(start.run.snapshot.clock.of(Ranges).extremes, alone=not case.initial_formulas)
+    start_near(stepper, largest if case.time.steady else 0.0)
+
+
+def _cold_residual(stepper: Stepper[Discretisation]) -> float:
+    """What a run from the formulas would measure its residual against, so that both end at the same answer."""
+    for _ in range(LEAST_STEPS):
+        stepper.advance(inf)
+    stepper.clock.time, stepper.clock.steps, stepper.last_step = 0.0, 0, 0.0
+    return stepper.residual.largest_residual
+
+
+def start_near(stepper: Stepper[Discretisation], largest_residual: float) -> None:
+    """After another state was put in the place of the initial one."""
+    stepper.residual.residual = stepper.residual.largest_residual = largest_residual
     stepper.clock.of(Drift).drift = UNKNOWN
     stepper.start_here()

@@ -1,7 +1,8 @@
 """From what the user gave to a checked problem and its domain, with the same verdict on every rank."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,7 @@ from frsg_mpi.config.reading import build_case, read_tables
 from frsg_mpi.config.schema import BY_TOLERANCE, SAMPLERS, Case
 from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.ensembles.fields import check_statistics
-from frsg_mpi.errors import InputError, simplified
+from frsg_mpi.errors import InputError, located, simplified
 from frsg_mpi.mesh.box import box_counts
 from frsg_mpi.mesh.cells import Mesh
 from frsg_mpi.monitors.measurements import check_monitors
@@ -30,6 +31,7 @@ from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.random import random_inputs
 from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.resolution.audit import Findings, audit
+from frsg_mpi.results.start import Start
 from frsg_mpi.stochastic.extremes import telling_values
 from frsg_mpi.stochastic.inputs import RandomInput
 
@@ -59,6 +61,7 @@ class Prepared:
     domain: Domain | None  # on the root
     findings: Findings
     most_pieces: int  # that the memory holds
+    start: Callable[[], Start] | None  # opens the run that this one starts from; a resumed run may do without
 
     def needs_on(self, ranks: int) -> memory.Estimate:
         """If this many ranks share the mesh."""
@@ -121,7 +124,17 @@ def prepare(
             check_motion(problem, domain.topology, domain.cells, _nodes_to_check(problem))
         findings = audit(problem, domain) if domain else None
     most_pieces = min(world.gather_all(needs.most_pieces(node.size, has_root)))
-    return Prepared(problem, outline, needs, domain, world.broadcast(findings), most_pieces)
+    start = starter(folder / Path(case.start).expanduser(), problem) if case.start else None
+    return Prepared(problem, outline, needs, domain, world.broadcast(findings), most_pieces, start)
+
+
+def starter(directory: Path, problem: Problem) -> Callable[[], Start]:
+    @cache
+    def opened() -> Start:
+        with located("initial.from"):
+            return Start(directory, problem)
+
+    return opened
 
 
 def _refuse_endless_output(case: Case) -> None:

@@ -76,7 +76,9 @@ def needs_terrain(case: Case) -> bool:
     tables = [case.initial, *(item.state for item in case.boundary.values())]
     has_keys = any({"surface", "flow"} & _simplified_keys(table).keys() for table in tables)
     is_water = type(find_equation(case.equation, None)) is ShallowWater
-    return is_water and bool(has_keys or "height" in _simplified_keys(case.source) or case.inflow or case.dyke)
+    return is_water and bool(
+        has_keys or "height" in _simplified_keys(case.source) or case.inflow or case.dyke or case.start
+    )
 
 
 def on_terrain(case: Case) -> Case:

@@ -33,7 +33,7 @@ def field_support(case: Case, name: str, topology: Topology) -> Support:
 
 
 def _names_in_the_flow(case: Case) -> set[str]:
-    tables = [case.equation, case.initial, case.source, *(item.state for item in case.boundary.values())]
+    tables = [case.equation, case.initial_formulas, case.source, *(item.state for item in case.boundary.values())]
     names = set(re.findall(NAME, " ".join(str(value) for table in tables for value in table.values())))
     for name, source in reversed(case.define.items()):
         if name in names:

@@ -55,6 +55,19 @@ class StateReader:
         zeros = {name: self.scope.formula(f"initial.{name}", 0) for name in self._names}
         return self._state("initial", zeros, given)
 
+    def stand_in(self, boundaries: Mapping[str, Boundary]) -> GivenState:
+        """For a case that only names a run to start from. No boundary may then rely on the initial formulas."""
+        scalars = [name for name in self._names if not name.endswith(("_x", "_y"))]
+        for name, table in boundaries.items():
+            kind = boundary_type(self.equation, name, table)
+            given = {"height" if key == "surface" else key for key in map(simplified, table.state)}
+            if kind.takes_state and not given.issuperset(map(simplified, scalars)):
+                raise InputError(
+                    f"boundary.{name}: it takes its state from the formulas of [initial], which has only from; "
+                    f"give {', '.join(scalars)} there as well"
+                )
+        return self.initial(dict.fromkeys(scalars, 1.0))
+
     def on_boundaries(self, tables: Mapping[str, Boundary], initial: GivenState) -> dict[str, GivenState]:
         states = {}
         for name, table in tables.items():

@@ -95,7 +95,7 @@ class Problem:
         if case.stochastic.method != "adaptive" or case.stochastic.quantities or case.stochastic.max_nodes:
             return False
         # A change of rule would disturb these flows, or lose their past.
-        if case.time.steady or self.terrain or self.displacements or self.record_names:
+        if case.time.steady or case.start or self.terrain or self.displacements or self.record_names:
             return False
         return not self._is_rough_in_inputs()
 
@@ -294,7 +294,9 @@ class Problem:
 
     @cached_property
     def initial(self) -> GivenState:
-        return self._state_reader.initial(self.case.initial)
+        if self.case.start and not self.case.initial_formulas:
+            return self._state_reader.stand_in(self.case.boundary)
+        return self._state_reader.initial(self.case.initial_formulas)
 
     @property
     def initial_space(self) -> RandomSpace:

@@ -31,6 +31,7 @@ def case_record(problem: Problem) -> dict[str, Any]:
         owner = problem.uncertainty.independent[item.name].owner
         record["random"][owner] |= {"nodes": item.nodes, "pieces": item.pieces}
     record["correlation"]["smooth"] = smooths_steps(problem.case)
+    del record["sweep"]  # each of its runs is a case of its own
     record[DIGESTS] = problem.data.digests
     record["scheme"]["flux"] = problem.flux_name
     record["filter"] = {"type": problem.case.filter.type, **json.loads(json.dumps(problem.case.filter_parameters))}

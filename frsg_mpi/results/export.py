@@ -18,21 +18,28 @@ from frsg_mpi.storage.history import csv_line
 from frsg_mpi.storage.view import in_three_dimensions
 
 
-def view_fields(run: StoredRun, asked: Sequence[Statistic] = ()) -> tuple[Array, dict[str, Array]]:
-    """The view's points, and every field on them."""
+def view_points(run: StoredRun) -> Array:
     view = run.mesh.view
-    fields = Fields(run, view, run.snapshot.clock, asked)
-    points = [in_three_dimensions(cells.at(view.reference_points(cells.shape))) for cells in run.cells]
+    return np.vstack([in_three_dimensions(cells.at(view.reference_points(cells.shape))) for cells in run.cells])
+
+
+def view_fields(run: StoredRun, asked: Sequence[Statistic] = ()) -> dict[str, Array]:
+    """Every field, on the view's points."""
+    fields = Fields(run, run.mesh.view, run.snapshot.clock, asked)
     parts = [fields(shape, np.arange(len(cells))) for shape, cells in enumerate(run.cells)]
-    return np.vstack(points), {name: np.concatenate([part[name].ravel() for part in parts]) for name in fields.names}
+    return {name: np.concatenate([part[name].ravel() for part in parts]) for name in fields.names}
+
+
+def write_view(run: StoredRun, path: Path, fields: dict[str, Array]) -> None:
+    import meshio
+
+    view = run.mesh.view
+    cells = [(shape.name, view.connectivity(shape, slice(0, count))) for shape, count in view.counts.items()]
+    meshio.vtu.write(str(path), meshio.Mesh(view_points(run), cells, point_data=fields))
 
 
 def export_fields(run: StoredRun, path: Path, asked: Sequence[Statistic]) -> None:
-    import meshio
-
-    view, (points, fields) = run.mesh.view, view_fields(run, asked)
-    cells = [(shape.name, view.connectivity(shape, slice(0, count))) for shape, count in view.counts.items()]
-    meshio.vtu.write(str(path), meshio.Mesh(points, cells, point_data=fields))
+    write_view(run, path, view_fields(run, asked))
 
 
 def statistics_of(ensemble: Ensemble, variables: list[str], asked: Sequence[Statistic]) -> dict[str, Array]:

@@ -9,7 +9,8 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.ensembles.ensemble import Ensemble
 from frsg_mpi.errors import InputError
-from frsg_mpi.results.export import view_fields
+from frsg_mpi.results.error_maps import read_error_maps
+from frsg_mpi.results.export import view_fields, view_points
 from frsg_mpi.results.figures import Axes, Figure, Triangulation, caption, new_figure
 from frsg_mpi.results.labels import capitalised, title
 from frsg_mpi.results.stored import StoredRun
@@ -20,7 +21,7 @@ NOISE = 1e-9  # of a variable's size: a smaller range is round-off, and gets one
 
 def plot(run: StoredRun, name: str, asked: Sequence[Statistic], path: Path, window: list[float] | None = None) -> None:
     """The statistics that are asked for, or else the mean and the deviation. `window` is the range of x, then of y."""
-    points, fields = view_fields(run, asked)
+    points, fields = view_points(run), view_fields(run, asked)
     labels = [label for statistic in asked for label in Ensemble.empty(run.problem).answer(statistic)]
     shown = {title(name, label): fields[label] for label in labels or (f"{name}_mean", f"{name}_std")}
     if not asked and not run.problem.space.inputs:
@@ -38,6 +39,29 @@ def plot(run: StoredRun, name: str, asked: Sequence[Statistic], path: Path, wind
             _band(figure, x, capitalised(name), *curves.values())
         figure.axes[-1].set(xlabel="x", xlim=window or x[[0, -1]])
     figure.suptitle(caption(run), fontsize="small")
+    figure.savefig(path)
+
+
+def plot_error(run: StoredRun, name: str, path: Path, window: list[float] | None) -> None:
+    """What `verify` found."""
+    points, fields = read_error_maps(run)
+    if f"{name}_mean_mesh_error" not in fields:
+        raise InputError(f"--variable: {name} has no error of its own; choose another")
+    kinds = {"mean": "mean", "std": "deviation"} if run.problem.space.inputs else {"mean": "value"}
+    parts = {"mesh": "the mesh", "random": "random space"} if run.problem.space.inputs else {"mesh": "the mesh"}
+    shown = {
+        f"Error of the {word} from {source}": fields[f"{name}_{kind}_{part}_error"]
+        for part, source in parts.items()
+        for kind, word in kinds.items()
+    }
+    figure = new_figure()
+    if run.problem.dimension == 2:
+        _maps(figure, triangulation(run.mesh.view, points), shown, window, 1e-300)
+    else:
+        order = np.argsort(points[:, 0], kind="stable")
+        _curves(figure, points[order, 0], {label: values[order] for label, values in shown.items()})
+        figure.axes[-1].set(xlabel="x", xlim=window or points[order[[0, -1]], 0])
+    figure.suptitle(f"{capitalised(name)}; {caption(run)}", fontsize="small")
     figure.savefig(path)
 
 
@@ -79,7 +103,7 @@ def _maps(
         axes = figure.add_subplot(rows, columns, place + 1)
         is_share = "Sobol" in label or label.startswith("Probability")
         limits = (0.0, 1.0) if is_share else _limits(values[seen], noise)
-        _colours(axes, mesh, values, limits, "magma" if label.startswith("Standard") else "viridis")
+        _colours(axes, mesh, values, limits, "magma" if label.startswith(("Standard", "Error")) else "viridis")
         axes.set(title=label, xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top))
 
 

@@ -1,6 +1,7 @@
 """Reading a run's moments where they are needed, a little at a time."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -26,7 +27,7 @@ from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.data_file import restore_case
 from frsg_mpi.storage.directory import batch_folders, survey
-from frsg_mpi.storage.format import MESH, RULES, DamagedFileError
+from frsg_mpi.storage.format import MESH, RULES, SWEEP, DamagedFileError
 from frsg_mpi.storage.mesh_file import StoredMesh
 from frsg_mpi.storage.snapshot import Snapshot
 from frsg_mpi.storage.spaces import as_stored
@@ -165,6 +166,14 @@ class StoredRun:
             column = choose("column", str(column), columns(self.problem, self.problem.case.monitor[monitor]))
         return self.quantity(f"{monitor}.{column}")
 
+    def finite_quantities(self) -> dict[str, Quantity]:
+        """All that are defined for every value of the inputs."""
+        found = {}
+        for name in self.quantities.names:
+            with suppress(InputError):
+                found[name] = self.quantity(name)
+        return found
+
     def quantity(self, name: str) -> Quantity:
         name, clock = self.quantities.name(name), self.snapshot.clock
         pairs = self.quantities.columns_in(name)
@@ -182,6 +191,8 @@ class StoredRun:
 
 def _paths_by_time(directory: Path, time: float | None) -> dict[float, Path]:
     entries, damaged = survey(directory) if directory.is_dir() else ([], [])
+    if not entries and (directory / SWEEP).exists():
+        raise InputError(f"{directory} holds a sweep; give the folder of one of its values, or plot it with --quantity")
     if not entries and not damaged and batch_folders(directory):
         raise InputError(
             f"{directory} has no snapshots until its first round of nodes is solved; finish it with --resume"

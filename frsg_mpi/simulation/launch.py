@@ -15,7 +15,7 @@ from frsg_mpi.errors import InputError, located
 from frsg_mpi.march.stopping import Deadline, catching_signals, parse_duration, seconds_left_in_job
 from frsg_mpi.parallel.failure import ending_all_ranks
 from frsg_mpi.parallel.world import World, connect
-from frsg_mpi.preparation.prepare import CaseSource, OwnEquation, case_path, prepare, read_case
+from frsg_mpi.preparation.prepare import CaseSource, OwnEquation, case_path, prepare, read_case, starter
 from frsg_mpi.reporting.closing import report_end
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.results.result import Result, load
@@ -50,12 +50,13 @@ class Launch:
     options: Options
     world: World
     deadline: Deadline
+    is_of_study: bool = False  # then a finished run is left as it is, and the study has the last word
 
     def progress(self) -> Progress:
         return Progress(is_silent=self.options.quiet or not self.world.is_root)
 
-    def solve(self, case: Case, directory: Path) -> Result:
-        """One run. Collective."""
+    def solve(self, case: Case, directory: Path, near: Path | None = None) -> Result:
+        """One run. If it is steady, it may start from one that is `near`. Collective."""
         started, options, world = monotonic(), self.options, self.world
         with closing(self.progress()) as progress:
             with closing(Claim(directory, world, progress, options.resume, options.overwrite)) as claim:
@@ -63,10 +64,12 @@ class Launch:
                 with located(self.path):
                     case, earlier = as_it_began(case, directory, world) if options.resume else (case, None)
                     prepared = prepare(case, self.path.parent, options.equation, world, world.size, earlier)
-                    summary = Job(prepared, claim, self.deadline, started, options.groups).solve()
+                    prepared.start = starter(near, prepared.problem) if near and case.time.steady else prepared.start
+                    summary = Job(prepared, claim, self.deadline, started, options.groups, self.is_of_study).solve()
             with world.together():
                 result = load(directory, equation=options.equation)
-                report_end(prepared.problem, summary, result, directory, self.path, progress)
+                if not self.is_of_study:
+                    report_end(prepared.problem, summary, result, directory, self.path, progress)
         return result
 
 

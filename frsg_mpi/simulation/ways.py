@@ -1,6 +1,7 @@
 """The three ways to solve a case: one march, a march with a rule for each element, and a campaign."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from time import monotonic
 from typing import Any
 
@@ -16,10 +17,11 @@ from frsg_mpi.campaign.refinement import first_grid
 from frsg_mpi.campaign.rounds import Campaign
 from frsg_mpi.campaign.sizing import batch_size, most_nodes, needs_campaign, sharing
 from frsg_mpi.config.schema import BY_TOLERANCE
+from frsg_mpi.errors import InputError
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
 from frsg_mpi.march.rules import BeginAgainError
-from frsg_mpi.march.starting import stepper_for
+from frsg_mpi.march.starting import start_from_run, stepper_for
 from frsg_mpi.march.stopping import Deadline
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.preparation.prepare import Prepared
@@ -27,6 +29,7 @@ from frsg_mpi.problem.domain import distribute, distribute_in_file_order
 from frsg_mpi.problem.random import with_cut_tails
 from frsg_mpi.reporting import advice
 from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, describe_ranks
+from frsg_mpi.results.start import Start
 from frsg_mpi.simd.scalar import first_calls
 from frsg_mpi.simulation.claim import Claim
 from frsg_mpi.solver.discretisation import Discretisation
@@ -50,6 +53,8 @@ class Job:
     deadline: Deadline
     started: float
     groups: int | None  # as the user asked
+    keeps_finished: bool  # whether a stored run that has all that the case asks for is left as it is
+    _notes: list[str] = field(default_factory=list)
 
     def solve(self) -> Summary:
         prepared, claim = self.prepared, self.claim
@@ -58,9 +63,22 @@ class Job:
         if claim.resumes:
             archive.find_earlier_run()
             prepared.problem = archive.problem
+        if self.keeps_finished and (summary := archive.summary_if_finished()):
+            return summary
+        if prepared.start and not archive.has_earlier_run:
+            self._notes = self._open_start(prepared.start)
         if prepared.problem.has_local_rules:
             return self._with_local_rules(archive)
         return self._campaign(archive) if self._takes_campaign(archive) else self._march(archive)
+
+    def _open_start(self, opened: Callable[[], Start]) -> list[str]:
+        with self.claim.world.together():
+            start = opened()
+            if start.run.directory.resolve() == self.claim.directory.resolve():
+                raise InputError(
+                    "initial.from: this run would replace the one that it starts from; give it another --output"
+                )
+            return list(start.notes(self.prepared.problem))
 
     def _takes_campaign(self, archive: Archive) -> bool:
         """A run that is resumed goes on in the way in which it began."""
@@ -83,7 +101,7 @@ class Job:
             claim.world.on_root(writing(claim.directory)(lambda: remove_batches(claim.directory)))
         progress.say(f"{problem.equation.name} on {describe_cells(self.prepared.outline)}; {describe_method(problem)}")
         progress.say(ranks + (f"; resuming from {entry.path.name}" if entry else ""))
-        for note in (*advice.notes(problem), *findings.notes):
+        for note in (*advice.notes(problem), *findings.notes, *self._notes):
             progress.say(note)
         for warning in (*advice.doubtful_settings(problem), *findings.warnings):
             progress.warn(warning)
@@ -101,6 +119,8 @@ class Job:
         prepared.domain = None  # frees the whole mesh
         scheme, entry = archive.restore(lambda: Discretisation(problem, part, world))
         stepper = stepper_for(prepared, scheme, entry)
+        if prepared.start and not entry:
+            start_from_run(stepper, prepared.start())
         self._begin(describe_ranks(world.size, partitioner), entry)
         if problem.case.stochastic.method in BY_TOLERANCE:
             self.claim.progress.warn(FORMER_METHOD.format(counted(problem.space.pieces, "node")))

@@ -1,6 +1,7 @@
 """Projecting the initial state onto the polynomials of space and of random space."""
 
 from collections.abc import Iterator
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -38,10 +39,12 @@ def points_across(element: Element) -> int:
 class Projection:
     """One Gauss rule in each element, and one in random space."""
 
-    def __init__(self, problem: Problem, element: Element, space: RandomSpace) -> None:
+    def __init__(
+        self, problem: Problem, element: Element, space: RandomSpace, rule: tuple[Array, Array] | None = None
+    ) -> None:
         self.problem, self.element, self.space = problem, element, space
         self.across = points_across(element)
-        self.points, self.weights = element.shape.quadrature(self.across)
+        self.points, self.weights = rule or element.shape.quadrature(self.across)
         self.to_nodal = element.vandermonde @ element.shape.modes(element.degree, self.points).T * self.weights
         self.to_points = element.interpolation(self.points)
         self.values_each = len(self.points) * space.pieces * space.nodes
@@ -117,6 +120,7 @@ class InitialState:
     def project(self, cells: Cells, element: Element, space: RandomSpace) -> Iterator[tuple[Array, Array]]:
         """Some elements at a time: their numbers, and their moments."""
         coarse, finer = Projection(self.problem, element, space.refined(1)), space.refined(6)
+        given = partial(self.problem.initial, time=0.0, inputs=space.values)
         for batch in batches(len(cells), 4 * coarse.values_each):
             some = cells[batch]
             samples = coarse.sample(some)
@@ -133,7 +137,7 @@ class InitialState:
                 at_shore = np.flatnonzero(
                     (samples[:, :, 0].min(axis=(1, 2, 3)) <= 0) | np.isin(np.arange(len(some)), rough)
                 )
-                moments[at_shore] = level_shores(self.problem, some[at_shore], element, space, moments[at_shore])
+                moments[at_shore] = level_shores(given, some[at_shore], element, moments[at_shore])
             yield np.arange(batch.start, batch.stop), moments
 
     def _meet(self, low: Array, high: Array) -> None:

@@ -5,25 +5,26 @@ level, the element gets that level instead, and the limiter makes it admissible 
 flattened until its polynomial nowhere dips below the true bottom's lowest point, or a lake beside it would leak.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.problem.problem import Problem
 from frsg_mpi.resolution.halving import INSET
 from frsg_mpi.solver.blocks import mean_weights
-from frsg_mpi.stochastic.spaces import RandomSpace
 
 LEVEL = 1e-12  # of the size of the height and the bottom
 LATTICE = {1: 32, 2: 8}
+StateAt = Callable[[Array], Array]  # from points (..., dimension) to (variables, pieces, nodes, ...)
 
 
-def level_shores(problem: Problem, cells: Cells, element: Element, space: RandomSpace, moments: Array) -> Array:
+def level_shores(state_at: StateAt, cells: Cells, element: Element, moments: Array) -> Array:
     """Changes the moments, which are (elements, pieces, variables, 1, solution points)."""
-    lattice = cells.shape.lattice_points(LATTICE[problem.dimension])
+    lattice = cells.shape.lattice_points(LATTICE[cells.shape.dimension])
     points = cells.at(lattice + INSET * (lattice.mean(axis=0) - lattice))
-    height, *_, bottom = problem.initial(points, 0.0, space.values)[:, :, 0].swapaxes(1, 2)
+    height, *_, bottom = state_at(points)[:, :, 0].swapaxes(1, 2)
     surface, is_wet = height + bottom, height > 0
     level = surface.max(axis=2, where=is_wet, initial=-np.inf)
     noise = LEVEL * (height + np.abs(bottom)).max(axis=2)

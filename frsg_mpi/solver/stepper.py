@@ -131,6 +131,13 @@ class Stepper(Generic[Kind]):
         self.ranges.extremes, self.ranges.scales = as_list(extremes), as_list(np.where(sizes > 1e-150, sizes, 1.0))
         self._set_scales()
 
+    def take_ranges(self, extremes: list[list[float]], alone: bool) -> None:
+        """Those of a run that this one starts from: alone, or beside those of the initial formulas."""
+        own = np.array(self.ranges.extremes)
+        theirs, shared = own.copy(), min(own.shape[1], len(extremes[0]))  # one of the two may have a bottom
+        theirs[:, :shared] = np.array(extremes)[:, :shared]
+        self._widen_extremes([theirs] if alone else [own, theirs])
+
     def _set_scales(self) -> None:
         ranges, scales = np.ptp(self.ranges.extremes, axis=0), np.array(self.ranges.scales)
         self.scheme.controls["inverse ranges"][:] = 1 / np.where(ranges > 1e-9 * scales, ranges, scales)

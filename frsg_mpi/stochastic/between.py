@@ -20,9 +20,10 @@ BAND_RESOLUTION = 2**9
 class Between:
     """For n values of the inputs."""
 
-    def __init__(self, space: RandomSpace, values: dict[str, Array]) -> None:
+    def __init__(self, space: RandomSpace, values: dict[str, Array], count: int = 0) -> None:
+        """`count` is n, if there are no inputs to tell it."""
         self.space, self.values = space, values
-        count = len(next(iter(values.values())))
+        self.count = count = count or len(next(iter(values.values())))
         each = len(space.weights) * len(values)
         parts = [{name: row[batch] for name, row in values.items()} for batch in batches(count, each, 10**7)]
         self._parts = parts or [values]

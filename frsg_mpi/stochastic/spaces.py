@@ -277,6 +277,10 @@ class Sampling(RandomSpace):
     def variance(self, samples: Array) -> Array:
         return super().variance(samples) * self.pieces / (self.pieces - 1)
 
+    def nearest_nodes(self, values: dict[str, Array]) -> Array:
+        gaps = ((values[name][:, None] - own) / (own.std() or 1.0) for name, own in self.flat_values.items())
+        return np.sum([gap**2 for gap in gaps], axis=0).argmin(axis=1)
+
     def realize(self, moments: Array, values: dict[str, Array]) -> Array:
         raise InputError(
             "a sampled run knows the solution only at its samples; realizations need galerkin or collocation"

@@ -21,6 +21,14 @@ def standard_error(space: RandomSpace, samples: Array) -> Array:
     return means.std(axis=-1, ddof=1) / np.sqrt(len(counts))
 
 
+def standard_errors(space: RandomSpace, samples: Array) -> Array:
+    """Of the mean, and of the deviation."""
+    spread, deviation = samples - space.mean(samples)[..., None], np.sqrt(space.variance(samples))
+    return np.array(
+        [standard_error(space, spread), standard_error(space, spread**2) / np.maximum(2 * deviation, 1e-150)]
+    )
+
+
 def describe(space: RandomSpace, samples: Array) -> dict[str, Array]:
     both = {"mean": space.mean(samples), "std": np.sqrt(space.variance(samples))}
     return both | {"standard_error": standard_error(space, samples)} if isinstance(space, Sampling) else both

@@ -2,10 +2,11 @@
 
 import errno
 import fcntl
+import json
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from frsg_mpi.errors import InputError
 from frsg_mpi.storage.clock import Clock
@@ -68,6 +69,14 @@ def survey(directory: Path) -> tuple[list[Entry], list[Path]]:
         entries.append(Entry(path, snapshot.header, snapshot.clock, snapshot.field_names))
         snapshot.file.close()
     return sorted(entries, key=lambda entry: entry.clock.steps), damaged
+
+
+def read_summary(directory: Path) -> dict[str, Any]:
+    """Empty if there is none that can be read."""
+    try:
+        return json.loads((directory / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
 
 
 def results_in(directory: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Running a case."""
+"""Running a case: once, or for each value of its sweep."""
 
 from collections.abc import Iterable
 from os import PathLike
@@ -6,6 +6,7 @@ from os import PathLike
 from frsg_mpi.preparation.prepare import CaseSource, OwnEquation
 from frsg_mpi.results.result import Result
 from frsg_mpi.simulation.launch import Options, launched
+from frsg_mpi.studies.sweep import sweep
 
 
 def run(
@@ -24,8 +25,9 @@ def run(
     """Solve a case, given as the path of a TOML file or as a dict of its tables. Under mpirun, every rank calls it.
 
     The options are those of the command line; `settings` holds what `--set` takes, and `equation` is your own
-    conservation law. Raises InputError, RunError, or StoppedError after a checkpoint.
+    conservation law. Raises InputError, RunError, or StoppedError after a checkpoint. Of a `[sweep]` it returns the
+    last run.
     """
     options = Options(output, settings, preset, equation, resume, overwrite, wall_time, quiet, groups)
     with launched(case, options) as (parsed, launch):
-        return launch.solve(parsed, launch.directory)
+        return sweep(parsed, launch) if parsed.sweep else launch.solve(parsed, launch.directory)

@@ -1,0 +1,12 @@
+"""`frsg-mpi verify`"""
+
+from argparse import Namespace
+
+from frsg_mpi.simulation.launch import Options, launched
+from frsg_mpi.studies.verify import Verification
+
+
+def main(arguments: Namespace) -> None:
+    options = {name: value for name, value in vars(arguments).items() if name not in ("command", "case", "meshes")}
+    with launched(arguments.case, Options(**options)) as (case, launch):
+        Verification(case, launch).run(arguments.meshes)

@@ -1,0 +1,69 @@
+"""The runs that a case is compared with, to measure its error."""
+
+from math import ceil
+
+from frsg_mpi.config.schema import SAMPLERS, Case
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.stochastic.distributions import MOST_NODES
+
+TIGHTER = 3  # the tolerance of a companion, and so about its error
+
+
+def _changed(case: Case, table: str, **values: object) -> Case:
+    return case.model_copy(update={table: getattr(case, table).model_copy(update=values)})
+
+
+def _with_steps(case: Case, factor: float) -> Case:
+    """Only the last state is needed. A step that the case chose changes as the default one would."""
+    time = case.time
+    most = time.max_steps and ceil(time.max_steps / min(factor, 1))
+    case = _changed(case, "time", dt=time.dt and time.dt * factor, max_steps=most)
+    return _changed(case, "output", times=[], every=None, fields=[], directory=None)
+
+
+def other_degree(degree: int) -> int:
+    """Degree 1 is the cheapest that serves: at degree 0 the difference is up to twelve times the error."""
+    return 2 if degree == 1 else 1
+
+
+def at_degree(case: Case, degree: int) -> Case:
+    factor = (2 * case.scheme.degree + 1) / (2 * degree + 1)
+    case = _changed(case, "time", cfl=case.time.cfl and case.time.cfl * factor)
+    return _changed(_with_steps(case, factor), "scheme", degree=degree)
+
+
+def degree_factor(degree: int, other: int) -> float:
+    """The error over the difference from the other degree, if it is in proportion to the solution points' spacing.
+
+    That is so at a shock. A smooth flow converges faster, and then its error is overstated.
+    """
+    return (other + 1) / abs(degree - other)
+
+
+def refined(case: Case, levels: int) -> Case:
+    return _with_steps(case, 0.5**levels).model_copy(update={"mesh": case.mesh.refined(levels)})
+
+
+def with_more_nodes(case: Case, problem: Problem, nodes: int) -> Case | None:
+    """None if the run itself has measured the error of all that it answers. `nodes` is how many it has."""
+    settings = problem.case.stochastic
+    if not problem.space.inputs or settings.method in SAMPLERS:
+        return None
+    if problem.has_local_rules:
+        return _changed(case, "stochastic", tolerance=max(settings.tolerance / TIGHTER, 1e-8))
+    if settings.has_tolerance:
+        is_partial = bool(case.stochastic.quantities)
+        return _changed(case, "stochastic", quantities=[], max_nodes=TIGHTER * nodes) if is_partial else None
+    growth = 2 ** (1 / len(problem.space.inputs))
+    counts = {problem.uncertainty.independent[item.name].owner: item.nodes for item in problem.space.inputs}
+    tables = {
+        name: case.random[name].model_copy(update=_finer(count, growth, problem, name))
+        for name, count in counts.items()
+    }
+    return _changed(case, "stochastic", method="collocation").model_copy(update={"random": tables})
+
+
+def _finer(nodes: int, growth: float, problem: Problem, name: str) -> dict[str, int]:
+    if (more := max(nodes + 1, round(growth * nodes))) <= MOST_NODES:
+        return {"nodes": more}
+    return {"pieces": 2 * (problem.case.random[name].pieces or problem.case.stochastic.pieces)}

@@ -1,0 +1,101 @@
+"""Measuring a run's whole error by companion runs, which lie in a folder inside its own."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from frsg_mpi.config.schema import Case
+from frsg_mpi.errors import InputError, OtherCaseError
+from frsg_mpi.monitors.quantities import Quantities
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.results.error_maps import write_error_maps
+from frsg_mpi.results.stored import StoredRun
+from frsg_mpi.simulation.launch import Launch
+from frsg_mpi.storage.directory import read_summary
+from frsg_mpi.storage.files import write_text, writing
+from frsg_mpi.storage.format import ERROR_FIELDS, ERRORS
+from frsg_mpi.studies import companions, table
+from frsg_mpi.studies.budget import Budget, Companions
+from frsg_mpi.studies.sweep import at_value, folder_of
+
+FOLDER, PLOT = "verify", "convergence.png"
+
+
+class Verification:
+    """Collective. Every run is resumed, so one that is stopped loses nothing."""
+
+    def __init__(self, case: Case, launch: Launch) -> None:
+        self._case, self._directory, self._progress = case, launch.directory, launch.progress()
+        for name in case.sweep:
+            value = case.define[name]
+            if isinstance(value, str):
+                raise InputError(f"define.{name}: verify takes the sweep's run at this value; make it a number")
+            self._case, self._directory = at_value(case, name, value), folder_of(launch.directory, name, value)
+        options = replace(launch.options, resume=not launch.options.overwrite)
+        self._launch = replace(launch, options=options, is_of_study=True)
+
+    def run(self, meshes: int) -> None:
+        self._launch.solve(self._case, self._directory)
+        run = self._open(self._directory)
+        degree = self._case.scheme.degree
+        if meshes == 1:
+            other = companions.other_degree(degree)
+            for_mesh = [self._companion(f"degree-{other}", companions.at_degree(self._case, other))]
+        else:
+            for_mesh = [self._companion(f"refine-{n}", companions.refined(self._case, n)) for n in range(1, meshes)]
+        found = Companions(for_mesh, self._for_nodes(run, for_mesh[0] if meshes == 1 else None))
+        self._launch.world.on_root(lambda: self._report(run, found))
+
+    def _open(self, directory: Path) -> StoredRun:
+        with self._launch.world.together():
+            return StoredRun(directory, equation=self._launch.options.equation)
+
+    def _companion(self, name: str, case: Case) -> StoredRun:
+        directory, launch = self._directory / FOLDER / name, self._launch
+        self._progress.say(f"\ncompanion run: {directory}")
+        try:
+            launch.solve(case, directory)
+        except OtherCaseError:  # it was the companion of a run that has been replaced
+            replace(launch, options=replace(launch.options, resume=False, overwrite=True)).solve(case, directory)
+        return self._open(directory)
+
+    def _for_nodes(self, run: StoredRun, other_degree: StoredRun | None) -> tuple[StoredRun, StoredRun] | None:
+        """The error from random space hardly depends on the degree, so it is measured at a low one."""
+        is_low = self._case.scheme.degree <= 1
+        cheap = companions.at_degree(self._case, min(self._case.scheme.degree, 1))
+        finer = companions.with_more_nodes(cheap, run.problem, run.problem.space.pieces)
+        if finer is None:
+            return None
+        same_nodes = run if is_low else other_degree or self._companion("degree-1", cheap)
+        return same_nodes, self._companion("more-nodes", finer)
+
+    def _report(self, run: StoredRun, found: Companions) -> None:
+        others = [*found.for_mesh, *(found.for_nodes or ())]
+        warnings = list(dict.fromkeys(filter(None, (_doubt(other, run) for other in (run, *others)))))
+        budget = Budget(run, found, _watched(self._case, run.problem))
+        record = {"fields": budget.fields, "quantities": budget.quantities, "warnings": warnings}
+        with writing(self._directory):
+            write_error_maps(run, budget.maps, self._directory / ERROR_FIELDS)
+            if len(found.for_mesh) > 1:
+                from frsg_mpi.studies.plots import plot_convergence
+
+                plot_convergence(budget, self._directory / PLOT)
+        write_text(self._directory / ERRORS, json.dumps(record, indent=2) + "\n")
+        written = ", ".join([ERRORS, ERROR_FIELDS, *[PLOT] * (len(found.for_mesh) > 1)])
+        self._progress.say(f"\nwrote {written} in {self._directory}; frsg-mpi plot --error shows where the error is")
+        for warning in warnings:
+            self._progress.warn(warning)
+        for line in table.lines(budget):
+            self._progress.say(line)
+
+
+def _watched(case: Case, problem: Problem) -> list[str]:
+    return [Quantities(problem).name(name) for name in case.stochastic.quantities]
+
+
+def _doubt(other: StoredRun, run: StoredRun) -> str | None:
+    if not read_summary(other.directory).get("converged", True):
+        return f"{other.directory} did not converge, so the errors hold some of its own; raise time.max_steps"
+    if not run.problem.case.time.steady and other.snapshot.clock.time != run.snapshot.clock.time:
+        return f"{other.directory} ended at another time, so the errors are not true; raise time.max_steps"
+    return None
