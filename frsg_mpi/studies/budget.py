@@ -34,13 +34,13 @@ class Budget:
         # With one finer mesh, the error is taken to halve, as at a shock.
         self._factor = degree_factor(self._degree, other) if other != self._degree else 2.0
         self._sampled = Sampled(run, 1 if other != self._degree else 2)
-        self._estimates = read_summary(run.directory)["trust"]
+        self._estimates = read_summary((companions.for_nodes or (run, run))[1].directory)["trust"]
         self.maps: dict[str, Array] = {}  # the errors in each element
         self.changes: dict[str, tuple[float, float]] = {}  # of each mean field, between three meshes
         self.fields, self.quantities = self._of_fields(), self._of_quantities()
 
     def _estimate(self, name: str) -> float:
-        """The run's own, relative to the deviation."""
+        """Of the run with the most nodes, by itself and relative to the deviation."""
         return self._estimates.get("estimated_errors", {}).get(name, self._estimates["estimated_error"] or 0.0)
 
     def _of_fields(self) -> Table:
@@ -71,12 +71,12 @@ class Budget:
 
     def _random_errors(self) -> Array:
         sampled = self._sampled
-        if pair := self._companions.for_nodes:
-            return sampled.of(pair[1]) - sampled.of(pair[0])
         if isinstance(self.run.problem.space, Sampling):
             return STANDARD_ERRORS * sampled.standard_errors()
-        estimates = np.array([self._estimate(name) for name in sampled.names])
-        return estimates[:, None, None] * sampled.own[:, [1, 1]]
+        errors = np.array([self._estimate(name) for name in sampled.names])[:, None, None] * sampled.own[:, [1, 1]]
+        if pair := self._companions.for_nodes:
+            errors += np.abs(sampled.of(pair[1]) - sampled.of(pair[0]))
+        return errors
 
     def _of_quantities(self) -> Table:
         table, pair = Table(), self._companions.for_nodes
@@ -84,12 +84,11 @@ class Budget:
         found = [run.finite_quantities() for run in runs]
         for name in (name for name in found[0] if all(name in own for own in found)):
             values = np.array([[own[name].mean(), own[name].std()] for own in found])
+            random = np.full(2, self._estimate(name) * values[0, 1])
             if pair:
-                values, random = values[:-2], np.abs(values[-1] - values[-2])
+                values, random = values[:-2], random + np.abs(values[-1] - values[-2])
             elif isinstance(self.run.problem.space, Sampling):
                 random = STANDARD_ERRORS * standard_errors(self.run.problem.space, found[0][name].values)
-            else:
-                random = np.full(2, self._estimate(name) * values[0, 1])
             table[name] = {
                 kind: self._of_number(values[:, row].tolist(), random[row]) for row, kind in enumerate(STATISTICS)
             }

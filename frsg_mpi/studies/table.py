@@ -43,8 +43,9 @@ def _order(entry: dict[str, Any]) -> str:
 
 
 def _entries(table: Table, kinds: list[str]) -> Iterator[tuple[list[str], dict[str, Any]]]:
+    """Without what is exactly zero on every mesh, as a lift about an axis."""
     for name, both in table.items():
-        for kind in kinds:
+        for kind in kinds if both["mean"]["total"] or both["mean"].get("value", 1) else ():
             yield [name if kind == "mean" else "", WORDS[kind] if len(kinds) > 1 else ""], both[kind]
 
 
