@@ -35,18 +35,24 @@ class Mesh:
     def for_elements(self, function: Callable[[Shape, Array], Array]) -> Array:
         return np.concatenate([function(shape, nodes) for shape, nodes in self.nodes.items()])
 
+    def places(self, nodes: Array) -> Array:
+        """(..., dimension). `take` copies whole rows, several times faster than indexing does."""
+        return self.points.take(nodes, axis=0)
+
     def centres(self) -> Array:
-        return self.for_elements(lambda shape, nodes: self.points[nodes[:, shape.side_nodes(self.order)[:, 0]]].mean(1))
+        def of_shape(shape: Shape, nodes: Array) -> Array:
+            return self.places(nodes[:, shape.side_nodes(self.order)[:, 0]].T).mean(axis=0)
+
+        return self.for_elements(of_shape)
 
     def side_nodes(self) -> Array:
         """(4 × elements, nodes along a side), and −1 for sides that a shape does not have."""
-
-        def of_shape(shape: Shape, nodes: Array) -> Array:
-            along = nodes[:, shape.side_nodes(self.order)]
-            return np.pad(along, [(0, 0), (0, SIDES - shape.sides), (0, 0)], constant_values=-1)
-
-        sides = self.for_elements(of_shape)
-        return sides.reshape(-1, sides.shape[2])
+        along, first = 1 if self.dimension == 1 else self.order + 1, 0
+        sides = np.full((self.size, SIDES, along), -1)
+        for shape, nodes in self.nodes.items():
+            sides[first : first + len(nodes), : shape.sides] = nodes.take(shape.side_nodes(self.order), axis=1)
+            first += len(nodes)
+        return sides.reshape(-1, along)
 
     def describe(self, element: int) -> str:
         for shape, nodes in self.nodes.items():

@@ -59,10 +59,14 @@ def _usable_blocks(contents: Contents) -> list[tuple[Shape, Array]]:
 def _relief(points: Array, blocks: list[tuple[Shape, Array]]) -> str:
     """Where the mesh leaves the plane; empty if it does not. One that cannot be seen from above is refused."""
     dimension = blocks[0][0].dimension
-    used = points[np.concatenate([nodes.ravel() for _, nodes in blocks])]
+    uses = sum(np.bincount(nodes.ravel(), minlength=len(points)) for _, nodes in blocks)
+    used = points[np.flatnonzero(uses)]
     if points.shape[1] < dimension or not (np.abs(used) < 1e100).all():
         raise InputError(CUT_OFF.format("a coordinate is missing or not finite"))
-    level, tolerance = np.median(used[:, dimension:], axis=0), FLATNESS * np.ptp(used, axis=0).max()
+    tolerance = FLATNESS * max(np.ptp(axis) for axis in used.T)
+    if all(np.ptp(axis) <= tolerance for axis in used.T[dimension:]):
+        return ""
+    level = np.median(points[:, dimension:].repeat(uses, axis=0), axis=0)
     for shape, nodes in blocks:
         outside = (np.abs(points[nodes, dimension:] - level) > tolerance).any(axis=(1, 2))
         if outside.any() and shape is LINE:
@@ -129,8 +133,9 @@ def _with_one_order(points: Array, blocks: list[tuple[Shape, Array]], is_incompl
         is_new = np.abs(matrix).sum(axis=1) - matrix.max(axis=1) > 1e-9
         lattice = nodes[:, matrix.argmax(axis=1)]
         lattice[:, is_new] = total + np.arange(len(nodes) * is_new.sum()).reshape(len(nodes), -1)
-        all_points.append((matrix[is_new] @ points[nodes]).reshape(-1, points.shape[1]))
-        total += len(all_points[-1])
+        if is_new.any():
+            all_points.append((matrix[is_new] @ points[nodes]).reshape(-1, points.shape[1]))
+            total += len(all_points[-1])
         by_shape[shape].append(lattice)
     return Mesh(np.vstack(all_points), order, {shape: np.vstack(parts) for shape, parts in by_shape.items() if parts})
 
@@ -139,8 +144,13 @@ def _orient(mesh: Mesh, points: Array) -> None:
     for shape, nodes in mesh.nodes.items():
         lattice = shape.lattice(mesh.order)
         mirrored = shape.lattice_positions(mesh.order, mesh.order - lattice if shape is LINE else lattice[:, ::-1])
-        clockwise = Cells(shape, mesh.order, points[nodes]).volumes() < 0
+        clockwise = Cells(shape, mesh.order, points.take(nodes, axis=0)).volumes() < 0
         nodes[clockwise] = nodes[clockwise][:, mirrored]
+
+
+def _short_axes_first(values: Array) -> Array:
+    """With the elements last, NumPy reduces the other axes many times faster."""
+    return np.moveaxis(values, 0, -1).copy()
 
 
 def check_cells(cells: Cells) -> None:
@@ -149,9 +159,10 @@ def check_cells(cells: Cells) -> None:
     inside, closure = shape.quadrature(2 * cells.order)[0], shape.lattice_points(2 * cells.order - 1)
     for batch in batches(len(cells), 4 * len(inside)):
         some = cells[batch]
-        inner, extent = some.jacobians(inside), np.ptp(some.coordinates, axis=1).max(axis=1) ** shape.dimension
-        flat = np.abs(inner).max(axis=1) <= 1e-12 * extent
-        bad = flat | (inner.min(axis=1) <= 0) | (some.jacobians(closure).min(axis=1) < -1e-6 * inner.max(axis=1))
+        inner, least = _short_axes_first(some.jacobians(inside)), _short_axes_first(some.jacobians(closure)).min(axis=0)
+        extent = np.ptp(_short_axes_first(some.coordinates), axis=0).max(axis=0) ** shape.dimension
+        flat = np.abs(inner).max(axis=0) <= 1e-12 * extent
+        bad = flat | (inner.min(axis=0) <= 0) | (least < -1e-6 * inner.max(axis=0))
         if bad.any():
             element = int(bad.argmax())
             corners = some.coordinates[element, shape.side_nodes(cells.order)[:, 0]]

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, dot
+from frsg_mpi.arrays import Array, batches, dot
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.elements.shapes import LINE, Shape, TensorShape
-from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.cells import SIDES, Mesh
 
 
 @cache
@@ -64,6 +64,8 @@ class Cells:
         return len(self.coordinates)
 
     def __getitem__(self, elements: Array | slice) -> "Cells":
+        if isinstance(elements, np.ndarray) and elements.dtype != bool:
+            return replace(self, coordinates=self.coordinates.take(elements, axis=0))
         return replace(self, coordinates=self.coordinates[elements])
 
     @property
@@ -101,7 +103,14 @@ class Cells:
 
     def volumes(self) -> Array:
         points, weights = self.shape.quadrature(self.order + 1)
-        return (self.jacobians(points) * weights).sum(axis=1) * self.shape.volume
+        volumes = np.empty(len(self))
+        for batch in batches(len(self), 4 * len(points)):
+            volumes[batch] = (self[batch].jacobians(points) * weights).sum(axis=1)
+        return volumes * self.shape.volume
+
+    def centres(self) -> Array:
+        """(elements, dimension): the means of the nodes."""
+        return reduce(np.add, self.coordinates.swapaxes(0, 1)) / self.coordinates.shape[1]
 
     def side_geometry(self, side: int, along: Array) -> tuple[Array, Array]:
         """The points along one side, and their outward normals, as long as the side is there."""
@@ -119,11 +128,18 @@ class Cells:
         if self.order > 1 or not isinstance(self.shape, TensorShape):
             return False
         is_far = self.shape.lattice(1).astype(bool)
-        return bool((self.coordinates == np.where(is_far, self.coordinates[:, -1:], self.coordinates[:, :1])).all())
+        return all(
+            np.array_equal(self.coordinates[:, node, axis], self.coordinates[:, -1 if far else 0, axis])
+            for (node, axis), far in np.ndenumerate(is_far)
+        )
 
     def at_most(self, order: int) -> "Cells":
         """Interpolated to a lower order. Uniform flow stays uniform only if the solution's degree holds the map."""
         return self if self.order <= order else Cells(self.shape, order, self.at(self.shape.lattice_points(order)))
+
+
+def cells_of(mesh: Mesh) -> list[Cells]:
+    return [Cells(shape, mesh.order, mesh.places(nodes)) for shape, nodes in mesh.nodes.items()]
 
 
 def split_sides(cells: list[Cells], sides: Array) -> Iterator[tuple[int, int, Array, Array]]:

@@ -48,7 +48,7 @@ class Topology:
 
     def places(self, sides: Array) -> Array:
         """(sides, nodes, dimension)"""
-        return self.mesh.points[self.side_nodes[sides]]
+        return self.mesh.places(self.side_nodes[sides])
 
     def find(self, name: str) -> str:
         """The group with this name or number."""
@@ -63,7 +63,8 @@ class Topology:
         return [sides for group, sides in present.items() if simplified(group) == simplified(name)]
 
     def _keys(self, edges: Array) -> Array:
-        return edges[:, [0, -1]].min(axis=1) * len(self.mesh.points) + edges[:, [0, -1]].max(axis=1)
+        starts, ends = edges[:, 0], edges[:, -1]
+        return np.minimum(starts, ends) * len(self.mesh.points) + np.maximum(starts, ends)
 
     def _lengths(self, sides: Array) -> Array:
         if self.mesh.dimension == 1:
@@ -79,26 +80,33 @@ class Topology:
         )
 
     def _join(self, first: Array, second: Array) -> None:
+        self._refuse_folds(first, second)
+        self.partners[first], self.partners[second] = second, first
+
+    def _refuse_folds(self, first: Array, second: Array) -> None:
         if (folded := (self._directions(first) * self._directions(second)).sum(axis=1) > 0).any():
             side, other = first[folded][0], second[folded][0]
             raise InputError(
                 f"the mesh is tangled: {self.mesh.describe(other // SIDES)} overlaps its neighbour at "
                 f"{self.mesh.describe_side(side)}; mend the mesh there"
             )
-        self.partners[first], self.partners[second] = second, first
 
     def _refuse_third(self, side: int) -> None:
         raise InputError(f"three or more cells share {self.mesh.describe_side(side)}; remove the overlapping cells")
 
     def _join_shared(self) -> None:
         sides = self.open_sides
-        keys = self._keys(self.side_nodes[sides])
+        keys = self._keys(self.side_nodes)[sides]
         order = np.argsort(keys, kind="stable")
-        sides, repeats = sides[order], np.diff(keys[order]) == 0
+        sides, keys = sides[order], keys[order]
+        repeats = keys[1:] == keys[:-1]
         for side in sides[2:][repeats[1:] & repeats[:-1]][:1]:
             self._refuse_third(side)
         first, second = sides[:-1][repeats], sides[1:][repeats]
-        self._join(first, second)
+        starts = self.side_nodes[:, 0]
+        start_alike = starts[first] == starts[second]  # the others run against each other, as they should
+        self._refuse_folds(first[start_alike], second[start_alike])
+        self.partners[first], self.partners[second] = second, first
         if self.mesh.order > 1:
             self._renumber(self._merged_nodes(first, second))
 

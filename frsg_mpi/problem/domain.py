@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, format_point
+from frsg_mpi.arrays import Array, batches, format_point
 from frsg_mpi.config.schema import Case
 from frsg_mpi.elements.shapes import Shape
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.boundaries import NamedSides
 from frsg_mpi.mesh.box import box, box_counts
-from frsg_mpi.mesh.cells import SIDES, Mesh
+from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.cleaning import check_cells, clean
 from frsg_mpi.mesh.formats.files import read_contents
-from frsg_mpi.mesh.geometry import Cells, side_geometry
+from frsg_mpi.mesh.geometry import cells_of, side_geometry
 from frsg_mpi.mesh.locate import Locator, Places
 from frsg_mpi.mesh.partition import partition
 from frsg_mpi.mesh.parts import Dealer, Part
@@ -44,7 +44,7 @@ def read_topology(case: Case, folder: Path) -> Topology:
         return topology
     with located("mesh.refine"):
         topology = refine(topology, region, levels.uniform_levels)
-        for cells in _cells(topology.mesh):
+        for cells in cells_of(topology.mesh):
             check_cells(cells)
     return topology
 
@@ -58,17 +58,13 @@ def _given_topology(case: Case, folder: Path) -> Topology:
             if settings.box
             else clean(read_contents(path or folder))
         )
-        for cells in _cells(mesh):
+        for cells in cells_of(mesh):
             check_cells(cells)
         topology = Topology(mesh, walls=case.boundary)
     with located("mesh.periodic"):
         for pair in settings.periodic:
             topology.join_periodic(*pair)
     return topology
-
-
-def _cells(mesh: Mesh) -> list[Cells]:
-    return [Cells(shape, mesh.order, mesh.points[nodes]) for shape, nodes in mesh.nodes.items()]
 
 
 @dataclass(frozen=True)
@@ -87,7 +83,7 @@ class Outline:
 class Domain:
     def __init__(self, problem: Problem, topology: Topology) -> None:
         self.topology, monitors = topology, problem.case.monitor
-        self.cells = [cells.at_most(max(problem.case.scheme.degree, 1)) for cells in _cells(topology.mesh)]
+        self.cells = [cells.at_most(max(problem.case.scheme.degree, 1)) for cells in cells_of(topology.mesh)]
         with located("scheme.degree is below the order of the mesh, and with straighter sides"):
             for cells in self.cells if self.cells[0].order < topology.mesh.order else ():
                 check_cells(cells)
@@ -159,11 +155,16 @@ class Domain:
 
     def _fingerprint(self) -> str:
         """Of the cells to nine digits, of which sides meet, and of which have which condition."""
-        extent = float(f"{max(np.abs(cells.coordinates).max() for cells in self.cells):.3g}")
+        largest = max(max(cells.coordinates.max(), -cells.coordinates.min()) for cells in self.cells)
+        extent = float(f"{largest:.3g}")
         digest = hashlib.sha256(repr(extent).encode())
-        rounded = (np.rint(cells.coordinates * (1e9 / extent) + 0.123) for cells in self.cells)
-        for array in (*rounded, self.topology.partners, *(sides for _, sides in sorted(self.boundaries.items()))):
-            digest.update(np.ascontiguousarray(array, dtype="<i8").tobytes() + b"|")
+        for cells in self.cells:
+            for batch in batches(len(cells), cells.coordinates[0].size):
+                digest.update(np.rint(cells.coordinates[batch] * (1e9 / extent) + 0.123).astype("<i8", order="C").data)
+            digest.update(b"|")
+        for array in (self.topology.partners, *(sides for _, sides in sorted(self.boundaries.items()))):
+            digest.update(np.ascontiguousarray(array, dtype="<i8").data)
+            digest.update(b"|")
         return digest.hexdigest()
 
 

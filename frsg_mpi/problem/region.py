@@ -7,7 +7,7 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, simplified
-from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.geometry import cells_of
 from frsg_mpi.mesh.refinement.levels import Region
 from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.problem.data import CaseData
@@ -32,9 +32,7 @@ def find_region(case: Case, folder: Path, topology: Topology) -> Region | None:
         return np.broadcast_to(truth, points.shape[:-1])
 
     region = Region(holds, settings.region_levels)
-    if not any(
-        region.samples(Cells(shape, mesh.order, mesh.points[nodes])).any() for shape, nodes in mesh.nodes.items()
-    ):
+    if not any(region.samples(cells).any() for cells in cells_of(mesh)):
         raise InputError(
             f'{KEY}: "{settings.where}" holds in no cell. It is tried just inside the corners, the middles of the '
             "sides and the centre of each; move or widen the region so that it covers one of those"

@@ -38,7 +38,7 @@ def write_mesh(path: Path, world: World, part: Part, view: View, outline: Outlin
             shape, points = cells.shape, view.reference_points(cells.shape)
             for transfer in transfers(world, rows, view.counts[shape], 64 * len(points)):
                 slab, start = (
-                    Cells(shape, cells.order, transfer.to_slab(cells.coordinates[transfer.owned])),
+                    Cells(shape, cells.order, transfer.to_slab(cells[transfer.owned].coordinates)),
                     transfer.slab.start,
                 )
                 write(f"cells/{shape.name}", start, slab.coordinates)

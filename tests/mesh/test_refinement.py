@@ -17,7 +17,7 @@ from frsg_mpi.elements.shapes import QUAD
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.box import box
 from frsg_mpi.mesh.cells import SIDES, Mesh
-from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.geometry import cells_of
 from frsg_mpi.mesh.lattice import matching_groups
 from frsg_mpi.mesh.locate import Locator
 from frsg_mpi.mesh.refinement.levels import Region, refine
@@ -36,10 +36,6 @@ def unit_box(shape, cells=(4, 4)):
 def topology_of(mesh, levels=None, **tables):
     mesh = mesh if levels is None else mesh | {"refine": levels}
     return read_topology(build_case(gas(**tables) | {"mesh": mesh}), Path())
-
-
-def cells_of(mesh):
-    return [Cells(shape, mesh.order, mesh.points[nodes]) for shape, nodes in mesh.nodes.items()]
 
 
 def areas(mesh):
