@@ -69,8 +69,11 @@ def runs(*keys: Array) -> list[slice]:
 
 def positions(labels: Array, wanted: Array, kind: str = "node") -> Array:
     """Where each wanted label stands among the labels."""
-    order = np.argsort(labels)
-    found = order[np.searchsorted(labels[order], wanted).clip(max=len(labels) - 1)]
+    if len(labels) and (np.diff(labels) == 1).all():  # as most files count, which needs no search
+        found = (wanted - labels[0]).astype(np.int64, copy=False).clip(0, len(labels) - 1)
+    else:
+        order = np.argsort(labels)
+        found = order[np.searchsorted(labels[order], wanted).clip(max=len(labels) - 1)]
     if (missing := labels[found] != wanted).any():
         raise InputError(CUT_OFF.format(f"{kind} {wanted[missing][0]} is used but not defined"))
     return found

@@ -79,7 +79,8 @@ def _clean_copy(path: Path, data: bytes, copy: Path) -> Path:
     """The readers need a real file, uncompressed and in UTF-8."""
     data = next((expand(data) for magic, expand in COMPRESSIONS.items() if data.startswith(magic)), data)
     if copy.suffix in PLAIN_TEXT and not BINARY_HEADER.search(data[:1000]):
-        data = (re.sub(r"(?m)^[ \t]+|[ \t]+$", "", decode(data)).strip() + "\n").encode()
+        lines = [line.strip(" \t") for line in decode(data).strip().split("\n")]
+        data = "\n".join([*lines, ""]).encode()
     copy.write_bytes(data)
     if copy.suffix in (".xdmf", ".xmf"):
         text = data.decode("utf-8", "replace")

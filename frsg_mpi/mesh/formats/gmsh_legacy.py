@@ -1,5 +1,6 @@
 """The nodes and elements of Gmsh's format 2."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,17 @@ def read(nodes: bytes, elements: bytes, is_binary: bool) -> Contents:
             groups = np.where(own.tag_counts > 0, numbers[own.starts], 0)
             for run in runs(np.flatnonzero(records.kinds == kind) - np.arange(len(cells))):
                 contents.tag_by_number(shape, cells[run], groups[run])
-        # A cell in two physical groups is written twice.
-        contents.cells.append((shape, cells[np.sort(np.unique(cells, axis=0, return_index=True)[1])]))
+        contents.cells.append((shape, _without_repeats(cells)))
     return contents
+
+
+def _without_repeats(cells: Array) -> Array:
+    """A cell in two physical groups is written twice. Comparing rows is slow, so only those with like hashes are."""
+    hashes = reduce(lambda total, column: total * (cells.max() + 1) + column, cells.T)  # it may wrap around
+    ordered = np.sort(hashes)
+    suspects = np.flatnonzero(np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]]))
+    firsts = np.unique(cells[suspects], axis=0, return_index=True)[1]
+    return np.delete(cells, np.delete(suspects, firsts), axis=0) if len(suspects) else cells
 
 
 def without_parameters(section: bytes, is_binary: bool) -> bytes:
@@ -79,7 +88,8 @@ def _text_records(numbers: Array, body: bytes) -> _Records:
     word_ends = np.flatnonzero(is_blank[1:] & ~is_blank[:-1])
     if len(word_ends) != len(numbers):
         raise InputError(CUT_OFF.format("$Elements holds something else than whole numbers"))
-    bounds = np.unique(np.append(0, np.searchsorted(word_ends, np.flatnonzero(characters == ord("\n")))))
+    bounds = np.append(0, np.searchsorted(word_ends, np.flatnonzero(characters == ord("\n"))))
+    bounds = bounds[np.append(True, np.diff(bounds) > 0)]  # without empty lines
     return _Records(numbers[bounds[:-1] + 1], numbers[bounds[:-1] + 2], bounds[:-1] + 3, bounds[1:])
 
 
