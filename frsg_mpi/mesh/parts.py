@@ -64,11 +64,12 @@ class Dealer:
         shapes = np.repeat(np.arange(len(cells)), np.diff(self.firsts))
         self.order = np.lexsort([self.sweep, ~is_grouped, shapes, owners])
         self.sorted_owners = owners[self.order]
-        self.local = np.empty_like(self.order)
-        self.local[self.order] = np.arange(len(owners)) - np.searchsorted(self.sorted_owners, self.sorted_owners)
+        firsts = np.searchsorted(self.sorted_owners, np.arange(owners.max() + 1))
+        self.shifts = np.empty_like(self.order)  # from an element's number in the mesh to that in its part
+        self.shifts[self.order] = np.arange(len(owners)) - firsts[self.sorted_owners] - self.order
 
     def _local_sides(self, sides: Array) -> Array:
-        return self.local[sides // SIDES] * SIDES + sides % SIDES
+        return sides + SIDES * self.shifts.take(sides // SIDES)
 
     def _owned(self, named: dict[str, Array], rank: int) -> dict[str, Array]:
         return {name: self._local_sides(sides[self.owners[sides // SIDES] == rank]) for name, sides in named.items()}
@@ -84,17 +85,17 @@ class Dealer:
         rows = [elements[(elements >= start) & (elements < stop)] - start for start, stop in pairwise(self.firsts)]
         sides, partners, is_cut = (
             elements[:, None] * SIDES + np.arange(SIDES),
-            self.partners[elements],
-            self.is_cut[elements],
+            self.partners.take(elements, axis=0),
+            self.is_cut.take(elements, axis=0),
         )
-        inner = (partners > sides) & ~is_cut
+        left = np.flatnonzero((partners > sides) & ~is_cut)
         near, far = sides[is_cut], partners[is_cut]
         agreed = np.lexsort([np.minimum(near, far), self.owners[far // SIDES]])
         return Part(
             cells=[group[chosen] for group, chosen in zip(self.cells, rows, strict=True)],
             rows=rows,
             sweep=self.sweep[elements],
-            faces=self._local_sides(np.stack([sides[inner], partners[inner]], axis=1)),
+            faces=np.column_stack([left, self._local_sides(partners.take(left))]),
             cuts=Cuts(self._local_sides(near[agreed]), self.owners[far[agreed] // SIDES], (near < far)[agreed]),
             boundaries=self._owned(self.boundaries, rank),
             groups=self._owned(self.groups, rank),

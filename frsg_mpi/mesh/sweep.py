@@ -1,6 +1,7 @@
 """The order in which elements are worked on, such that neighbours have their turns close together."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -21,7 +22,7 @@ def sweep_order(
 
     The groups come first, each with the elements near it. The rest lie along the Hilbert curve.
     """
-    count, is_inner = len(partners), is_cut.sum(axis=1) == 0
+    count, is_inner = len(partners), ~reduce(np.logical_or, is_cut.T)
     groups = np.concatenate(list(_groups(cells, partners, is_inner))) if groups_lattices else np.empty((0, GROUP), int)
     leaders = np.full(count, count)
     leaders[groups] = np.arange(len(groups))[:, None]
@@ -30,7 +31,7 @@ def sweep_order(
         free = np.flatnonzero(leaders == count)
         is_linked = (partners[free] >= 0) & ~is_cut[free]
         leaders[free] = np.where(is_linked, leaders[partners[free] // SIDES], count).min(axis=1)
-    within = GROUP + curve_positions(np.concatenate([group.coordinates.mean(axis=1) for group in cells]))
+    within = GROUP + curve_positions(np.concatenate([group.centres() for group in cells]))
     within[groups] = np.arange(GROUP)
     return np.where(is_inner, (GROUP + count) * leaders + within, -1), is_grouped
 
