@@ -1,6 +1,7 @@
 """Which rank gets which element: by PETSc's DMPlex and its graph partitioner, or else along the Hilbert curve."""
 
 from functools import cache
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -57,15 +58,23 @@ def partition(
     names = set(world.gather_all(partitioner_name()))
     name = names.pop() if len(names) == 1 and size >= world.size else "hilbert"
     count, owners = zone_count(size, world.size) if work_moves else 1, np.empty(size if topology else 0, dtype=np.int64)
-    for number, zone in enumerate(zones_of(topology, count) if topology else [np.arange(0)] * count):
+    for number, zone in enumerate(_zones_to_share(topology, count, name)):
         if name == "hilbert":
             owners[zone] = along_curve(np.ones_like(zone) if weights is None else weights[zone], world.size)
         else:
-            zone.sort()
             for rank, places in enumerate(world.gather(_distribute(topology, zone, world, name, weights))):
                 owners[zone[places]] = rank
         owners[zone] = turned(owners[zone], number, count, world.size)
     return owners, name
+
+
+def _zones_to_share(topology: Topology | None, count: int, partitioner: str) -> list[Array]:
+    """A graph partitioner takes the elements of each in rising order, and has no use for the curve."""
+    if topology is None:
+        return [np.arange(0)] * count
+    if partitioner == "hilbert":
+        return zones_of(topology, count)
+    return [np.sort(zone) for zone in zones_of(topology, count)] if count > 1 else [np.arange(topology.mesh.size)]
 
 
 def turned(owners: Array, zone: int, zones: int, ranks: int) -> Array:
@@ -88,17 +97,21 @@ def _weigh(plex: Any, weights: Array) -> None:
     section.destroy()
 
 
+def _set_cones(plex: Any, tables: list[Array], points: int) -> None:
+    """petsc4py takes one point at a time."""
+    plex.setChart(0, points)
+    for point, size in enumerate(chain.from_iterable(repeat(table.shape[1], len(table)) for table in tables)):
+        plex.setConeSize(point, size)
+    plex.setUp()
+    for point, cone in enumerate(chain.from_iterable(tables)):
+        plex.setCone(point, cone)
+
+
 def _distribute(topology: Topology | None, zone: Array, world: World, name: str, weights: Array | None) -> Array:
     """The places in the zone of the elements that DMPlex moves to this rank."""
     plex = _petsc().DMPlex().create(comm=world.communicator)
     plex.setDimension(world.broadcast(topology.mesh.dimension if topology else None))
-    cones, points = _cones(topology, zone) if topology else ([], 0)
-    plex.setChart(0, points)
-    for point, cone in enumerate(cones):
-        plex.setConeSize(point, len(cone))
-    plex.setUp()
-    for point, cone in enumerate(cones):
-        plex.setCone(point, cone)
+    _set_cones(plex, *(_cones(topology, zone) if topology else ([], 0)))
     plex.symmetrize()
     plex.stratify()
     if weights is not None:
@@ -115,6 +128,8 @@ def _distribute(topology: Topology | None, zone: Array, world: World, name: str,
 
 def partners_within(topology: Topology, zone: Array) -> Array:
     """Of the sides of some elements in rising order, as if they were the whole mesh."""
+    if len(zone) == topology.mesh.size:
+        return topology.partners
     partners = topology.partners.reshape(-1, SIDES)[zone].ravel()
     places = np.searchsorted(zone, partners // SIDES)
     is_inside = zone[np.minimum(places, len(zone) - 1)] == partners // SIDES
@@ -122,7 +137,10 @@ def partners_within(topology: Topology, zone: Array) -> Array:
 
 
 def _cones(topology: Topology, zone: Array) -> tuple[list[Array], int]:
-    """The faces of each cell and then the ends of each face. Periodic partners share a face."""
+    """Tables of the faces of each cell and then of the ends of each face, and the number of all points.
+
+    Periodic partners share a face.
+    """
     partners, size = partners_within(topology, zone), len(zone)
     sides = np.arange(len(partners))
     # A graph partitioner takes no loops and no double links, which a narrow periodic mesh has.
@@ -130,17 +148,23 @@ def _cones(topology: Topology, zone: Array) -> tuple[list[Array], int]:
     links = links[np.unique(links // SIDES * size + partners[links] // SIDES, return_index=True)[1]]
     leaders = sides.copy()
     leaders[partners[links]] = links
-    faces = np.flatnonzero((leaders == sides) & (partners != ABSENT))
+    is_face = (leaders == sides) & (partners != ABSENT)
+    faces = np.flatnonzero(is_face)
     integer = _petsc().IntType
-    by_cell = (size + np.searchsorted(faces, leaders)).astype(integer).reshape(size, SIDES)
+    by_cell = (size + _places(is_face)).astype(integer).take(leaders).reshape(size, SIDES)
     cones, start = list[Array](), 0
     for shape, nodes in topology.mesh.nodes.items():
         first, stop = np.searchsorted(zone, [start, start + len(nodes)])
-        cones.extend(np.ascontiguousarray(by_cell[first:stop, : shape.sides]))
+        cones.append(np.ascontiguousarray(by_cell[first:stop, : shape.sides]))
         start += len(nodes)
     if topology.mesh.dimension == 1:
         return cones, size + len(faces)
-    nodes = topology.side_nodes[SIDES * zone[faces // SIDES] + faces % SIDES]
-    vertices, ends = np.unique(nodes[:, [0, -1]], return_inverse=True)
-    cones.extend((size + len(faces) + ends).astype(integer).reshape(-1, 2))
-    return cones, size + len(faces) + len(vertices)
+    ends = topology.side_nodes.take(SIDES * zone[faces // SIDES] + faces % SIDES, axis=0).take([0, -1], axis=1)
+    is_vertex = np.bincount(ends.ravel()) > 0
+    cones.append((size + len(faces) + _places(is_vertex)).astype(integer).take(ends))
+    return cones, size + len(faces) + int(is_vertex.sum())
+
+
+def _places(is_kept: Array) -> Array:
+    """The place of each item that is kept, among those."""
+    return np.cumsum(is_kept) - 1
