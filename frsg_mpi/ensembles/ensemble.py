@@ -94,7 +94,7 @@ class Ensemble:
     def _is_record(self, variable: str) -> bool:
         return self.problem.variable(variable) in self.problem.record_names
 
-    def _derive(self, states: Array, inputs: Inputs, points: slice = slice(None)) -> dict[str, Array]:
+    def _derive(self, states: Array, inputs: Inputs, points: slice | Array = slice(None)) -> dict[str, Array]:
         return self.problem.variables(states, inputs, self.points[points, None], self.setting.clock.time)
 
     def samples(self, variable: str) -> Array:
@@ -153,7 +153,7 @@ class Ensemble:
         level = one_number("the level", level)
         return self._of_distribution(variable, lambda values: (values > level).mean(axis=1))
 
-    def _realize(self, variable: str, points: slice, between: Between) -> Array:
+    def _realize(self, variable: str, points: slice | Array, between: Between) -> Array:
         """Between the nodes a polynomial may be inadmissible; there it gives way to the nearest node's state."""
         name, inputs = self.problem.variable(variable), between.values
         samples = self.samples(name)[points]
@@ -163,8 +163,8 @@ class Ensemble:
         is_expansion = self.space.modes > 1  # then the nodes show only the same polynomial
         return values if is_expansion else between.bounded(values, samples)
 
-    def _states_between(self, points: slice, between: Between) -> Array:
-        states = self.space.realize(self.moments[:, points], between.values)
+    def _states_between(self, points: slice | Array, between: Between) -> Array:
+        states = between.interpolant.realize(self.moments[:, points])
         if not self.problem.positive_names:
             return states
         return pulled_back(self.problem, states, self.states[:, points][..., between.nearest], between.values)
@@ -187,9 +187,13 @@ class Ensemble:
         result, name = np.empty(self.moments.shape[1]), self.problem.variable(variable)
         if isinstance(self.space, Sampling) or len(self.space.weights) == 1:
             return statistic(self.samples(name)) if len(result) else result
-        between = evenly_between(self.space, self.resolution)
-        for batch in batches(len(result), self.resolution * self.space.modes):
-            result[batch] = statistic(self._realize(name, batch, between))
+        between, samples = evenly_between(self.space, self.resolution), self.samples(name)
+        varies = (samples != samples[:, :1]).any(axis=1)  # dry land, or gas that no wave has reached, costs nothing
+        if not varies.all():
+            result[~varies] = statistic(samples[~varies, :1])
+        points = np.flatnonzero(varies)
+        for batch in batches(len(points), self.resolution * self.space.modes):
+            result[points[batch]] = statistic(self._realize(name, points[batch], between))
         return result
 
     def describe(self, variables: list[str]) -> dict[str, Array]:

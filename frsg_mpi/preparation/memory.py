@@ -1,24 +1,20 @@
 """Whether a case fits, known before anything large is made."""
 
-import os
-import resource
-import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from math import isqrt
-from pathlib import Path
 
 from frsg_mpi.config.schema import Case
 from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.errors import InputError
+from frsg_mpi.mesh.refinement.size import BYTES_PER_ELEMENT
+from frsg_mpi.parallel.machine import installed_bytes, process_limit
 from frsg_mpi.problem.random import random_counts
 from frsg_mpi.solver.integrators import INTEGRATORS
 from frsg_mpi.steady.cycles import STARTING_DEGREE
 from frsg_mpi.stochastic.inputs import RandomInput
 
 PROCESS_BYTES = 200 * 10**6  # Python, its libraries and the compiler
-ROOT_BYTES_PER_ELEMENT = 1200
 FULLEST = 0.6  # of the memory, for a run that chooses how many nodes to hold
 LANES = 8
 ALL_LEVELS = 1.35  # of a multigrid, over its finest
@@ -61,7 +57,7 @@ def estimate(case: Case, inputs: list[RandomInput], counts: Mapping[str, int], v
         if degree > STARTING_DEGREE:
             doubles += _scheme_doubles(case, inputs, own, variables, STARTING_DEGREE)
     unknowns = pieces * modes * variables * _points(counts, degree)
-    return Estimate(unknowns, PROCESS_BYTES + 8 * doubles, ROOT_BYTES_PER_ELEMENT * sum(counts.values()), pieces)
+    return Estimate(unknowns, PROCESS_BYTES + 8 * doubles, BYTES_PER_ELEMENT * sum(counts.values()), pieces)
 
 
 def _points(counts: Mapping[str, int], degree: int) -> int:
@@ -99,24 +95,6 @@ def _correction_doubles(case: Case, inputs: list[RandomInput], counts: Mapping[s
     return matrix + streamlines + elements * variables * (3 * nodes + 4 * modes + pieces * modes)
 
 
-def installed_bytes() -> int:
-    """The memory of this machine, or of the job's or the container's share of it."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError):
-        for _, controller, group in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()):
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller)
-            for folder in (Path(group), *Path(group).parents) if name else ():
-                with suppress(OSError, ValueError):
-                    limits.append(int(Path(f"/sys/fs/cgroup/{controller}{folder}/{name}").read_text()))
-    return min(limits)
-
-
-def process_limit() -> int:
-    """What ulimit -v and ulimit -d leave to one process."""
-    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=sys.maxsize)
-
-
 def refuse_if_too_large(needs: Estimate, ranks_here: int, has_root: bool) -> None:
     needed, installed = needs.on_node(ranks_here, has_root), installed_bytes()
     own, allowed = needs.on_node(1, has_root), process_limit()
@@ -142,9 +120,3 @@ def format_bytes(count: int) -> str:
         if count < 1e12
         else f"{count / 1e12:.3g} TB"
     )
-
-
-def peak_bytes() -> int:
-    with suppress(OSError, IndexError):  # getrusage would count what the parent held when it started this process
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -7,8 +7,8 @@ from typing import Any
 
 from frsg_mpi.adaptive.stepper import Rules
 from frsg_mpi.config.schema import BY_TOLERANCE
+from frsg_mpi.parallel.machine import peak_bytes
 from frsg_mpi.parallel.world import World
-from frsg_mpi.preparation import memory
 from frsg_mpi.problem.domain import Outline
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting import advice
@@ -71,7 +71,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Collective. Counts are those of the whole run; seconds and cost are those since `start`, on the slowest rank."""
     problem, world, space = scheme.problem, scheme.world, scheme.problem.space
-    ranks = world.gather_all((seconds, memory.peak_bytes(), sum(map(len, scheme.cells)), len(scheme.part.cuts.sides)))
+    ranks = world.gather_all((seconds, peak_bytes(), sum(map(len, scheme.cells)), len(scheme.part.cuts.sides)))
     timings, peaks, elements, cuts = zip(*ranks, strict=True)
     seconds = {name: max(timing[name] for timing in timings) for name in seconds}
     (pacing, rules), (pacing_before, rules_before) = ((own.of(Pacing), own.of(Rules)) for own in (clock, start))

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, batches
 from frsg_mpi.ensembles.questions import checked_inputs, checked_probability, one_number, require_inputs
 from frsg_mpi.monitors.quantities import finite
 from frsg_mpi.problem.uncertainty import Uncertainty
@@ -78,8 +78,10 @@ class Quantity:
         return self._interpolate(statistics.equally_likely_values(self._space, RESOLUTION))
 
     def _interpolate(self, inputs: dict[str, Array]) -> Array:
-        between = Between(self._space, inputs)
-        result = between(self._samples[None])[0]
-        if self._is_positive:  # in a tail, the polynomial may dip below zero
-            return np.where(result > 0, result, self._samples[between.nearest])
+        result = np.empty(len(next(iter(inputs.values()))))
+        for batch in batches(len(result), len(self._samples), 10**7):
+            between = Between(self._space, {name: row[batch] for name, row in inputs.items()})
+            values = between(self._samples[None])[0]
+            is_impossible = self._is_positive & (values <= 0)  # in a tail, the polynomial may dip below zero
+            result[batch] = np.where(is_impossible, self._samples[between.nearest], values)
         return result

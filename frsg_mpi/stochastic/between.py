@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
+from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace, Sampling
 from frsg_mpi.stochastic.statistics import equally_likely_values
 
 BELIEVED = 2.0  # times the doubt: an excess fades in from here to one more
@@ -23,14 +23,17 @@ class Between:
     def __init__(self, space: RandomSpace, values: dict[str, Array], count: int = 0) -> None:
         """`count` is n, if there are no inputs to tell it."""
         self.space, self.values = space, values
-        self.count = count = count or len(next(iter(values.values())))
-        each = len(space.weights) * len(values)
-        parts = [{name: row[batch] for name, row in values.items()} for batch in batches(count, each, 10**7)]
-        self._parts = parts or [values]
+        self.count = count or len(next(iter(values.values())))
+
+    @cached_property
+    def interpolant(self) -> Interpolant:
+        return self.space.interpolant(self.values)
 
     @cached_property
     def _around(self) -> Array:
-        return np.hstack([self.space.nodes_around(part) for part in self._parts])
+        parts = batches(self.count, len(self.space.weights) * len(self.values), 10**7)
+        found = [self.space.nodes_around({name: row[part] for name, row in self.values.items()}) for part in parts]
+        return np.hstack(found) if found else np.empty((1, 0), dtype=int)
 
     @property
     def nearest(self) -> Array:
@@ -38,22 +41,24 @@ class Between:
 
     def __call__(self, samples: Array) -> Array:
         """From (points, pieces × nodes) to (points, n)."""
-        return self.bounded(np.hstack([self.space.interpolate(samples, part) for part in self._parts]), samples)
+        return self.bounded(self.interpolant.through(samples), samples)
 
     def bounded(self, guesses: Array, samples: Array) -> Array:
         """Guesses (points, n) from any interpolant of the samples."""
-        low = high = nearest = samples[:, self.nearest]
+        nearest = samples.take(self.nearest, axis=1)
+        low, high = nearest.copy(), nearest.copy()
         for nodes in self._around[1:]:
-            low, high = np.minimum(low, samples[:, nodes]), np.maximum(high, samples[:, nodes])
-        doubt = np.hstack([self.space.doubt(samples, part) for part in self._parts])
-        inside = guesses.clip(low, high)
+            values = samples.take(nodes, axis=1)
+            np.minimum(low, values, out=low)
+            np.maximum(high, values, out=high)
+        doubt, inside = self.interpolant.doubt(samples), np.minimum(np.maximum(guesses, low), high)
         excess = guesses - inside
         belief = (np.abs(excess) / np.maximum(doubt, 1e-150) - BELIEVED).clip(0.0, 1.0)
         holds_jump = (2 * doubt > high - low) & (belief == 0)  # then nothing in between is known to occur
-        return np.where(holds_jump, nearest, np.where(belief < 1, inside + belief * excess, guesses))
+        return np.where(holds_jump, nearest, inside + belief * excess)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def evenly_between(space: RandomSpace, count: int) -> Between:
     return Between(space, equally_likely_values(space, count))
 

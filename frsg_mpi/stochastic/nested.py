@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, batches
 from frsg_mpi.stochastic.hierarchy import Hierarchy, parent_of
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace
 
 Index = tuple[int, ...]
 PARABOLA_DOUBT = 1 / 8  # an end's surplus is an extrapolation: within its nodes, a parabola is this far from the chord
@@ -149,24 +149,8 @@ class NestedGrid(RandomSpace):
                 found += [(index, axis, child) for child in children if child not in known]
         return found
 
-    def doubt(self, samples: Array, values: dict[str, Array]) -> Array:
-        """In a gap that has no node yet, the last surplus around it; and everywhere, what the samples miss."""
-        surpluses = self.surpluses(samples)
-        doubt = np.abs(surpluses) @ self._open_gaps(values)
-        if not len(self.samples):
-            return doubt
-        misses = self.misses(samples, surpluses)[..., len(self.corners) :]
-        return doubt + np.sqrt((misses**2).mean(axis=-1, keepdims=True))
-
-    def _open_gaps(self, values: dict[str, Array]) -> Array:
-        """(nodes, n): how much of each node's surplus is in doubt at these values."""
-        shares = np.zeros((self.size, len(values[self.inputs[0].name])))
-        gaps = self.basis_at(values, np.array([child for *_, child in self.frontier] or self.numbers[:1])) != 0
-        rows = {index: row for row, index in enumerate(self.grid)}
-        for (index, axis, _), is_inside in zip(self.frontier, gaps, strict=False):
-            share = PARABOLA_DOUBT if self.hierarchies[axis][index[axis]].is_global else 1.0
-            shares[rows[index]] = np.maximum(shares[rows[index]], share * is_inside)
-        return shares
+    def interpolant(self, values: dict[str, Array]) -> Interpolant:
+        return NestedInterpolant(self, values)
 
     def _probabilities(self, values: dict[str, Array]) -> Array:
         return np.column_stack([item.distribution.cumulative(values[item.name]) for item in self.inputs])
@@ -194,3 +178,38 @@ class NestedGrid(RandomSpace):
 
     def on_grid(self, samples: Array) -> Array:
         raise NotImplementedError("its Sobol indices come from its interpolant")
+
+
+class NestedInterpolant(Interpolant):
+    space: NestedGrid
+
+    @cached_property
+    def _basis(self) -> Array:
+        return self.space.basis_at(self.values)
+
+    def through(self, samples: Array) -> Array:
+        return self.space.surpluses(samples) @ self._basis
+
+    def realize(self, moments: Array) -> Array:
+        return self.through(moments[..., 0])
+
+    def doubt(self, samples: Array) -> Array:
+        """In a gap that has no node yet, the last surplus around it; and everywhere, what the samples miss."""
+        grid = self.space
+        surpluses = grid.surpluses(samples)
+        misses = grid.misses(samples, surpluses)[:, len(grid.corners) :]
+        everywhere = np.sqrt((misses**2).sum(axis=1, keepdims=True) / max(len(grid.samples), 1))
+        return np.abs(surpluses) @ self._open_gaps + everywhere
+
+    @cached_property
+    def _open_gaps(self) -> Array:
+        """(nodes, n): how much of each node's surplus is in doubt."""
+        grid, shares = self.space, np.zeros_like(self._basis)
+        rows = {index: row for row, index in enumerate(grid.grid)}
+        for batch in batches(len(grid.frontier), shares.shape[1], 10**7):
+            frontier = grid.frontier[batch]
+            gaps = grid.basis_at(self.values, np.array([child for *_, child in frontier])) != 0
+            for (index, axis, _), is_inside in zip(frontier, gaps, strict=True):
+                share = PARABOLA_DOUBT if grid.hierarchies[axis][index[axis]].is_global else 1.0
+                shares[rows[index]] = np.maximum(shares[rows[index]], share * is_inside)
+        return shares

@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import product
 from math import prod
 
@@ -125,17 +125,8 @@ class RandomSpace(ABC):
         in_all = average((grid - average(grid, axes)) ** 2, [*axes, *others])
         return alone.ravel(), in_all.ravel()
 
-    def doubt(self, samples: Array, values: dict[str, Array]) -> Array:
-        """(..., n): how far `interpolate` may be off, by the size of the top third of its degrees."""
-        modes, is_top, growth = self.on_grid(samples), np.zeros((), dtype=bool), np.ones(1)
-        for item in self.inputs:  # each turn moves the next input to the end
-            to_modes = np.kron(np.eye(item.pieces), item.basis(item.nodes - 1) * item.rule[1][:, None])
-            modes = np.tensordot(modes, to_modes, (1, 0))
-            degrees = np.tile(np.arange(item.nodes), item.pieces)
-            is_top = is_top[..., None] | (degrees >= max(2, item.nodes - max(1, item.nodes // 3)))
-            highest = item.germ.polynomials(item.nodes - 1, item.locate(values[item.name])[1])[:, -1]
-            growth = np.maximum(growth, np.abs(highest))
-        return np.abs(modes[:, is_top]).sum(axis=1).reshape(*samples.shape[:-1], 1) * growth
+    def interpolant(self, values: dict[str, Array]) -> "Interpolant":
+        return Interpolant(self, values)
 
     def nodes_around(self, values: dict[str, Array]) -> Array:
         """(some, n) positions: the nearest node, and the corners of the cell of the grid that holds each point."""
@@ -167,6 +158,39 @@ class RandomSpace(ABC):
     @abstractmethod
     def on_grid(self, samples: Array) -> Array:
         """From (points, pieces × nodes) to (points, and one axis for each input)."""
+
+
+class Interpolant:
+    """A space's interpolant at n values of the inputs. It is asked for many points, so it keeps what they share."""
+
+    def __init__(self, space: RandomSpace, values: dict[str, Array]) -> None:
+        self.space, self.values = space, values
+
+    def realize(self, moments: Array) -> Array:
+        return self.space.realize(moments, self.values)
+
+    def through(self, samples: Array) -> Array:
+        return self.space.interpolate(samples, self.values)
+
+    def doubt(self, samples: Array) -> Array:
+        """(points, n): how far it may be off, by the size of the top third of its degrees on a tensor grid."""
+        matrices, is_top, growth = self._spectrum
+        modes = self.space.on_grid(samples)
+        for to_modes in matrices:  # each turn moves the next input to the end
+            modes = np.tensordot(modes, to_modes, (1, 0))
+        return np.abs(modes[:, is_top]).sum(axis=1)[:, None] * growth
+
+    @cached_property
+    def _spectrum(self) -> tuple[list[Array], Array, Array]:
+        """The way to the modes along each input, which are the top ones, and how large those are at the values."""
+        matrices, is_top, growth = [], np.zeros((), dtype=bool), np.ones(1)
+        for item in self.space.inputs:
+            matrices.append(np.kron(np.eye(item.pieces), item.basis(item.nodes - 1) * item.rule[1][:, None]))
+            degrees = np.tile(np.arange(item.nodes), item.pieces)
+            is_top = is_top[..., None] | (degrees >= max(2, item.nodes - max(1, item.nodes // 3)))
+            highest = item.germ.polynomials(item.nodes - 1, item.locate(self.values[item.name])[1])[:, -1]
+            growth = np.maximum(growth, np.abs(highest))
+        return matrices, is_top, growth
 
 
 class Galerkin(RandomSpace):

@@ -14,7 +14,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -36,6 +36,13 @@ def top_level(item: RandomInput) -> int:
 def below(index: Index) -> Iterator[Index]:
     for axis in np.flatnonzero(index):
         yield (*index[:axis], index[axis] - 1, *index[axis + 1 :])
+
+
+class Expansion(Interpolant):
+    """It is believed as it is."""
+
+    def doubt(self, samples: Array) -> Array:
+        return np.zeros(1)
 
 
 class SparseGrid(RandomSpace):
@@ -98,8 +105,8 @@ class SparseGrid(RandomSpace):
         is_alone = takes_part & ~np.delete(is_used, axes, axis=1).any(axis=1)
         return energies @ is_alone, energies @ takes_part
 
-    def doubt(self, samples: Array, values: dict[str, Array]) -> Array:
-        return np.zeros((len(samples), len(values[self.inputs[0].name])))
+    def interpolant(self, values: dict[str, Array]) -> Interpolant:
+        return Expansion(self, values)
 
     def nodes_around(self, values: dict[str, Array]) -> Array:
         return self.nearest_nodes(values)[None]

@@ -1,14 +1,13 @@
 """Refusing a refinement that cannot fit, before it is made."""
 
-import os
-
 from frsg_mpi.errors import InputError
+from frsg_mpi.parallel.machine import installed_bytes
 
 BYTES_PER_ELEMENT = 1200  # that the first rank holds during set-up, without any solution
 
 
 def most_elements() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // BYTES_PER_ELEMENT
+    return installed_bytes() // BYTES_PER_ELEMENT
 
 
 def refuse_too_many(elements: int) -> None:

@@ -1,0 +1,122 @@
+"""What `verify` reports, over the true error against exact statistics."""
+
+import json
+import tempfile
+from pathlib import Path
+from time import process_time
+
+import numpy as np
+
+import frsg_mpi
+from frsg_mpi.config.reading import overlay
+from frsg_mpi.simulation.launch import Options, launched
+from frsg_mpi.studies.verify import Verification
+from studies import exact, revolution, setups
+from studies.tolerance import uniform, without_method
+
+Z = exact.midpoints(-1, 1, 400)
+
+
+def verified(case, folder, meshes=1):
+    """The result, its errors.json, and the time that verify adds over the run's own."""
+    started = process_time()
+    result = frsg_mpi.run(case, output=folder, quiet=True, overwrite=True)
+    solved = process_time()
+    with launched(case, Options(output=folder, quiet=True)) as (parsed, launch):
+        Verification(parsed, launch).run(meshes)
+    cost = (process_time() - solved) / (solved - started)
+    return result, json.loads(Path(folder, "errors.json").read_text(encoding="utf-8")), cost
+
+
+def field_ratios(result, errors, points, samples):
+    """For the mean and the deviation of the first variable, from its exact samples (points, equally likely)."""
+    name, true = result.variables[0], {"mean": samples.mean(axis=1), "std": samples.std(axis=1)}
+    misses = {kind: np.abs(getattr(result, kind)(name, points) - true[kind]).sum() / true["std"].sum() for kind in true}
+    return [errors["fields"][name][kind]["total"] / miss for kind, miss in misses.items()]
+
+
+def _on_a_line(setup):
+    x = exact.midpoints(*setup.case["mesh"]["box"]["x"], 1500)
+    samples = next(iter(setup.solution(x[:, None]).values()))
+    return without_method(setup.case), lambda result, errors: field_ratios(result, errors, x, samples)
+
+
+def dry_dam_break():
+    case = {
+        "mesh": {"box": {"x": [-1, 1], "cells": [100]}},
+        "equation": {"name": "shallow-water"},
+        "random": {"level": uniform(0.8, 1.2)},
+        "initial": {"height": "where(x < 0, level, 0)"},
+        "boundary": {"default": "wall"},
+        "time": {"end": 0.12},
+    }
+    x, level = exact.midpoints(-1, 1, 1500), 1 + 0.2 * Z
+    fan = np.maximum(2 * np.sqrt(9.81 * level) - x[:, None] / 0.12, 0) ** 2 / (9 * 9.81)
+    return case, lambda result, errors: field_ratios(result, errors, x, np.minimum(fan, level))
+
+
+def oblique_shock(shape, rows=20):
+    """A stream that meets a wall at 10°."""
+    turn = np.radians(10)
+    stream = {"velocity_x": f"M * sqrt(gamma) * {np.cos(turn)}", "velocity_y": f"-M * sqrt(gamma) * {np.sin(turn)}"}
+    case = {
+        "mesh": {"box": {"x": [0, 1], "y": [0, 1], "cells": [rows, rows], "shape": shape}},
+        "equation": {"name": "euler"},
+        "random": {"M": uniform(1.8, 2.2)},
+        "initial": {"density": 1, "pressure": 1} | stream,
+        "boundary": {"bottom": "wall", "right": "outflow", "default": "dirichlet"},
+        "time": {"steady": True},
+    }
+    mach = 2 + 0.2 * Z
+    pressure = exact.oblique_shock_pressure(mach, turn)
+    angle = np.arcsin(np.sqrt((6 * pressure + 1) / 7) / mach) - turn
+    points = np.column_stack([axis.ravel() for axis in np.meshgrid(*[exact.midpoints(0, 1, 131)] * 2)])
+    samples = np.where(points[:, 1:] < points[:, :1] * np.tan(angle), (6 * pressure + 1) / (pressure + 6), 1.0)
+    return case, lambda result, errors: field_ratios(result, errors, points, samples)
+
+
+def cone_drag(cells=(24, 16)):
+    base = np.pi * (1.25 * np.tan(revolution.HALF_ANGLE)) ** 2
+    changes = {
+        "random": {"M": uniform(1.9, 2.1)},
+        "initial": {"velocity_x": "M"},
+        "monitor": {"body": {"reference": base, "ambient": 1}},
+        "stochastic": {"quantities": ["body.drag"]},
+    }
+    places, weights = np.polynomial.legendre.leggauss(4)
+    drags = np.array([revolution.taylor_maccoll_pressure(2 + 0.1 * place) - 1 for place in places])
+    mean = weights @ drags / 2
+    true = {"mean": mean, "std": np.sqrt(weights @ (drags - mean) ** 2 / 2)}
+
+    def ratios(_, errors):
+        reported = errors["quantities"]["body.drag"]
+        return [reported[kind]["total"] / abs(reported[kind]["value"] - value) for kind, value in true.items()]
+
+    return overlay(revolution.cone(list(cells)), changes), ratios
+
+
+def smooth_wave():
+    case = overlay(without_method(setups.example("advection")), {"mesh": {"box": {"cells": [16]}}, "time": {"end": 2}})
+    return _on_a_line(setups.Setup(case, setups.advection().solution))
+
+
+CASES = {
+    "Sod, density": lambda: _on_a_line(setups.sod_density()),
+    "Sod, diaphragm": lambda: _on_a_line(setups.tube()),
+    "blast": lambda: _on_a_line(setups.tube(*setups.BLAST)),
+    "dry dam break": dry_dam_break,
+    "oblique shock, quads": lambda: oblique_shock("quad"),
+    "oblique shock, triangles": lambda: oblique_shock("triangle"),
+    "cone's drag": cone_drag,
+    "smooth wave": smooth_wave,
+}
+
+
+def budgets(options, _):
+    for name, make in CASES.items():
+        (case, ratios), row = make(), {"case": name}
+        for degree in (2, 1, 3, 2):  # the first fills the cache of kernels
+            with tempfile.TemporaryDirectory() as folder:
+                result, errors, cost = verified(overlay(case, {"scheme": {"degree": degree}}), folder)
+                row[degree] = " / ".join(f"{ratio:.2g}" for ratio in ratios(result, errors))
+        yield {"case": name} | {f"degree {degree}": row[degree] for degree in (1, 2, 3)} | {"added time": cost}
