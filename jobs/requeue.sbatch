@@ -16,6 +16,10 @@ if ((${SLURM_RESTART_COUNT:-0} > ${MOST_RESTARTS:-100})); then
     exit 1
 fi
 
+# Where the site sets KillOnBadExit=1, srun would kill the other ranks as soon as one exits with 75, and report that
+# instead. So let them end by themselves. If one has crashed and the others wait for it, srun ends them after a minute.
+export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
+
 launch "${@:-jobs/step.toml}" --resume &
 solver=$!
 # srun and mpirun pass USR1 on to the ranks. On TERM, from scancel or pre-emption, SLURM itself tells the ranks.
