@@ -246,7 +246,7 @@ def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monke
     assert (whole["rhs_evaluations"] > 3 * (whole["steps"] + whole["rejected_steps"])) == (case is RESTARTING)
     calls, stops = iter(range(10**6)), 0
     monkeypatch.setattr(
-        "frsg_mpi.simulation.stopping.Deadline.is_near", lambda *_: next(calls) % (whole["steps"] // 3) == 10
+        "frsg_mpi.march.stopping.Deadline.is_near", lambda *_: next(calls) % (whole["steps"] // 3) == 10
     )
     while True:
         try:
@@ -281,14 +281,15 @@ def test_no_step_compiles_a_loop():
     """In a fresh process, both from the start and after a resume."""
     Path("watch.py").write_text(
         "import sys\nfrom frsg_mpi.cli.main import main\nfrom frsg_mpi.simd.scalar import first_calls\n"
-        "from frsg_mpi.simulation.march import March\nmarch = March.run\n"
+        "from frsg_mpi.march.loop import March\nmarch = March.run\n"
         "def watched(*arguments):\n"
-        "    before = len(first_calls)\n    march(*arguments)\n    print(before, len(first_calls))\n"
+        "    before = len(first_calls)\n    try:\n        march(*arguments)\n"
+        "    finally:\n        print(before, len(first_calls))\n"
         "March.run = watched\nsys.exit(main())\n"
     )
     for options in (["--set=time.end=0.2"], ["--resume"]):
-        before, after = command(write_case(RESTARTING), "--quiet", *options, program=["watch.py"])[1].split()
-        assert int(before) == int(after) > 0
+        counts = command(write_case(RESTARTING), "--quiet", *options, program=["watch.py"])[1].split()
+        assert len(set(counts)) == 1 and int(counts[0]) > 0
 
 
 def test_a_galerkin_run_resumes_as_one_without_its_table():

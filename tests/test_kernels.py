@@ -9,6 +9,7 @@ from support import BOTH_WAYS, PLAIN, UNIT, element_means, gas, graded, set_stat
 from frsg_mpi.mesh import lattice, sweep
 from frsg_mpi.simd.products import product
 from frsg_mpi.solver import schedule
+from frsg_mpi.solver.stepper import Limiting
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 0.3}
 SKEWED = {"distribution": "beta", "alpha": 2, "beta": 5}
@@ -101,7 +102,7 @@ def test_shock_capturing_does_not_depend_on_which_elements_share_a_block(shape, 
         stepper = stepper_for(case)
         for _ in range(40):
             stepper.advance(10.0)
-        assert stepper.settle().limited_in_space > 0
+        assert stepper.settle().of(Limiting).limited_in_space > 0
         ends.append((stepper.scheme.part.rows[0], state_of(stepper.scheme)[0]))
     (rows, state), (other_rows, other_state) = ends
     assert (rows != other_rows).any()

@@ -207,10 +207,10 @@ def test_peaks_are_kept_through_resume(valley):
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
-def test_two_ranks_raise_the_rule_as_one_does(valley):
+def test_two_ranks_refine_the_grid_as_one_does(valley):
     case = changed(valley, stochastic={"tolerance": 0.01})
     status, output, _ = command(write_case(case), ranks=2)
-    assert status == 0 and "begins again" in output
+    assert status == 0 and "round 2" in output
     run(case, output="alone")
     assert_same_series("case.out", "alone")
 

@@ -103,6 +103,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def _project(self, initial: InitialState) -> None:
         scheme = self.scheme
         self.state.rule = self.state.rule or [0] * len(scheme.ladder.inputs)
+        self.state.shares_rule |= scheme.problem.dimension == 1  # there every wave would cross every change of rule
         guess = guessed_levels(scheme.problem, scheme.cells, self.world, self._findings.needs.rough)
         guess = np.maximum(guess, self._floors)
         project(scheme, initial, capped(guess), None)

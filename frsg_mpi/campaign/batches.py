@@ -18,8 +18,10 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.parallel.world import World
 from frsg_mpi.preparation.prepare import Prepared
+from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.discretisation import Discretisation
+from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.stochastic.spaces import Nodes
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import read_summary, survey
@@ -71,30 +73,47 @@ class BatchSolver:
         self.header = header_of(prepared.problem, prepared.outline)
         self._last_scheme: Discretisation | None = None
 
-    def solve(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Batch:
-        """From where an earlier run left it. A steady one starts from the nearest nodes that are solved."""
-        started, problem = monotonic(), self._prepared.problem
-        self._group.on_root(writing(folder)(lambda: folder.mkdir(parents=True, exist_ok=True)))
+    def _problem_at(self, values: Array) -> Problem:
+        problem = self._prepared.problem
         columns = {name: values[:, axis, None].copy() for axis, name in enumerate(problem.input_names)}
-        problem = problem.with_space(Nodes(problem.space.inputs, columns, np.full(len(values), 1 / len(values))))
+        return problem.with_space(Nodes(problem.space.inputs, columns, np.full(len(values), 1 / len(values))))
+
+    def rehearse(self) -> None:
+        """Compile, and set up the most likely node, so that a fault of the case itself leaves no trace."""
+        typical = np.array([list(self._prepared.problem.typical_inputs.values())])
+        stepper_for(self._prepared, self._scheme(self._problem_at(typical)), None)
+
+    def solve(
+        self, folder: Path, values: Array, solved: list[Batch], show: Show, step_ends: list[float] | None
+    ) -> Batch:
+        """From where an earlier run left it. A steady one starts from the nearest nodes that are solved."""
+        started, problem = monotonic(), self._problem_at(values)
+        self._group.on_root(writing(folder)(lambda: folder.mkdir(parents=True, exist_ok=True)))
         archive = Archive(folder, problem, self._prepared.outline, self._group, Progress(True), self.header)
         archive.find_earlier_run()
-        scheme, entry = archive.restore(lambda: self._scheme(archive))
+        scheme, entry = archive.restore(lambda: self._scheme(problem))
         stepper = stepper_for(self._prepared, scheme, entry)
-        if problem.case.time.steady and solved and not entry:
-            start_from_neighbours(stepper, [(batch.last, batch.values) for batch in solved])
-            start_near(stepper, solved[0].clock.of(Residual).largest_residual)
-        elif self._prepared.start and not entry:
-            start_from_run(stepper, self._prepared.start())
+        if not entry:
+            self._start(stepper, solved)
         archive.begin(self._part)
-        surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started)
+        surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started, step_ends=step_ends)
         march = assemble(stepper, archive, surroundings)
         march.run()
         summary = march.summary | {"warnings": archive.progress.warnings}
         return Batch(folder, values, archive.series, march.clock, summary)
 
-    def _scheme(self, archive: Archive) -> Discretisation:
+    def _start(self, stepper: Stepper[Discretisation], solved: list[Batch]) -> None:
+        """A run that has the same inputs knows more of each node than its neighbours here do."""
+        start, names = self._prepared.start, stepper.scheme.problem.input_names
+        has_neighbours = stepper.settings.steady and solved
+        if start and (not has_neighbours or start().run.problem.input_names == names):
+            start_from_run(stepper, start())
+        elif has_neighbours:
+            start_from_neighbours(stepper, [(batch.last, batch.values) for batch in solved])
+            start_near(stepper, solved[0].clock.of(Residual).largest_residual)
+
+    def _scheme(self, problem: Problem) -> Discretisation:
         if like := self._last_scheme:
             like.blocks = []  # only its kernels are needed
-        self._last_scheme = Discretisation(archive.problem, self._part, self._group, like=like)
+        self._last_scheme = Discretisation(problem, self._part, self._group, like=like)
         return self._last_scheme

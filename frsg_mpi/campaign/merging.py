@@ -13,6 +13,7 @@ from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.ensembles.accuracy import Ranges
 from frsg_mpi.ensembles.ensemble import Setting
 from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch
+from frsg_mpi.march.in_step import Footsteps
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.problem.problem import Problem
@@ -104,7 +105,7 @@ class Merged:
         self._groups = sorted(set.intersection(*groups))  # a monitor may have been added after some had finished
         self.clock = max(clocks, key=lambda clock: clock.steps).copy()
         self.clock.of(Ranges).scales = as_list(np.max([clock.of(Ranges).scales for clock in clocks], axis=0))
-        self.clock.of(Balance).accounts = {}
+        self.clock.of(Balance).accounts, self.clock.of(Footsteps).step_ends = {}, []
 
     @property
     def cells(self) -> list[Cells]:

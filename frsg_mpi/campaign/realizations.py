@@ -12,7 +12,9 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.batches import Batch, BatchSolver, find_batch
 from frsg_mpi.campaign.groups import Groups
+from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.errors import BreakdownError, InputError, RunEndedError
+from frsg_mpi.march.in_step import Footsteps
 from frsg_mpi.march.watching import Show
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.progress import Progress
@@ -100,12 +102,29 @@ class Realizations:
             wanted = set(map(key_of, rows))
             unknown = [row for row in spare if key_of(row) not in wanted and self._is_new(row)]
             tasks += [self._task(row[None]) for row in unknown[: -len(tasks) % self.groups.count]]
+        if self._keeps_step and tasks and not self._step_ends():
+            tasks = self._after(tasks[:1], label) + tasks[1:]
         while tasks:
-            outcomes = self._share(tasks, label)
-            failed = [values for (_, values), outcome in zip(tasks, outcomes, strict=True) if outcome is None]
-            tasks = [self._task(half) for values in failed for half in np.array_split(values, 2)]
+            tasks = self._after(tasks, label)
         if len(self) > before:
             self.seconds_each = (monotonic() - started) / (len(self) - before)
+
+    def _after(self, tasks: list[Task], label: str) -> list[Task]:
+        """Do some tasks. Returns the halves of those that failed as a whole."""
+        outcomes = self._share(tasks, label)
+        failed = [values for (_, values), outcome in zip(tasks, outcomes, strict=True) if outcome is None]
+        return [self._task(half) for values in failed for half in np.array_split(values, 2)]
+
+    @property
+    def _keeps_step(self) -> bool:
+        """A lone node's steps are as smooth a function of the inputs as its flow, and samples need no smoothness."""
+        case = self._problem.case
+        return case.stochastic.method in BY_TOLERANCE and self._size > 1 and not (case.time.steady or case.time.dt)
+
+    def _step_ends(self) -> list[float] | None:
+        """Those of the first batch, which all others follow. Empty while there is none."""
+        known = (batch.clock.of(Footsteps).step_ends for batch in self.done)
+        return next(filter(None, known), []) if self._keeps_step else None
 
     def _is_new(self, row: Array) -> bool:
         return not (self.was_begun(row) or key_of(row) in self.failures)
@@ -150,7 +169,7 @@ class Realizations:
 
     def _attempt(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Outcome:
         try:
-            return self._solver.solve(folder, values, solved, show)
+            return self._solver.solve(folder, values, solved, show, self._step_ends())
         except (BreakdownError, InputError) as error:
             if len(values) == 1:
                 return Failure(values[0], error)

@@ -7,6 +7,7 @@ that a node has already moved in; what inputs do together beyond that is left to
 
 from collections.abc import Mapping, Sequence
 from itertools import product
+from math import prod
 
 import numpy as np
 
@@ -116,8 +117,13 @@ class Refinement:
         likeness = (shapes @ self._misses * shapes).sum(axis=1) / np.maximum((shapes**2).sum(axis=1), 1e-300)
         of_inputs = np.array([self._effects[column > 0].max(initial=0.0) for column in grid.numbers.T])
         say = np.where(numbers > 0, np.sqrt(np.minimum(of_inputs + self._unseen.max(), 1.0)), 1.0).prod(axis=1)
-        worth = _rounded(likeness * say)
+        worth = _rounded(likeness * say * np.array([self._reach(index) for index in candidates]))
         return [candidates[place] for place in np.argsort(-worth, kind="stable") if worth[place]]
+
+    def _reach(self, index: Index) -> float:
+        """The probability of where a node's function is not zero."""
+        hierarchies = self._grid.hierarchies
+        return prod(hierarchies[axis].probability(number) for axis, number in enumerate(index) if number)
 
     def _next_to_grid(self) -> list[Index]:
         """The missing nodes that have all their parents."""

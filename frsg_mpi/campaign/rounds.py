@@ -87,7 +87,7 @@ class Campaign:
         problem, error = self._archive.problem, self._realizations.failures[key_of(rows[0])]
         inputs = dict(zip(problem.input_names, np.transpose(rows), strict=True))
         named = [problem.uncertainty.describe(inputs, (number,)) for number in range(len(rows))][:NAMED_FAILURES]
-        kept = f"the {counted(len(self._realizations), 'other node')} that were solved are kept for --resume"
+        kept = f"{counted(len(self._realizations), 'solved node')} stay for --resume"
         error.add(f"{counted(len(rows), 'node')} failed:{';'.join(named)}{'; ...' * (len(rows) > len(named))}; {kept}")
         return error
 

@@ -35,6 +35,7 @@ FILTER_KEYS = {
     "lasso": (),
 }
 BOUNDARIES = ("dirichlet", "farfield", "wall", "outflow", "inlet", "outlet")
+HIGHEST_DEGREE = 8
 START = "from"
 WITHOUT_DATA = ("wall", "outflow")
 LIMITERS = ("two-stage", "element-mean")
@@ -238,7 +239,7 @@ def _correction(value: Any) -> Any:
 
 
 class Scheme(Table):
-    degree: Annotated[Whole, Field(le=8)] = 2
+    degree: Annotated[Whole, Field(le=HIGHEST_DEGREE)] = 2
     correction: Annotated[float | str, BeforeValidator(_correction)] = "radau"
     flux: str | None = None
     limiter: Annotated[str, one_of("limiter", (*LIMITERS, "none"))] = "two-stage"

@@ -1,6 +1,9 @@
 """Keeping each point's peaks and arrival time up to date."""
 
+from dataclasses import replace
+
 from frsg_mpi.march.loop import Callback, March
+from frsg_mpi.solver.passes import Pass
 
 BEFORE_THE_START = -1e-300  # what has arrived at the start is stamped before the clock, like all that has arrived
 
@@ -8,11 +11,13 @@ BEFORE_THE_START = -1e-300  # what has arrived at the start is stamped before th
 class Peaks(Callback):
     def start(self, march: March) -> None:
         if not march.clock.steps:
-            self._remember(march, BEFORE_THE_START)
+            everywhere = [replace(item, skips_dry_land=False) for item in march.scheme.passes.remember]
+            _remember(march, everywhere, BEFORE_THE_START)
 
     def after_step(self, march: March, vote: float) -> None:
-        self._remember(march, march.time_before)
+        _remember(march, march.scheme.passes.remember, march.time_before)
 
-    def _remember(self, march: March, time_before: float) -> None:
-        march.scheme.controls["step times"][:] = time_before, march.clock.time
-        march.stepper.run_now(march.scheme.passes.remember)
+
+def _remember(march: March, passes: list[Pass], time_before: float) -> None:
+    march.scheme.controls["step times"][:] = time_before, march.clock.time
+    march.stepper.run_now(passes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frsg_mpi.arrays import Array, Value, as_list, batches
+from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry
 from frsg_mpi.problem.bounds import Bounds
@@ -20,8 +21,10 @@ from frsg_mpi.resolution.needs import Needs, needed_levels
 from frsg_mpi.resolution.quadrature import Quadrature, feature_size
 from frsg_mpi.resolution.sources import check_at_start, missed_in_elements
 from frsg_mpi.resolution.timeline import Timeline, find_timeline, peak_times
+from frsg_mpi.stochastic.hierarchy import Hierarchy
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.ladder import capped, levels_of
+from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.stochastic.tails import Cut
 from frsg_mpi.stochastic.weighted import Discrete
@@ -276,8 +279,7 @@ def _between_nodes(
     levels: Array | None = None,
 ) -> Iterator[str]:
     """One input at a time, with the others spread over their values. Given levels are raised until they see all."""
-    if problem.case.stochastic.has_tolerance and not problem.has_local_rules:  # a campaign tries its own answer
-        return
+    is_nested = problem.case.stochastic.method in BY_TOLERANCE and not problem.has_local_rules
     ranges = {item.name: _range(item) for item in space.inputs}
     for formula in formulas:
         varied = [item for item in space.inputs if item.name in formula.needs]
@@ -285,7 +287,9 @@ def _between_nodes(
             continue
         shares = _shuffled_shares(len(varied))
         trials = places | {item.name: item.distribution.quantile(row) for item, row in zip(varied, shares, strict=True)}
-        for item in varied:
+        for item in varied if is_nested else ():
+            yield from _hidden_from_grid(problem, item, formula, trials)
+        for item in () if is_nested else varied:
             for candidate in _candidates(problem, item, space, levels):
                 missed, whole = _missed_along(item, formula, trials, candidate)
                 if missed <= (ALLOWED_MISS + 3 * space.sampling_error) * whole:
@@ -295,6 +299,19 @@ def _between_nodes(
                     f"{formula.key} varies between the nodes of random.{item.group}, which misjudge it by "
                     f"{_percentage(missed, whole)}; give that input more nodes, pieces or samples"
                 )
+
+
+def _hidden_from_grid(problem: Problem, item: RandomInput, formula: Formula, trials: dict[str, Array]) -> Iterator[str]:
+    """A nested grid closes in on whatever its first nodes see. So it matters only if three and five miss the same."""
+    item, none = problem.whole_inputs[problem.input_names.index(item.name)], np.empty((0, 1))
+    numbers = [[0, *Hierarchy(item.distribution).descendants(generations)] for generations in (2, 3)]
+    grids = (NestedGrid([item], [(number,) for number in own], none, none) for own in numbers)
+    (by_three, _), (missed, whole) = (_missed_along(item, formula, trials, grid) for grid in grids)
+    if missed > ALLOWED_MISS * whole and abs(missed - by_three) < ALLOWED_MISS * missed:
+        yield (
+            f"{formula.key} varies between the nodes of random.{item.group} or beyond them, so the run may never see "
+            'that; narrow that input to where it matters, or use method = "quasi-monte-carlo" with many samples'
+        )
 
 
 def _candidates(problem: Problem, item: RandomInput, space: RandomSpace, levels: Array | None) -> Iterator[RandomSpace]:

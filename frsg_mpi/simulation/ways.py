@@ -168,12 +168,14 @@ class Job:
         return stepper, entry
 
     def _corner_realizations(self) -> Realizations:
-        world = self.claim.world
-        return self._realizations(Groups(world, 1), distribute(self.prepared.domain, world)[0])
+        groups = Groups(self.claim.world, 1)
+        return self._realizations(groups, self._solver(groups, distribute(self.prepared.domain, groups.own)[0]))
 
-    def _realizations(self, groups: Groups, part: Part) -> Realizations:
+    def _solver(self, groups: Groups, part: Part) -> BatchSolver:
+        return BatchSolver(self.prepared, part, groups.own, self.deadline, self.claim.progress)
+
+    def _realizations(self, groups: Groups, solver: BatchSolver) -> Realizations:
         prepared, claim = self.prepared, self.claim
-        solver = BatchSolver(prepared, part, groups.own, self.deadline, claim.progress)
         return Realizations(prepared.problem, solver, groups, batch_size(prepared), claim.directory, claim.progress)
 
     def _campaign(self, archive: Archive, has_begun: bool = False) -> Summary:
@@ -185,9 +187,11 @@ class Job:
         domain = world.split(groups.own.is_root).broadcast(prepared.domain) if groups.count > 1 else prepared.domain
         part, partitioner = distribute(domain, groups.own)
         prepared.domain = domain = None
+        solver = self._solver(groups, part)
+        solver.rehearse()
         if not has_begun:
             self._begin(f"{counted(world.size, 'rank')}: {shared.describe()}")
-        realizations = self._realizations(groups, part)
+        realizations = self._realizations(groups, solver)
         planner = self._planner(archive.has_earlier_run, realizations)
         if isinstance(planner.space, SparseGrid):
             self.claim.progress.warn(FORMER_METHOD.format(counted(planner.space.pieces, "node")))

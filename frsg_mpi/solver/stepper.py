@@ -192,13 +192,16 @@ class Stepper(Generic[Kind]):
         except InputError as error:
             self._bad_boundary = self._bad_boundary or error
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
-        """Take one step, no further than `until`. The signals ride on its reduction: returns their maxima."""
+    def advance(self, until: float, signals: Sequence[float] = (), stretch: float = 1 + 1e-6) -> list[float]:
+        """Take one step, no further than `until`, and at most `stretch` times as long as it would be to get there.
+
+        The signals ride on its reduction: returns their maxima.
+        """
         clock, pacing, passes = self.clock, self.pacing, self.scheme.passes.step
         for _ in range(MOST_TRIES):
             allowed = self.pace.allowed_step()
             step = self._timeline.longest_step(clock.time, allowed)
-            arrives = not self.settings.steady and until - clock.time <= step * (1 + 1e-6)
+            arrives = not self.settings.steady and until - clock.time <= step * stretch
             step = until - clock.time if arrives else step
             if allowed < COLLAPSE * pacing.longest_step:
                 break

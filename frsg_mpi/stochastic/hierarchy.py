@@ -78,14 +78,15 @@ class Hierarchy:
         node, parent = self[number], self[parent_of(number)]
         if node.is_global:
             return 1.0
-        share = self._probability(node) / self._probability(parent)
+        share = self.probability(node.number) / self.probability(parent.number)
         if not node.is_in_tail:
             return share
         growth = np.prod([(node.place - root) / (parent.place - root) for root in parent.roots])
         return min(1.0, share * abs(float(growth)))
 
-    def _probability(self, node: Node) -> float:
-        """Of its gap."""
+    def probability(self, number: int) -> float:
+        """Of a node's gap."""
+        node = self[number]
         if node.number not in self._probabilities:
             gap = np.array([node.low, node.high])
             if isinstance(self.law, Discrete) and self.atoms is not None:

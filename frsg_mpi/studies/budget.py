@@ -21,7 +21,7 @@ Table = dict[str, dict[str, dict[str, Any]]]  # by a name, and by a statistic
 
 @dataclass(frozen=True)
 class Companions:
-    for_mesh: list[StoredRun]  # one of another degree, or one or two on finer meshes
+    for_mesh: list[StoredRun]  # of other degrees, or on finer meshes
     for_nodes: tuple[StoredRun, StoredRun] | None  # two that differ only in their nodes
 
 
@@ -30,10 +30,12 @@ class Budget:
         """`watched` names the quantities that have the tolerance."""
         self.watched = watched
         self.run, self._companions, self._degree = run, companions, run.problem.case.scheme.degree
-        other = companions.for_mesh[0].problem.case.scheme.degree
+        degrees = [other.problem.case.scheme.degree for other in companions.for_mesh]
+        is_refined = degrees[0] == self._degree
+        self.has_three_meshes = is_refined and len(degrees) == 2
         # With one finer mesh, the error is taken to halve, as at a shock.
-        self._factor = degree_factor(self._degree, other) if other != self._degree else 2.0
-        self._sampled = Sampled(run, 1 if other != self._degree else 2)
+        self._factors = np.array([2.0 if is_refined else degree_factor(self._degree, other) for other in degrees])
+        self._sampled = Sampled(run, 2 if is_refined else 1)
         self._estimates = read_summary((companions.for_nodes or (run, run))[1].directory)["trust"]
         self.maps: dict[str, Array] = {}  # the errors in each element
         self.changes: dict[str, tuple[float, float]] = {}  # of each mean field, between three meshes
@@ -61,13 +63,17 @@ class Budget:
         """At each point; and with three meshes, the order of each variable's two statistics."""
         sampled = self._sampled
         values = [sampled.own, *map(sampled.of, self._companions.for_mesh)]
-        if len(values) == 2:
-            return self._factor * (values[1] - values[0]), []
+        if not self.has_three_meshes:
+            return self._from_differences(np.array(values)), []
         first, second = map(sampled.relative, np.diff(values, axis=0))
         self.changes = dict(zip(sampled.names, zip(first[:, 0], second[:, 0], strict=True), strict=True))
         orders = [list(map(observed_order, *pair)) for pair in zip(first, second, strict=True)]
         rests = np.array([[remainder(order, self._degree) for order in both] for both in orders])
         return SAFETY * (np.abs(values[2] - values[0]) + rests[..., None] * np.abs(values[2] - values[1])), orders
+
+    def _from_differences(self, values: Array) -> Array:
+        """The mean of what each companion says of the error of the first values."""
+        return np.tensordot(self._factors, np.abs(values[1:] - values[0]), 1) / len(self._factors)
 
     def _random_errors(self) -> Array:
         sampled = self._sampled
@@ -95,8 +101,8 @@ class Budget:
         return table
 
     def _of_number(self, values: list[float], random: float) -> dict[str, Any]:
-        if len(values) == 2:
-            return {"value": values[0]} | _parts(self._factor * abs(values[1] - values[0]), random)
+        if not self.has_three_meshes:
+            return {"value": values[0]} | _parts(float(self._from_differences(np.array(values))), random)
         study = asdict(Extrapolation.of(values, self._degree))
         return {"value": values[0]} | _parts(study.pop("error"), random) | study
 

@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from frsg_mpi.config.schema import SAMPLERS, Case
+from frsg_mpi.config.schema import HIGHEST_DEGREE, SAMPLERS, Case
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.distributions import MOST_NODES
 
@@ -21,9 +21,15 @@ def _with_steps(case: Case, factor: float) -> Case:
     return _changed(case, "output", times=[], every=None, fields=[], directory=None)
 
 
-def other_degree(degree: int) -> int:
-    """Degree 1 is the cheapest that serves: at degree 0 the difference is up to twelve times the error."""
-    return 2 if degree == 1 else 1
+def other_degrees(case: Case) -> list[int]:
+    """Lower ones are cheap, but for degree 0, whose difference is up to twelve times the error.
+
+    A steady force gains so much from each degree that only a higher one can tell its error.
+    """
+    degree, has_force = case.scheme.degree, any(monitor.type == "force" for monitor in case.monitor.values())
+    if degree <= 1 or (case.time.steady and has_force and degree < HIGHEST_DEGREE):
+        return [degree + 1]
+    return sorted({1, degree - 1})
 
 
 def at_degree(case: Case, degree: int) -> Case:

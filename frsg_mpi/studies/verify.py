@@ -33,40 +33,46 @@ class Verification:
             self._case, self._directory = at_value(case, name, value), folder_of(launch.directory, name, value)
         options = replace(launch.options, resume=not launch.options.overwrite)
         self._launch = replace(launch, options=options, is_of_study=True)
+        self._companions: dict[str, StoredRun] = {}
 
     def run(self, meshes: int) -> None:
         self._launch.solve(self._case, self._directory)
         run = self._open(self._directory)
-        degree = self._case.scheme.degree
         if meshes == 1:
-            other = companions.other_degree(degree)
-            for_mesh = [self._companion(f"degree-{other}", companions.at_degree(self._case, other))]
+            for_mesh = [self._at_degree(degree) for degree in companions.other_degrees(self._case)]
         else:
             for_mesh = [self._companion(f"refine-{n}", companions.refined(self._case, n)) for n in range(1, meshes)]
-        found = Companions(for_mesh, self._for_nodes(run, for_mesh[0] if meshes == 1 else None))
+        found = Companions(for_mesh, self._for_nodes(run))
         self._launch.world.on_root(lambda: self._report(run, found))
+
+    def _at_degree(self, degree: int) -> StoredRun:
+        return self._companion(f"degree-{degree}", companions.at_degree(self._case, degree))
 
     def _open(self, directory: Path) -> StoredRun:
         with self._launch.world.together():
             return StoredRun(directory, equation=self._launch.options.equation)
 
     def _companion(self, name: str, case: Case) -> StoredRun:
+        """A steady one starts from the run itself."""
+        if name in self._companions:
+            return self._companions[name]
         directory, launch = self._directory / FOLDER / name, self._launch
         self._progress.say(f"\ncompanion run: {directory}")
         try:
-            launch.solve(case, directory)
+            launch.solve(case, directory, self._directory)
         except OtherCaseError:  # it was the companion of a run that has been replaced
-            replace(launch, options=replace(launch.options, resume=False, overwrite=True)).solve(case, directory)
-        return self._open(directory)
+            afresh = replace(launch, options=replace(launch.options, resume=False, overwrite=True))
+            afresh.solve(case, directory, self._directory)
+        return self._companions.setdefault(name, self._open(directory))
 
-    def _for_nodes(self, run: StoredRun, other_degree: StoredRun | None) -> tuple[StoredRun, StoredRun] | None:
+    def _for_nodes(self, run: StoredRun) -> tuple[StoredRun, StoredRun] | None:
         """The error from random space hardly depends on the degree, so it is measured at a low one."""
         is_low = self._case.scheme.degree <= 1
         cheap = companions.at_degree(self._case, min(self._case.scheme.degree, 1))
         finer = companions.with_more_nodes(cheap, run.problem, run.problem.space.pieces)
         if finer is None:
             return None
-        same_nodes = run if is_low else other_degree or self._companion("degree-1", cheap)
+        same_nodes = run if is_low else self._at_degree(1)
         return same_nodes, self._companion("more-nodes", finer)
 
     def _report(self, run: StoredRun, found: Companions) -> None:
@@ -76,12 +82,12 @@ class Verification:
         record = {"fields": budget.fields, "quantities": budget.quantities, "warnings": warnings}
         with writing(self._directory):
             write_error_maps(run, budget.maps, self._directory / ERROR_FIELDS)
-            if len(found.for_mesh) > 1:
+            if budget.has_three_meshes:
                 from frsg_mpi.studies.plots import plot_convergence
 
                 plot_convergence(budget, self._directory / PLOT)
         write_text(self._directory / ERRORS, json.dumps(record, indent=2) + "\n")
-        written = ", ".join([ERRORS, ERROR_FIELDS, *[PLOT] * (len(found.for_mesh) > 1)])
+        written = ", ".join([ERRORS, ERROR_FIELDS, *[PLOT] * budget.has_three_meshes])
         self._progress.say(f"\nwrote {written} in {self._directory}; frsg-mpi plot --error shows where the error is")
         for warning in warnings:
             self._progress.warn(warning)

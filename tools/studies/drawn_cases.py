@@ -5,10 +5,12 @@ Seeds below 1,000 are for trying changes on. The manual's figures are from those
 
 import numpy as np
 
+from frsg_mpi.config.reading import overlay
 from studies import tolerance
 from studies.setups import solve
 
 FIRST_UNSEEN_SEED = 1000
+SHORTER = 0.75  # than the mean step of the middle realization, so that the fastest is stable
 REFERENCE_NODES = {1: (96,), 2: (64, 8)}
 
 
@@ -41,7 +43,7 @@ def tube(generator):
 
 
 def _plane(generator):
-    rows, shape = int(generator.integers(14, 24)), str(generator.choice(["quad", "triangle"]))
+    rows, shape = int(generator.integers(10, 17)), str(generator.choice(["quad", "triangle"]))
     return {
         "mesh": {"box": {"x": [0, 2], "y": [0, 1], "cells": [2 * rows, rows], "shape": shape}},
         "equation": {"name": "euler"},
@@ -63,10 +65,11 @@ def blast(generator):
 def piston(generator):
     """A shock from a boundary, which meets a dense bubble."""
     mach = generator.uniform(1.2, 2.2)
+    rise = "(1 + tanh((t - delay) / 0.01)) / 2"
     behind = {
-        "density": "where(t > delay, 6 * M^2 / (M^2 + 5), 1)",
-        "velocity_x": "where(t > delay, sqrt(gamma) * (M - 1 / M) / 1.2, 0)",
-        "pressure": "where(t > delay, (7 * M^2 - 1) / 6, 1)",
+        "density": f"1 + (6 * M^2 / (M^2 + 5) - 1) * {rise}",
+        "velocity_x": f"sqrt(gamma) * (M - 1 / M) / 1.2 * {rise}",
+        "pressure": f"1 + 7 * (M^2 - 1) / 6 * {rise}",
     }
     return (_plane(generator) | _inputs(generator, {"delay": (0.1, 0.05), "M": (mach, 0.1)})) | {
         "initial": {"density": "1 + exp(-((x - 0.6)^2 + (y - 0.5)^2) / 0.03)", "pressure": 1},
@@ -78,13 +81,19 @@ def piston(generator):
 KINDS = (tube, blast, tube, piston)
 
 
-def trial(seed):
-    case = KINDS[seed % len(KINDS)](np.random.default_rng(seed))
+def with_fixed_step(case):
+    """The fastest node sets the default step, and two steps differ by an error of time, not of random space."""
+    deterministic = {name: law.get("mean") or (law["low"] + law["high"]) / 2 for name, law in case["random"].items()}
+    steps = solve(case | {"random": {}, "define": case["define"] | deterministic}).summary["steps"]
+    return overlay(case, {"time": {"dt": SHORTER * case["time"]["end"] / steps}})
+
+
+def trial(seed, **changes):
+    case = with_fixed_step(KINDS[seed % len(KINDS)](np.random.default_rng(seed)))
     nodes = REFERENCE_NODES[len(case["random"])]
-    nodes = nodes if "y" not in case["mesh"]["box"] else (nodes[0] // 2, *[6] * len(nodes[1:]))
+    nodes = nodes if "y" not in case["mesh"]["box"] else (nodes[0] // 2, *[5] * len(nodes[1:]))
     reference = tolerance.collocation(case, nodes)
-    reference["stochastic"]["batch"] = int(np.prod(nodes))
-    result = solve(case)
+    result = solve(overlay(case, changes))
     summary = result.summary
     return {
         "seed": seed,

@@ -1,0 +1,43 @@
+"""Taking the same steps as another march.
+
+The error of a step changes a shock's wiggles. Between batches that take different steps it is noise, which no number of
+nodes removes, and beside a small uncertainty it is not small.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from frsg_mpi.solver.stability import SAFETY
+from frsg_mpi.march.loop import Callback, March
+from frsg_mpi.solver.stepper import Stepper
+
+STRETCH = 1 / SAFETY  # of the default step: up to the limit of stability
+
+
+@dataclass
+class Footsteps:
+    name: ClassVar = "footsteps"
+    step_ends: list[float] = field(default_factory=list)  # of a march that others follow
+    has_left: bool = False  # one that followed, since its waves are too fast
+
+
+class Lead(Callback):
+    def after_step(self, march: March, vote: float) -> None:
+        march.clock.of(Footsteps).step_ends.append(march.clock.time)
+
+
+class Following:
+    """A way to take a step."""
+
+    def __init__(self, stepper: Stepper[Any], step_ends: list[float]) -> None:
+        self._stepper, self._step_ends, self._state = stepper, step_ends, stepper.clock.of(Footsteps)
+
+    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
+        stepper, place = self._stepper, bisect_right(self._step_ends, self._stepper.clock.time)
+        if self._state.has_left or place == len(self._step_ends):
+            return stepper.advance(until, signals)
+        target = min(until, self._step_ends[place])
+        self._state.has_left = target - stepper.clock.time > STRETCH * stepper.pace.allowed_step()
+        return stepper.advance(until, signals) if self._state.has_left else stepper.advance(target, signals, STRETCH)
