@@ -19,6 +19,7 @@ class Effects(NamedTuple):
 
     deviation: Array  # with what the trials add
     of_nodes: Array  # (2, nodes): by how much the mean and the deviation would change without each
+    of_newer_half: Array  # (2): the same, without the newer half of the nodes
     unseen: Array  # what the trials add to the deviation
     misses: Array  # (trials, trials): the products of the interpolant's misses, over the deviation
 
@@ -47,7 +48,15 @@ def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     seen = np.sqrt(variance[:, 0])
     whole = np.sqrt(variance[:, 0] + WITH_NEXT_ORDER * np.maximum(at_corners, at_samples))
     products = misses.T * (weights / np.maximum(whole, 1e-150)) @ misses
-    return Effects(weights @ whole, np.array([on_mean, on_deviation]), weights @ (whole - seen), products)
+    return Effects(weights @ whole, np.array([on_mean, on_deviation]), _of_newer_half(grid, surpluses, seen) @ weights, weights @ (whole - seen), products)
+
+
+def _of_newer_half(grid: NestedGrid, surpluses: Array, deviation: Array) -> Array:
+    """(2, points). Any first nodes of a grid are a grid themselves."""
+    half = (grid.size + 1) // 2
+    older = surpluses[:, :half]
+    variance = np.maximum((older @ grid.covariance[:half, :half] * older).sum(axis=1), 0.0)
+    return np.abs([surpluses[:, half:] @ grid.means[half:], deviation - np.sqrt(variance)])
 
 
 def _on_chance_of_zero(grid: NestedGrid, values: Array, weights: Array) -> Array:

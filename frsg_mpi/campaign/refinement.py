@@ -21,7 +21,8 @@ from frsg_mpi.stochastic.nested import Index, NestedGrid, median_and_ends, moved
 FEW_INPUTS = 4  # up to here each begins with five nodes, since three take any odd function for a straight line
 FEW_VALUES = 12  # of a discrete input, which are then all solved
 NODES_PER_SAMPLE = 8  # and the least number of samples
-TELLING_SAMPLES = 32
+LARGE_GRID = 64
+SMALL_MISS = 0.05  # of the deviation: half of what a run may never be wrong by without a warning
 FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved
 BULK = 0.7  # Dörfler's marking: a round takes the nodes that hold this share of the error
 MOST_GROWTH = 0.5  # of a grid in one round
@@ -71,9 +72,18 @@ class Refinement:
             self._expect(index, axis, child)
         expected = np.array([0 * self._unseen, *self._expected.values()])
         self._foreseen = expected.sum(axis=0)
-        # Many changes cancel in part. That they do not add up is known only from enough samples.
-        foreseen = np.linalg.norm(expected, axis=0) if len(grid.samples) >= TELLING_SAMPLES else self._foreseen
-        self.errors = dict(zip(outputs, (foreseen + self._unseen).tolist(), strict=True))
+        newer_half = _rounded(np.array([own.of_newer_half.max() / sizes[name] for name, own in outputs.items()]))
+        errors = self._errors(np.linalg.norm(expected, axis=0), newer_half)
+        self.errors = dict(zip(outputs, errors.tolist(), strict=True))
+
+    def _errors(self, in_squares: Array, newer_half: Array) -> Array:
+        """In a large grid the nodes' changes cancel in part, and the trials' misses are mostly wiggles that average
+        out. Then what the last doubling of the nodes changed is the sharper measure."""
+        cautious = self._foreseen + self._unseen
+        if self._grid.size < LARGE_GRID:
+            return cautious
+        is_explained = self._unseen < SMALL_MISS
+        return np.minimum(cautious, np.maximum(newer_half, in_squares + np.where(is_explained, 0.0, self._unseen)))
 
     def _expect(self, index: Index, axis: int, child: Index) -> None:
         effect = self._effects[self._rows[index]]
