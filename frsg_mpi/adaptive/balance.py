@@ -5,8 +5,8 @@ import numpy as np
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.slots import runs
 from frsg_mpi.arrays import Array
+from frsg_mpi.domain.domain import Domain, distribute
 from frsg_mpi.parallel.rows import first_rows, migrated
-from frsg_mpi.problem.domain import Domain, distribute
 
 # What a new partition costs, in steps of one slot: for each element of the whole mesh, and in any case.
 COST_EACH, COST = 60, 50_000

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsg_mpi.adaptive import spectra
+from frsg_mpi.answers.accuracy import reference_sizes
 from frsg_mpi.arrays import Array
-from frsg_mpi.ensembles.accuracy import reference_sizes
 from frsg_mpi.parallel.world import World
 from frsg_mpi.simd.scalar import compiled
 from frsg_mpi.stochastic.ladder import COUNTS, Ladder

@@ -10,10 +10,10 @@ from frsg_mpi.adaptive.estimator import Nodal
 from frsg_mpi.adaptive.planning import Batches, Sweep, Timing
 from frsg_mpi.adaptive.room import Room
 from frsg_mpi.adaptive.slots import SlotTable, runs, to_lanes, to_rows
+from frsg_mpi.answers.ensemble import Setting
+from frsg_mpi.answers.patches import Patch, by_rule
 from frsg_mpi.arrays import Array
 from frsg_mpi.elements.operators import Element
-from frsg_mpi.ensembles.ensemble import Setting
-from frsg_mpi.ensembles.patches import Patch, by_rule
 from frsg_mpi.kernels.layout import Size
 from frsg_mpi.kernels.mortars import balance_fluxes, interpolate_records
 from frsg_mpi.kernels.records import copy_records

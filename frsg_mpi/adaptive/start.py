@@ -3,15 +3,15 @@
 import numpy as np
 
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
+from frsg_mpi.answers.patches import by_rule
 from frsg_mpi.arrays import Array, Value, batches
-from frsg_mpi.ensembles.patches import by_rule
+from frsg_mpi.audit.halving import INSET, spanned, survey
+from frsg_mpi.expressions.bounds import Bounds
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.bounds import Bounds
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import Formula
 from frsg_mpi.problem.states import coordinates
-from frsg_mpi.resolution.halving import INSET, spanned, survey
 from frsg_mpi.solver.initial import InitialState
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.tabulated import Tabulated

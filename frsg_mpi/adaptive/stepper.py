@@ -19,8 +19,8 @@ from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.start import guessed_levels, project
 from frsg_mpi.adaptive.transfer import change_rules, rehearse
 from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.audit.findings import Findings
 from frsg_mpi.mesh.cells import SIDES
-from frsg_mpi.resolution.audit import Findings
 from frsg_mpi.solver.initial import InitialState, natural_sizes
 from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.solver.stability import SAFETY, courant_limit

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import reference_sizes
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.merging import BatchFiles, merged_series
 from frsg_mpi.campaign.realizations import Realizations, key_of
-from frsg_mpi.ensembles.accuracy import reference_sizes
 from frsg_mpi.march.loop import Callback, March
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.stochastic import trials

@@ -48,7 +48,13 @@ def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     seen = np.sqrt(variance[:, 0])
     whole = np.sqrt(variance[:, 0] + WITH_NEXT_ORDER * np.maximum(at_corners, at_samples))
     products = misses.T * (weights / np.maximum(whole, 1e-150)) @ misses
-    return Effects(weights @ whole, np.array([on_mean, on_deviation]), _of_newer_half(grid, surpluses, seen) @ weights, weights @ (whole - seen), products)
+    return Effects(
+        weights @ whole,
+        np.array([on_mean, on_deviation]),
+        _of_newer_half(grid, surpluses, seen) @ weights,
+        weights @ (whole - seen),
+        products,
+    )
 
 
 def _of_newer_half(grid: NestedGrid, surpluses: Array, deviation: Array) -> Array:

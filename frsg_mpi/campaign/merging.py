@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import Ranges
+from frsg_mpi.answers.ensemble import Setting
+from frsg_mpi.answers.patches import PATCH_GROUPS, Patch
 from frsg_mpi.arrays import Array, as_list, batches
 from frsg_mpi.campaign.batches import Batch
 from frsg_mpi.campaign.realizations import Place
 from frsg_mpi.elements.operators import reference_element
-from frsg_mpi.ensembles.accuracy import Ranges
-from frsg_mpi.ensembles.ensemble import Setting
-from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch
 from frsg_mpi.march.in_step import Footsteps
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.admissible import is_admissible
 from frsg_mpi.arrays import Array
-from frsg_mpi.ensembles.admissible import is_admissible
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.storage.snapshot import Snapshot

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import Ranges, reference_sizes
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.histories import History
 from frsg_mpi.campaign.merging import Merged
-from frsg_mpi.ensembles.accuracy import Ranges, reference_sizes
 from frsg_mpi.monitors.quantities import Quantities, finite
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem

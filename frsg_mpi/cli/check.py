@@ -9,6 +9,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
+from frsg_mpi.domain.domain import Domain
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.errors import InputError, located
@@ -18,7 +19,6 @@ from frsg_mpi.parallel.launch import launched_rank
 from frsg_mpi.parallel.world import World
 from frsg_mpi.preparation.memory import format_bytes
 from frsg_mpi.preparation.prepare import Prepared, prepare, read_case
-from frsg_mpi.problem.domain import Domain
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.reporting import advice

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from frsg_mpi.problem.symbols import Symbol
+from frsg_mpi.expressions.symbols import Symbol
 from frsg_mpi.simd.functions import LIBRARY, floor, library_call
 from frsg_mpi.simd.packs import FUNCTIONS, Mask, Operand, Pack, current, sqrt, where
 

@@ -9,10 +9,10 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.elements.shapes import QUAD, TensorShape
+from frsg_mpi.expressions.symbols import Symbol
 from frsg_mpi.physics.equation import Equation, with_parameters
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.pointwise import Sources
-from frsg_mpi.problem.symbols import Symbol
 from frsg_mpi.simd.memory import Position, View
 from frsg_mpi.simd.packs import Operand
 from frsg_mpi.simd.tracing import Frame

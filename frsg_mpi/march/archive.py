@@ -5,13 +5,13 @@ from pathlib import Path
 from time import monotonic, perf_counter
 from typing import Any
 
-from frsg_mpi.ensembles.fields import Fields
-from frsg_mpi.ensembles.patches import Solution
+from frsg_mpi.answers.fields import Fields
+from frsg_mpi.answers.patches import Solution
+from frsg_mpi.domain.domain import Outline
 from frsg_mpi.errors import OtherCaseError
 from frsg_mpi.march.contents import field_shares, read_into, small_arrays, state_shares
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.domain import Outline
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import DIGESTS, case_record, differences, equation_record, is_same_equation
 from frsg_mpi.reporting.progress import Progress

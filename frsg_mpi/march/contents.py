@@ -7,10 +7,10 @@ import numpy as np
 
 from frsg_mpi.adaptive.balance import slot_rows
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
+from frsg_mpi.answers.fields import Fields
+from frsg_mpi.answers.patches import Solution
 from frsg_mpi.arrays import Array
 from frsg_mpi.elements.operators import reference_element
-from frsg_mpi.ensembles.fields import Fields
-from frsg_mpi.ensembles.patches import Solution
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.scheme import Registers, Scheme

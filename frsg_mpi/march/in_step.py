@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from frsg_mpi.solver.stability import SAFETY
 from frsg_mpi.march.loop import Callback, March
+from frsg_mpi.solver.stability import SAFETY
 from frsg_mpi.solver.stepper import Stepper
 
 STRETCH = 1 / SAFETY  # of the default step: up to the limit of stability

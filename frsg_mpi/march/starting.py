@@ -2,7 +2,7 @@
 
 from math import inf
 
-from frsg_mpi.ensembles.accuracy import Ranges
+from frsg_mpi.answers.accuracy import Ranges
 from frsg_mpi.errors import InputError
 from frsg_mpi.march.transfer import Transfer
 from frsg_mpi.monitors.residual import Residual

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from frsg_mpi.answers.ensemble import Ensemble
+from frsg_mpi.answers.patches import Patch, Solution
 from frsg_mpi.arrays import Array, unit_vectors
 from frsg_mpi.config.schema import Monitor
-from frsg_mpi.ensembles.ensemble import Ensemble
-from frsg_mpi.ensembles.patches import Patch, Solution
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.monitors import stencils

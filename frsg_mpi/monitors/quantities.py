@@ -7,8 +7,8 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, Value
 from frsg_mpi.errors import InputError, choose, located, unknown
+from frsg_mpi.expressions.parser import NAME
 from frsg_mpi.monitors.measurements import columns
-from frsg_mpi.problem.expressions import NAME
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import PLACE_AND_TIME, Formula
 

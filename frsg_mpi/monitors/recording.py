@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from frsg_mpi.answers.patches import Solution
 from frsg_mpi.arrays import Array
-from frsg_mpi.ensembles.patches import Solution
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.monitors.measurements import Measurement

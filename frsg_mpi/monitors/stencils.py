@@ -6,10 +6,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from frsg_mpi.answers.patches import Patch
 from frsg_mpi.arrays import Array
 from frsg_mpi.elements.operators import Element, reference_element
 from frsg_mpi.elements.shapes import gauss_legendre
-from frsg_mpi.ensembles.patches import Patch
 from frsg_mpi.mesh.geometry import Cells, split_sides
 
 

@@ -7,9 +7,9 @@ from math import isqrt
 from frsg_mpi.config.schema import Case
 from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.errors import InputError
+from frsg_mpi.inputs.spaces import random_counts
 from frsg_mpi.mesh.refinement.size import BYTES_PER_ELEMENT
 from frsg_mpi.parallel.machine import installed_bytes, process_limit
-from frsg_mpi.problem.random import random_counts
 from frsg_mpi.solver.integrators import INTEGRATORS
 from frsg_mpi.steady.cycles import STARTING_DEGREE
 from frsg_mpi.stochastic.inputs import RandomInput

@@ -8,12 +8,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from frsg_mpi.answers.fields import check_statistics
 from frsg_mpi.arrays import Array
+from frsg_mpi.audit.findings import Findings, audit
 from frsg_mpi.config.reading import build_case, read_tables
 from frsg_mpi.config.schema import BY_TOLERANCE, SAMPLERS, Case
+from frsg_mpi.domain.domain import Domain, Outline, read_topology
+from frsg_mpi.domain.dryness import dry_place
+from frsg_mpi.domain.motion import check_motion
 from frsg_mpi.elements.shapes import SHAPES
-from frsg_mpi.ensembles.fields import check_statistics
 from frsg_mpi.errors import InputError, located, simplified
+from frsg_mpi.inputs.data import Earlier, has_fields, read_data
+from frsg_mpi.inputs.spaces import random_inputs
+from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.mesh.box import box_counts
 from frsg_mpi.mesh.cells import Mesh
 from frsg_mpi.monitors.measurements import check_monitors
@@ -22,15 +29,8 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.equation import Equation, in_dimension
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.preparation import memory
-from frsg_mpi.problem.data import Earlier, has_fields, read_data
-from frsg_mpi.problem.domain import Domain, Outline, read_topology
-from frsg_mpi.problem.dryness import dry_place
 from frsg_mpi.problem.equations import find_equation, needs_terrain, on_terrain
-from frsg_mpi.problem.motion import check_motion
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.problem.random import random_inputs
-from frsg_mpi.problem.uncertainty import Uncertainty
-from frsg_mpi.resolution.audit import Findings, audit
 from frsg_mpi.results.start import Start
 from frsg_mpi.stochastic.extremes import telling_values
 from frsg_mpi.stochastic.inputs import RandomInput

@@ -5,13 +5,19 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from frsg_mpi.arrays import Array, Value
 from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, choose, located
+from frsg_mpi.expressions.parser import NAME
+from frsg_mpi.expressions.symbols import Symbol
+from frsg_mpi.expressions.thresholds import has_threshold
+from frsg_mpi.inputs.data import CaseData
+from frsg_mpi.inputs.methods import with_suitable_method
+from frsg_mpi.inputs.spaces import random_inputs, random_space
+from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.physics.catalogue import BoundaryType, riemann_solvers
 from frsg_mpi.physics.equation import (
     AXES,
@@ -22,28 +28,19 @@ from frsg_mpi.physics.equation import (
     with_parameters,
 )
 from frsg_mpi.physics.terrain import Terrain
-from frsg_mpi.problem.data import CaseData
 from frsg_mpi.problem.equations import TERRAIN_KEYS, find_equation, options_of
-from frsg_mpi.problem.expressions import NAME
 from frsg_mpi.problem.given import StateReader, boundary_type
-from frsg_mpi.problem.methods import with_suitable_method
 from frsg_mpi.problem.parameters import parameter_sources, parameter_values
 from frsg_mpi.problem.pointwise import Pointwise, Sources
-from frsg_mpi.problem.random import random_inputs, random_space
+from frsg_mpi.problem.rim import Rim
 from frsg_mpi.problem.scope import PLACE_AND_TIME, Formula, Scope
 from frsg_mpi.problem.states import GivenState, Inputs, coordinates, describe_first
-from frsg_mpi.problem.symbols import Symbol
-from frsg_mpi.problem.thresholds import has_threshold
-from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.problem.variables import OwnVariables
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.ladder import Ladder
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.stochastic.tails import has_heavy_tail
 from frsg_mpi.stochastic.weighted import Discrete
-
-if TYPE_CHECKING:
-    from frsg_mpi.problem.motion import Rim
 
 PEAK = "peak_"
 ARRIVAL = "arrival_time"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.adaptive.stepper import Rules
+from frsg_mpi.answers.accuracy import Ranges
+from frsg_mpi.answers.fields import QUIET
 from frsg_mpi.config.schema import BY_TOLERANCE, FILTER_KEYS, METHOD_KEYS, SAMPLERS
-from frsg_mpi.ensembles.accuracy import Ranges
-from frsg_mpi.ensembles.fields import QUIET
-from frsg_mpi.problem.data_files import doubts_about_tables
+from frsg_mpi.inputs.data_files import doubts_about_tables
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.solver.scheme import Scheme

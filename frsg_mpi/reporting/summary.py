@@ -7,9 +7,9 @@ from typing import Any
 
 from frsg_mpi.adaptive.stepper import Rules
 from frsg_mpi.config.schema import BY_TOLERANCE
+from frsg_mpi.domain.domain import Outline
 from frsg_mpi.parallel.machine import peak_bytes
 from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.domain import Outline
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting import advice
 from frsg_mpi.reporting.balance import expected_balance

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.ensemble import Ensemble
+from frsg_mpi.answers.fields import Fields
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
-from frsg_mpi.ensembles.ensemble import Ensemble
-from frsg_mpi.ensembles.fields import Fields
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.physics.equation import AXES

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.ensemble import Ensemble
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.config.schema import Statistic
-from frsg_mpi.ensembles.ensemble import Ensemble
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.locate import INSIDE, Places
 from frsg_mpi.problem.problem import PEAK

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.ensemble import Ensemble
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.schema import Statistic
-from frsg_mpi.ensembles.ensemble import Ensemble
 from frsg_mpi.errors import InputError
 from frsg_mpi.results.error_maps import read_error_maps
 from frsg_mpi.results.export import view_fields, view_points

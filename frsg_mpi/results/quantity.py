@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frsg_mpi.answers.questions import checked_inputs, checked_probability, one_number, require_inputs
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.ensembles.questions import checked_inputs, checked_probability, one_number, require_inputs
+from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.monitors.quantities import finite
-from frsg_mpi.problem.uncertainty import Uncertainty
 from frsg_mpi.stochastic import statistics
 from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frsg_mpi.answers.ensemble import Ensemble
 from frsg_mpi.arrays import Array, format_point
-from frsg_mpi.ensembles.ensemble import Ensemble
 from frsg_mpi.errors import InputError
 from frsg_mpi.monitors.stencils import over_domain
 from frsg_mpi.physics.equation import Equation

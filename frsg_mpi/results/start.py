@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import Ranges
+from frsg_mpi.answers.ensemble import Ensemble
 from frsg_mpi.arrays import Array
-from frsg_mpi.ensembles.accuracy import Ranges
-from frsg_mpi.ensembles.ensemble import Ensemble
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.problem.problem import Problem

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.answers.ensemble import Ensemble, Setting
+from frsg_mpi.answers.patches import PATCH_GROUPS, Patch, by_rule
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.elements.operators import reference_element
-from frsg_mpi.ensembles.ensemble import Ensemble, Setting
-from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch, by_rule
 from frsg_mpi.errors import InputError, choose, located
 from frsg_mpi.mesh.boundaries import Walk, walk_along
 from frsg_mpi.mesh.geometry import Cells

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from frsg_mpi.config.schema import Case
+from frsg_mpi.inputs.data import Earlier
+from frsg_mpi.inputs.methods import with_method
 from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.data import Earlier
-from frsg_mpi.problem.methods import with_method
 from frsg_mpi.problem.record import was_smoothed
 from frsg_mpi.storage.data_file import restore_earlier
 from frsg_mpi.storage.directory import Entry, batch_folders, survey

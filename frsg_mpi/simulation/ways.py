@@ -17,7 +17,9 @@ from frsg_mpi.campaign.refinement import first_grid
 from frsg_mpi.campaign.rounds import Campaign
 from frsg_mpi.campaign.sizing import batch_size, most_nodes, needs_campaign, sharing
 from frsg_mpi.config.schema import BY_TOLERANCE
+from frsg_mpi.domain.domain import distribute, distribute_in_file_order
 from frsg_mpi.errors import InputError
+from frsg_mpi.inputs.spaces import with_cut_tails
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
 from frsg_mpi.march.rules import BeginAgainError
@@ -25,8 +27,6 @@ from frsg_mpi.march.starting import start_from_run, stepper_for
 from frsg_mpi.march.stopping import Deadline
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.preparation.prepare import Prepared
-from frsg_mpi.problem.domain import distribute, distribute_in_file_order
-from frsg_mpi.problem.random import with_cut_tails
 from frsg_mpi.reporting import advice
 from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, describe_ranks
 from frsg_mpi.results.start import Start

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsg_mpi.arrays import Array
+from frsg_mpi.audit.sources import check_manning
 from frsg_mpi.kernels.layout import Layout
 from frsg_mpi.physics.equation import AXES
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import Formula
-from frsg_mpi.resolution.sources import check_manning
 from frsg_mpi.simd.programs import PerPiece
 from frsg_mpi.solver.sites import Sites, fill
 

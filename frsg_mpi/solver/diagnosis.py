@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from frsg_mpi.answers.patches import Patch
 from frsg_mpi.arrays import format_point
-from frsg_mpi.ensembles.patches import Patch
 from frsg_mpi.solver.scheme import Scheme
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.format import Note

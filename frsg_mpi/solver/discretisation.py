@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from frsg_mpi.answers.ensemble import Setting
+from frsg_mpi.answers.patches import PATCH_GROUPS, Patch
 from frsg_mpi.arrays import Array, aligned_zeros, batches
-from frsg_mpi.ensembles.ensemble import Setting
-from frsg_mpi.ensembles.patches import PATCH_GROUPS, Patch
+from frsg_mpi.domain.motion import moved_coordinates
 from frsg_mpi.kernels.records import copy_records
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.motion import moved_coordinates
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.simd.programs import Arrays, PerPiece
 from frsg_mpi.solver import tables

@@ -3,9 +3,9 @@
 import numpy as np
 
 from frsg_mpi.arrays import Array, aligned_zeros
+from frsg_mpi.domain.dykes import crest_levels
 from frsg_mpi.kernels.layout import Layout
 from frsg_mpi.mesh.crossings import Crossings
-from frsg_mpi.problem.dykes import crest_levels
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.simd.programs import Arrays, PerPiece
 

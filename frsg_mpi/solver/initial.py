@@ -7,13 +7,8 @@ from math import inf
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches, unit_vectors
-from frsg_mpi.elements.operators import Element
-from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.problem import Problem
-from frsg_mpi.problem.states import coordinates
-from frsg_mpi.resolution.halving import evaluate
-from frsg_mpi.resolution.initial import (
+from frsg_mpi.audit.halving import evaluate
+from frsg_mpi.audit.initial import (
     ALLOWED_DOUBT,
     Resolved,
     is_rough_in_inputs,
@@ -21,7 +16,12 @@ from frsg_mpi.resolution.initial import (
     resolve,
     unresolved_warning,
 )
-from frsg_mpi.resolution.quadrature import feature_size
+from frsg_mpi.audit.quadrature import feature_size
+from frsg_mpi.elements.operators import Element
+from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.parallel.world import World
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.problem.states import coordinates
 from frsg_mpi.solver.blocks import mean_weights
 from frsg_mpi.solver.lakes import level_shores
 from frsg_mpi.stochastic.spaces import RandomSpace

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from frsg_mpi.arrays import Array
+from frsg_mpi.audit.halving import INSET
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.resolution.halving import INSET
 from frsg_mpi.solver.blocks import mean_weights
 
 LEVEL = 1e-12  # of the size of the height and the bottom

@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
+from frsg_mpi.answers.patches import Patch
 from frsg_mpi.arrays import Array, aligned_zeros
 from frsg_mpi.elements.operators import Element, reference_element
-from frsg_mpi.ensembles.patches import Patch
 from frsg_mpi.kernels.faces import boundary_faces, faces
 from frsg_mpi.kernels.layout import Account, Layout
 from frsg_mpi.kernels.records import traces

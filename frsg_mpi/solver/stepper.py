@@ -8,13 +8,13 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import Ranges
 from frsg_mpi.arrays import Array, as_list
-from frsg_mpi.ensembles.accuracy import Ranges
+from frsg_mpi.audit.timeline import Timeline
 from frsg_mpi.errors import BreakdownError, InputError
 from frsg_mpi.kernels.layout import Report
 from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.problem.states import GivenOpening
-from frsg_mpi.resolution.timeline import Timeline
 from frsg_mpi.solver.accounts import Accounts, Balance
 from frsg_mpi.solver.diagnosis import fastest_place, find_fault
 from frsg_mpi.solver.discretisation import Discretisation

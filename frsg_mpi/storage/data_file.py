@@ -11,9 +11,9 @@ import h5py
 from frsg_mpi.arrays import Array
 from frsg_mpi.config.reading import build_case, overlay
 from frsg_mpi.config.schema import Case
-from frsg_mpi.problem.data import COPULA, CaseData, Earlier
-from frsg_mpi.problem.data_files import KINDS
-from frsg_mpi.problem.expressions import NAME
+from frsg_mpi.expressions.parser import NAME
+from frsg_mpi.inputs.data import COPULA, CaseData, Earlier
+from frsg_mpi.inputs.data_files import KINDS
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import DIGESTS, was_smoothed
 from frsg_mpi.stochastic.copula import Copula

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from frsg_mpi.domain.domain import Outline
 from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.boundaries import NamedSides
@@ -13,7 +14,6 @@ from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.rows import transfers
 from frsg_mpi.parallel.world import World
-from frsg_mpi.problem.domain import Outline
 from frsg_mpi.storage.collective import create_together
 from frsg_mpi.storage.format import STAMP, DamagedFileError, open_stored, reading
 from frsg_mpi.storage.skeleton import Skeleton

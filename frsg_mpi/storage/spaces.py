@@ -7,8 +7,8 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.config.schema import SAMPLERS
+from frsg_mpi.inputs.spaces import with_cut_tails
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.problem.random import with_cut_tails
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.sparse import SparseGrid

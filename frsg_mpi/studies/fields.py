@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import NOISE
+from frsg_mpi.answers.ensemble import Ensemble
 from frsg_mpi.arrays import Array
-from frsg_mpi.ensembles.accuracy import NOISE
-from frsg_mpi.ensembles.ensemble import Ensemble
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.stochastic.statistics import standard_errors

@@ -13,6 +13,7 @@ from support import BOTH_WAYS, PLAIN, gas, graded, scalar, write_mesh
 
 import frsg_mpi
 from frsg_mpi.config.reading import build_case
+from frsg_mpi.domain.domain import read_topology
 from frsg_mpi.elements.shapes import QUAD
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.box import box
@@ -22,7 +23,6 @@ from frsg_mpi.mesh.lattice import matching_groups
 from frsg_mpi.mesh.locate import Locator
 from frsg_mpi.mesh.refinement.levels import Region, refine
 from frsg_mpi.mesh.topology import Topology
-from frsg_mpi.problem.domain import read_topology
 
 SHAPES = ["quad", "triangle", "mixed"]
 DISC = {"times": 3, "where": "hypot(x - 0.1, y - 0.85) < 0.25"}  # it reaches the left side and the top

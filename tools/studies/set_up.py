@@ -13,8 +13,8 @@ from statistics import median
 from time import process_time
 
 from frsg_mpi.config.reading import build_case
+from frsg_mpi.domain.domain import Domain, distribute, read_topology
 from frsg_mpi.parallel.world import connect
-from frsg_mpi.problem.domain import Domain, distribute, read_topology
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.storage.mesh_file import write_mesh
 from frsg_mpi.storage.view import View

@@ -12,9 +12,9 @@ from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.arrays import aligned_zeros
 from frsg_mpi.config.reading import build_case
+from frsg_mpi.domain.domain import distribute
 from frsg_mpi.parallel.world import World
 from frsg_mpi.preparation.prepare import prepare
-from frsg_mpi.problem.domain import distribute
 from frsg_mpi.simd.compiler import compile_all, host_lanes
 from frsg_mpi.simd.control import loop
 from frsg_mpi.simd.programs import Call, Program, drive

@@ -1,0 +1,114 @@
+"""The solution on some elements, from which every answer is worked out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from frsg_mpi.answers.admissible import doubtful_elements, element_means, interpolated, limited
+from frsg_mpi.answers.ensemble import Ensemble, Setting
+from frsg_mpi.arrays import Array, batches
+from frsg_mpi.elements.operators import Element
+from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.stochastic.ladder import COUNTS, Ladder
+from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.storage.clock import Clock
+
+PATCH_GROUPS = ("peaks", "places", "fluxes")  # the stored groups that fill a patch's last fields
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Elements of one shape that have the same random nodes."""
+
+    setting: Setting
+    element: Element
+    cells: Cells
+    moments: Array  # (elements, pieces, variables, modes, solution points)
+    notes: Array  # (elements, pieces, notes)
+    places: Array  # of these elements among those that were asked for
+    peaks: Array | None = None  # (elements, pieces, peaks, nodes, solution points)
+    moved: Array | None = None  # (elements, pieces, the cells' nodes, dimension)
+    fluxes: Array | None = None  # (elements, pieces, modes, sides, points on a side)
+
+    def measured(self, measure: Callable[[Cells], Array]) -> Array:
+        """(elements, pieces or 1, ...): a measure of the cells as each piece has them."""
+        if self.moved is None:
+            return measure(self.cells)[:, None]
+        values = measure(replace(self.cells, coordinates=self.moved.reshape(-1, *self.moved.shape[2:])))
+        return values.reshape(*self.moved.shape[:2], *values.shape[1:])
+
+    def _peaks_at(self, matrix: Array) -> Array | None:
+        """The matrix is (elements or 1, points, solution points)."""
+        if self.peaks is None:
+            return None
+        values = np.einsum(
+            "epvns,eqs->veqpn", self.peaks, np.broadcast_to(matrix, (len(self.peaks), *matrix.shape[1:]))
+        )
+        return values.reshape(len(values), -1, len(self.setting.space.weights))
+
+    @cached_property
+    def _admissible(self) -> tuple[Array, Array | None]:
+        """The moments to sample, and the element means if a point may yet need them as an anchor."""
+        problem, space = self.setting.problem, self.setting.space
+        if not problem.positive_names or self.element.degree == 0:
+            return self.moments, None
+        means = element_means(self.cells, self.element, self.moments)
+        doubtful = doubtful_elements(problem, space, self.element, self.moments, means)
+        if not len(doubtful):
+            return self.moments, None
+        return limited(problem, space, self.element, self.moments, means, doubtful), means
+
+    def as_solved(self, reference: Array) -> Ensemble:
+        """At solution points or flux points, which the limiter has seen."""
+        return self._in_each(self.moments, reference, None)
+
+    def in_each(self, reference: Array) -> Ensemble:
+        """At the same reference points in every element."""
+        moments, means = self._admissible
+        anchors = None if means is None else interpolated(means, np.ones((len(reference), 1)))
+        return self._in_each(moments, reference, anchors)
+
+    def at(self, reference: Array) -> Ensemble:
+        """At one reference point in each element."""
+        moments, means = self._admissible
+        values = np.einsum("npvks,ns->vnpk", moments, self.element.interpolation(reference))
+        anchors = None if means is None else interpolated(means, np.ones((1, 1)))
+        peaks = self._peaks_at(self.element.interpolation(reference)[:, None])
+        return Ensemble(self.setting, values, self.cells.at_own(reference), anchors, peaks=peaks)
+
+    def _in_each(self, moments: Array, reference: Array, anchors: Array | None) -> Ensemble:
+        matrix, points = self.element.interpolation(reference), self.cells.at(reference)
+        points = points.reshape(-1, self.cells.shape.dimension)
+        return Ensemble(
+            self.setting, interpolated(moments, matrix), points, anchors, peaks=self._peaks_at(matrix[None])
+        )
+
+
+def by_rule(ladder: Ladder, levels: Array, values_each: int) -> Iterator[tuple[Array, RandomSpace]]:
+    """Positions among some elements (elements, inputs) that share a rule, in batches for this many values a node."""
+    rules, numbers = np.unique(levels @ len(COUNTS) ** np.arange(levels.shape[1]), return_inverse=True)
+    order = np.argsort(numbers, kind="stable")
+    for places in np.split(order, np.cumsum(np.bincount(numbers)))[: len(rules)]:
+        space = ladder.space(levels[places[0]])
+        for batch in batches(len(places), values_each * space.pieces):
+            yield places[batch], space
+
+
+class Solution(Protocol):
+    """A run that is going, on one rank, or a stored one."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def cells(self) -> list[Cells]: ...
+
+    def space_over(self, elements: list[tuple[int, Array]]) -> RandomSpace:
+        """One that can hold the solution of these elements of some shapes, and of those that other ranks name."""
+
+    def patches(self, shape: int, elements: Array, clock: Clock) -> Iterator[Patch]:
+        """The given elements of the shape with this number, few enough at a time to keep temporaries small."""
