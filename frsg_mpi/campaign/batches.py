@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from frsg_mpi.answers.accuracy import Ranges
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.neighbours import start_from_neighbours
 from frsg_mpi.march.archive import Archive, header_of
@@ -94,6 +95,8 @@ class BatchSolver:
         scheme, entry = archive.restore(lambda: self._scheme(problem))
         stepper = stepper_for(self._prepared, scheme, entry)
         if not entry:
+            if solved and (step_ends or problem.case.time.steady):  # the filter measures jumps against these
+                stepper.take_ranges(solved[0].clock.of(Ranges).extremes, alone=False)
             self._start(stepper, solved)
         archive.begin(self._part)
         surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started, step_ends=step_ends)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from frsg_mpi.errors import RunEndedError
+from frsg_mpi.mesh.partition import partitioner_name
 from frsg_mpi.parallel.world import World
 from frsg_mpi.storage.files import writing
 
@@ -23,6 +24,8 @@ class Groups:
     def __init__(self, world: World, count: int) -> None:
         self.world, self.count = world, count
         self.number = world.rank * count // world.size
+        if 1 < count < world.size:
+            partitioner_name()  # it starts PETSc, which all ranks must do together
         self.own = world if count == 1 else world.split(self.number)
 
     def share(self, tasks: Sequence[Task], work: Callable[[Task], Outcome], directory: Path) -> list[Outcome]:

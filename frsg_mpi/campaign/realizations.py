@@ -119,7 +119,7 @@ class Realizations:
     def _keeps_step(self) -> bool:
         """A lone node's steps are as smooth a function of the inputs as its flow, and samples need no smoothness."""
         case = self._problem.case
-        return case.stochastic.method in BY_TOLERANCE and self._size > 1 and not (case.time.steady or case.time.dt)
+        return case.stochastic.method in BY_TOLERANCE and self._size > 1 and not case.time.steady
 
     def _step_ends(self) -> list[float] | None:
         """Those of the first batch, which all others follow. Empty while there is none."""

@@ -1,5 +1,6 @@
 """Projecting a stored run on a scheme's elements. The quadrature follows the finer mesh, so nested ones keep totals."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.locate import Places
 from frsg_mpi.results.start import Start
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.initial import Projection
@@ -18,6 +20,16 @@ if TYPE_CHECKING:
 
 MOST_SUBCELLS = 256  # of an element
 BATCH_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Lakes:
+    """The stored elements that hold still water at one node."""
+
+    tree: "KDTree"  # of their centres
+    levels: Array
+    widths: Array
+    surfaces: Array  # of all elements, wet or dry
 
 
 class Transfer:
@@ -40,7 +52,9 @@ class Transfer:
     def _pieces(self, cells: Cells) -> Array:
         """For each element, how many of the stored ones lie along a side of it."""
         points, dimension = cells.at(cells.shape.quadrature(2)[0]), cells.shape.dimension
-        volumes = self._start.volumes(self._start.run.locate(points.reshape(-1, dimension)))
+        volumes = self._start.of_elements(
+            self._start.volumes, self._start.run.locate(points.reshape(-1, dimension)), np.inf
+        )
         ratios = cells.volumes() / volumes.reshape(points.shape[:2]).min(axis=1)
         return np.rint(ratios.clip(1, MOST_SUBCELLS) ** (1 / dimension)).astype(int)
 
@@ -51,9 +65,10 @@ class Transfer:
     def _states_at(self, points: Array) -> Array:
         """From (..., dimension) to (variables, pieces, nodes, ...)."""
         flat = points.reshape(-1, points.shape[-1])
-        states = self._start.states(self._start.run.locate(flat), self._space)
+        places = self._start.run.locate(flat)
+        states = self._start.states(places, self._space)
         if self._start.has_terrain:
-            self._settle_lakes(states, flat)
+            self._settle_lakes(states, flat, places)
         return states.reshape(len(states), self._space.pieces, self._space.nodes, *points.shape[:-1])
 
     def _moments(self, projection: Projection, cells: Cells, given: Array) -> Array:
@@ -68,31 +83,34 @@ class Transfer:
             self._keep_bottom(moments, given, samples, cells, projection.element)
         return np.where(is_outside.all(axis=4, keepdims=True), given, moments)
 
-    def _settle_lakes(self, states: Array, points: Array) -> None:
-        """On this case's own bottom, still water keeps its surface, and moving water its height."""
+    def _settle_lakes(self, states: Array, points: Array, places: Places) -> None:
+        """On this case's own bottom, still water keeps its surface, and moving water its height.
+
+        A lake reaches into the higher elements beside it, where a finer bottom dips below its level.
+        """
         bottom = self._problem.initial(points, 0.0, self._space.values)[-1].reshape(states.shape[1:])
-        surface, is_lake = states[0] + states[-1], self._start.is_still(states) & (states[0] > 0)
-        for node, (tree, levels, widths) in enumerate(self._lakes):
-            dry = np.flatnonzero(states[0, node] <= 0) if len(levels) else np.arange(0)
-            distances, nearest = tree.query(points[dry])
-            is_shore = (distances <= 2 * widths[nearest]) & (
-                surface[node, dry] >= levels[nearest] - 1e-9 * widths[nearest]
-            )
-            surface[node, dry[is_shore]], is_lake[node, dry[is_shore]] = levels[nearest[is_shore]], True
+        surface, is_lake = states[0] + states[-1], self._start.is_lake(states)
+        for node, lakes in enumerate(self._lakes):
+            dry = np.flatnonzero(~self._start.is_wet(states[:, node]) & bool(len(lakes.levels)))
+            distances, nearest = lakes.tree.query(points[dry])
+            ground, levels = self._start.of_elements(lakes.surfaces, places, -np.inf)[dry], lakes.levels[nearest]
+            is_shore = (distances <= 2 * lakes.widths[nearest]) & (ground >= levels - 1e-9 * lakes.widths[nearest])
+            surface[node, dry[is_shore]], is_lake[node, dry[is_shore]] = levels[is_shore], True
         states[0] = np.where(is_lake, np.maximum(surface - bottom, 0.0), states[0])
         states[-1] = np.where(np.isnan(states[-1]), np.nan, bottom)
 
     @cached_property
-    def _lakes(self) -> list[tuple["KDTree", Array, Array]]:
-        """A lake reaches into the dry elements beside it, where a finer bottom dips below its level."""
+    def _lakes(self) -> list[Lakes]:
         from scipy.spatial import KDTree
 
-        return [(KDTree(centres), levels, widths) for centres, levels, widths in self._start.lakes(self._space)]
+        centres, widths, states = self._start.at_centres(self._space)
+        pairs = zip(self._start.is_lake(states), states[0] + states[-1], strict=True)
+        return [Lakes(KDTree(centres[own]), surfaces[own], widths[own], surfaces) for own, surfaces in pairs]
 
     def _keep_bottom(self, moments: Array, given: Array, samples: Array, cells: Cells, element: Element) -> None:
         """The scheme's own projection of the bottom stays, and a lake's surface with it."""
         states = samples.transpose(2, 0, 1, 3, 4)
-        is_lake = (self._start.is_still(states) & (states[0] > 0)).all(axis=(2, 3))
+        is_lake = self._start.is_lake(states).all(axis=(2, 3))
         moments[:, :, 0] += is_lake[..., None, None] * (moments[:, :, -1] - given[:, :, -1])
         moments[:, :, -1] = given[:, :, -1]
         if self._space.modes == 1:

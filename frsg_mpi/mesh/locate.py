@@ -54,28 +54,41 @@ class Locator:
         return asked, rows
 
 
+def _monomials(reference: Array, powers: Array) -> Array:
+    """(points, the values and then the slopes along each direction, monomials)"""
+    order, dimension = int(powers.max()), reference.shape[1]
+    values, slopes = np.ones((dimension, order + 1, len(reference))), np.zeros((dimension, order + 1, len(reference)))
+    for power in range(1, order + 1):
+        values[:, power], slopes[:, power] = values[:, power - 1] * reference.T, power * values[:, power - 1]
+    result = np.ones((1 + dimension, len(powers), len(reference)))
+    for row, axis in np.ndindex(1 + dimension, dimension):
+        result[row] *= (slopes if row == 1 + axis else values)[axis, powers[:, axis]]
+    return np.ascontiguousarray(result.transpose(2, 0, 1))
+
+
+def _solved(tangents: Array, miss: Array) -> Array:
+    """By Cramer's rule, from tangents (points, directions, dimension). A degenerate one gives the miss itself."""
+    if miss.shape[1] == 1:
+        determinants, numerators = tangents[:, 0], miss
+    else:
+        (a, b), (c, d), (x, y) = tangents[:, 0].T, tangents[:, 1].T, miss.T
+        determinants, numerators = (a * d - b * c)[:, None], np.column_stack([x * d - y * c, y * a - x * b])
+    return np.divide(numerators, determinants, out=miss.copy(), where=determinants != 0)
+
+
 def _invert(cells: Cells, points: Array) -> tuple[Array, Array]:
     """Newton's method for the reference point of one point in each cell, and how far outside that is."""
     shape, powers = cells.shape, cells.shape.lattice(cells.order)
-
-    def monomials(reference: Array, exponents: Array = powers) -> Array:
-        return (reference[:, None] ** np.arange(cells.order + 1)[:, None])[
-            :, exponents, np.arange(shape.dimension)
-        ].prod(axis=2)
-
-    origin = cells.coordinates[:, 0]
-    terms = np.linalg.inv(monomials(shape.lattice_points(cells.order))) @ (cells.coordinates - origin[:, None])
+    origin, at_nodes = cells.coordinates[:, 0], _monomials(shape.lattice_points(cells.order), powers)[:, 0]
+    terms = np.linalg.inv(at_nodes) @ (cells.coordinates - origin[:, None])
     reference, change = np.tile(shape.corners.mean(axis=0), (len(points), 1)), np.zeros_like(points)
     active = np.arange(len(points))
     for _ in range(20):
         at = reference[active]
-        miss = points[active] - origin[active] - (monomials(at)[:, None] @ terms[active])[:, 0]
-        slopes = [
-            monomials(at, np.maximum(powers - unit, 0)) * (powers @ unit) for unit in np.eye(shape.dimension, dtype=int)
-        ]
-        tangents = (np.stack(slopes, axis=1) @ terms[active]).swapaxes(1, 2)
-        tangents[np.linalg.det(tangents) == 0] = np.eye(shape.dimension)
-        change[active] = np.linalg.solve(tangents, miss[..., None])[..., 0]
+        mapped = _monomials(at, powers) @ terms[active]
+        change[active] = _solved(mapped[:, 1:], points[active] - origin[active] - mapped[:, 0])
         reference[active] = np.clip(at + change[active], -1.5, 1.5)
         active = active[np.abs(reference[active] - at).max(axis=1) > 1e-10]
+        if not len(active):
+            break
     return reference, np.where(np.abs(change).max(axis=1) < 1e-6, shape.distance_outside(reference), np.inf)

@@ -1,1 +1,1 @@
-"""The settings made concrete: equation, random space, expressions, states, and the mesh with its conditions."""
+"""The settings made concrete: the equation, its formulas with their names, and its states and sources."""

@@ -16,7 +16,7 @@ from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.spaces import RandomSpace
 
-STILL = 1e-8  # of the scale of the discharges
+STILL = 1e-8  # of the scale of the discharges, and of that of the heights
 
 
 class Start:
@@ -61,25 +61,27 @@ class Start:
         states = self.run.ask(places, question)
         return np.concatenate([states, 0 * states[:1]]) if self.has_terrain and not self.run.problem.terrain else states
 
-    def volumes(self, places: Places) -> Array:
-        """Of the element at each place; infinite outside the mesh."""
-        volumes = np.full(len(places.rows), np.inf)
-        for shape, own in enumerate(self._volumes):
-            volumes[places.groups == shape] = own[places.rows[places.groups == shape]]
-        return volumes
+    def of_elements(self, values: Array, places: Places, outside: float) -> Array:
+        """From (..., the stored elements) to (..., places)."""
+        firsts = np.cumsum([0, *map(len, self.run.cells)])
+        return np.where(places.groups >= 0, values[..., firsts[places.groups.clip(min=0)] + places.rows], outside)
 
     @cached_property
-    def _volumes(self) -> list[Array]:
-        return [cells.volumes() for cells in self.run.cells]
+    def volumes(self) -> Array:
+        return np.concatenate([cells.volumes() for cells in self.run.cells])
+
+    def is_wet(self, states: Array) -> Array:
+        return states[0] > STILL * self.run.snapshot.clock.of(Ranges).scales[0]
 
     def is_still(self, states: Array) -> Array:
         """Of water."""
         return np.abs(states[1:-1]).max(axis=0) <= STILL * self.run.snapshot.clock.of(Ranges).scales[1]
 
-    def lakes(self, space: RandomSpace) -> list[tuple[Array, Array, Array]]:
-        """For each node: the centres of the elements with still water, their levels, and their widths."""
+    def is_lake(self, states: Array) -> Array:
+        return self.is_still(states) & self.is_wet(states)
+
+    def at_centres(self, space: RandomSpace) -> tuple[Array, Array, Array]:
+        """Of the elements: their centres, their widths, and their states there."""
         centres = np.vstack([cells.at(cells.shape.corners.mean(axis=0)[None])[:, 0] for cells in self.run.cells])
-        states = self.states(self.run.locate(centres), space)
         widths = np.concatenate([np.linalg.norm(np.ptp(cells.coordinates, axis=1), axis=1) for cells in self.run.cells])
-        is_lake, levels = self.is_still(states) & (states[0] > 0), states[0] + states[-1]
-        return [(centres[own], level[own], widths[own]) for own, level in zip(is_lake, levels, strict=True)]
+        return centres, widths, self.states(self.run.locate(centres), space)

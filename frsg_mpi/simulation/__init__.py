@@ -1,1 +1,1 @@
-"""Wiring a case into a run: its output, its progress, and when it stops."""
+"""Wiring a case into a march or a campaign, in a directory that it may write to."""

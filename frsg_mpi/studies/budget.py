@@ -72,8 +72,10 @@ class Budget:
         return SAFETY * (np.abs(values[2] - values[0]) + rests[..., None] * np.abs(values[2] - values[1])), orders
 
     def _from_differences(self, values: Array) -> Array:
-        """The mean of what each companion says of the error of the first values."""
-        return np.tensordot(self._factors, np.abs(values[1:] - values[0]), 1) / len(self._factors)
+        """The most that any companion says of the error of the first values."""
+        return np.max(
+            [factor * np.abs(own - values[0]) for factor, own in zip(self._factors, values[1:], strict=True)], axis=0
+        )
 
     def _random_errors(self) -> Array:
         sampled = self._sampled

@@ -1,4 +1,4 @@
-"""What format 2 added must always open and resume. The stored runs are linear, so the scheme is exact for them."""
+"""What each format stored must always open and resume. The stored runs are linear, so the scheme is exact for them."""
 
 import shutil
 
@@ -9,22 +9,67 @@ from support import ROOT
 import frsg_mpi
 
 X = np.array([0.1, 0.6])
+CARRIED = "u", lambda time: (X - time, 1 + 0 * X)
 TRUTH = {  # the variable, and its mean and deviation at a time
-    "local": ("u", lambda time: (X - time, 1 + 0 * X)),
-    "sparse": ("u", lambda time: (X - time, np.sqrt(2 + (0.1 * X) ** 2 / 3))),
-    "terrain": ("height", lambda time: (1 - 0.2 * X, 0.1 * X / 3**0.5)),
+    (2, "local"): CARRIED,
+    (2, "plane"): CARRIED,
+    (2, "sparse"): ("u", lambda time: (X - time, np.sqrt(2 + (0.1 * X) ** 2 / 3))),
+    (2, "terrain"): ("height", lambda time: (1 - 0.2 * X, 0.1 * X / 3**0.5)),
+    (3, "nested"): CARRIED,
 }
+METHOD_IS_GONE = {(2, "sparse"), (2, "terrain"), (2, "steady"), (2, "unmerged")}
 
 
-@pytest.mark.parametrize("name", TRUTH)
-def test_a_stored_run_opens_and_resumes(name):
-    shutil.copytree(ROOT / "tests/data/format-2", ".", dirs_exist_ok=True)
-    variable, truth = TRUTH[name]
-    stored = frsg_mpi.load(f"{name}.out", 0.1)
-    resumed = frsg_mpi.run(f"{name}.toml", resume=True, quiet=True)
-    for result, time in ((stored, 0.1), (resumed, 0.5)):
-        statistics = result.mean(variable, X), result.std(variable, X)
-        np.testing.assert_allclose(statistics, truth(time), rtol=2e-4, atol=1e-9)
-    assert resumed.summary["started_from"]["steps"] > 0
-    if name == "sparse":
+def resumed(version, name):
+    result = frsg_mpi.run(f"{name}.toml", resume=True, quiet=True)
+    says_so = any("a method that is gone" in warning for warning in result.summary["warnings"])
+    assert says_so == ((version, name) in METHOD_IS_GONE)
+    return result
+
+
+def copy_runs(version):
+    shutil.copytree(ROOT / f"tests/data/format-{version}", ".", dirs_exist_ok=True)
+
+
+def statistics(result, variable="u", points=X):
+    return result.mean(variable, points), result.std(variable, points)
+
+
+@pytest.mark.parametrize(("version", "name"), TRUTH)
+def test_a_stored_run_opens_and_resumes(version, name):
+    copy_runs(version)
+    variable, truth = TRUTH[version, name]
+    points = np.column_stack([X, X]) if name == "plane" else X
+    stored, later = frsg_mpi.load(f"{name}.out", 0.1), resumed(version, name)
+    for result, time in ((stored, 0.1), (later, 0.5)):
+        np.testing.assert_allclose(statistics(result, variable, points), truth(time), rtol=2e-4, atol=1e-9)
+    assert later.summary["started_from"]["steps"] > 0
+    if "peak_u" in stored.variables:
         np.testing.assert_allclose(stored.mean("peak_u", X), X, atol=1e-9)
+    if name == "nested":
+        assert stored.quantity("twice").quantile(0.5) == pytest.approx(0.8, abs=1e-3)
+
+
+@pytest.mark.parametrize(("version", "name"), [(2, "unmerged"), (3, "local")])
+def test_a_run_that_was_stopped_before_its_first_output_resumes(version, name):
+    copy_runs(version)
+    result = resumed(version, name)
+    np.testing.assert_allclose(statistics(result), CARRIED[1](0.5), rtol=2e-4)
+    assert result.summary["started_from"]["steps"] == 1
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_steady_run_resumes(version):
+    copy_runs(version)
+    assert frsg_mpi.load("steady.out").time == 12
+    result = resumed(version, "steady")
+    assert result.summary["converged"] and result.summary["started_from"]["steps"] == 12
+    np.testing.assert_allclose(statistics(result), 1, rtol=2e-4)
+
+
+def test_samples_in_batches_resume_as_the_same_samples():
+    copy_runs(2)
+    mean, deviation = statistics(frsg_mpi.load("samples.out"))
+    later = resumed(2, "samples")
+    np.testing.assert_allclose(statistics(later), [mean - 0.4, deviation], atol=1e-12)
+    assert later.summary["batches"] == 2

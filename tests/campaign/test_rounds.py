@@ -1,0 +1,180 @@
+"""Rounds, their results and their ends; quantities; and groups of ranks."""
+
+import fcntl
+import os
+import shutil
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from studies.setups import solve
+from studies.tolerance import uniform
+from support import UNIT, changed, command, finish, scalar, series, start, write_case
+
+import frsg_mpi
+from frsg_mpi.cli.main import main
+
+needs_mpirun = pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
+PROBES = {"monitor": {"left": {"type": "probe", "point": [0.25]}, "right": {"type": "probe", "point": [0.75]}}}
+
+
+def run(case, **options):
+    return frsg_mpi.run(case, quiet=True, **options)
+
+
+def kinked(**settings):
+    """Its mean is 0.58 + x − t."""
+    case = scalar("abs(z - 0.4) + x - t", PROBES, random={"z": UNIT}, time={"end": 0.02}, stochastic=settings)
+    return case | {"mesh": {"box": {"x": [0, 1], "cells": [4]}}, "boundary": {"default": "dirichlet"}}
+
+
+def files_of_batches(directory="case.out"):
+    return {path: path.stat().st_mtime_ns for path in Path(directory).glob("batches/*/snapshot-*")}
+
+
+def test_a_limit_on_the_nodes_leaves_a_result_that_says_how_good_it_is_and_more_are_added_on_resume():
+    first = run(kinked(max_nodes=7, tolerance=1e-3))
+    error, estimate = (
+        abs(first.mean("u", [0.5])[0] - 1.06) / first.std("u", [0.5])[0],
+        first.summary["trust"]["estimated_error"],
+    )
+    assert first.summary["solved_nodes"] == 7 and error < 3 * estimate
+    assert f"about {estimate:.2g}" in first.summary["warnings"][0] and "max_nodes" in first.summary["warnings"][0]
+    before = files_of_batches()
+    tighter = run(kinked(tolerance=1e-5), resume=True)
+    assert before.items() < files_of_batches().items() and not tighter.summary["warnings"]
+    assert tighter.summary["solved_nodes"] == tighter.summary["random_nodes"]
+    assert tighter.mean("u", [0.5])[0] == pytest.approx(1.06, abs=2e-5)
+
+
+def test_a_stop_leaves_the_last_whole_round(monkeypatch):
+    run(kinked(tolerance=1e-4), output="whole")
+    monkeypatch.setattr("frsg_mpi.march.stopping.Deadline.is_near", lambda *_: Path("case.out/batches/000002").exists())
+    with pytest.raises(frsg_mpi.StoppedError, match=r"last whole round.*the error from random space is about"):
+        run(kinked(tolerance=1e-4))
+    assert frsg_mpi.load("case.out").summary["status"] == "stopped"
+    assert main(["plot", "case.out"]) == main(["plot", "case.out", "--quantity", "left.u"]) == 0
+    monkeypatch.setattr("frsg_mpi.march.stopping.Deadline.is_near", lambda *_: False)
+    run(kinked(tolerance=1e-4), resume=True)
+    assert_same_bits("case.out", "whole")
+
+
+def test_a_node_that_fails_is_named_and_the_others_are_kept():
+    case = changed(kinked(method="collocation", nodes=8, batch=4), initial={"u": "sqrt(0.9 - z)"})
+    with pytest.raises(frsg_mpi.InputError, match=r"1 node failed: for z = 0\.96029; 7 solved nodes"):
+        run(case)
+
+
+def test_quantities_have_whole_distributions_and_take_the_tolerance():
+    """The fields jump with z, and the ratio does not."""
+    case = scalar("where(abs(x - 0.5) < 0.1, z > 0.2, where(x < 0.5, a, 1 + 0.5 * z))", PROBES)
+    case |= {
+        "random": {"a": uniform(1, 2), "z": UNIT},
+        "quantities": {"ratio": "left.u / right.u", "more": "a * ratio"},
+    }
+    result = solve(changed(case, stochastic={"quantities": ["ratio"], "tolerance": 1e-3}))
+    assert result.summary["solved_nodes"] < 50 and list(result.summary["trust"]["estimated_errors"]) == ["ratio"]
+    ratio = result.quantity("ratio")
+    assert (ratio.mean(), ratio.std()) == pytest.approx(
+        (1.5 * np.log(3), (28 / 9 - 2.25 * np.log(3) ** 2) ** 0.5), 1e-3
+    )
+    assert ratio.sobol()["a"][0] == pytest.approx(np.log(3) ** 2 / 12 / ratio.std() ** 2, rel=0.01)
+    assert ratio.exceedance(2) == pytest.approx(0.25, abs=0.005)
+    np.testing.assert_allclose(result.quantity("more").realization(a=[1.2, 1.8], z=0.4), [1.2, 2.7], rtol=2e-3)
+    values = result.realization("u", [0.25, 0.75], a=[[1.2], [1.8]], z=[-0.5, 0, 0.5])
+    np.testing.assert_allclose(values[..., 0], [[1.2] * 3, [1.8] * 3])
+    np.testing.assert_allclose(values[..., 1], [[0.75, 1, 1.25]] * 2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"quantities": {"q": "left.v"}}, "quantities.q: unknown column 'left.v'"),
+        ({"quantities": {"q": "left.u * x"}}, "quantities.q: this value cannot depend on x"),
+        ({"stochastic": {"quantities": "lefty"}}, "stochastic.quantities: unknown quantity 'lefty'"),
+        ({"stochastic": {"quantities": "left.u", "order": 2}}, "galerkin has no tolerance"),
+        ({"stochastic": {"max_nodes": 2}}, "stochastic.max_nodes: .* 3 nodes"),
+    ],
+)
+def test_a_mistake_is_refused_before_the_run(changes, message):
+    with pytest.raises(frsg_mpi.InputError, match=message):
+        run(changed(kinked(), changes))
+    assert not Path("case.out").exists()
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [("monte-carlo", 0.04), ("quasi-monte-carlo", 0.004)])
+def test_a_sampler_adds_samples_until_its_standard_error_meets_the_tolerance(method, tolerance):
+    result = run(kinked(method=method, samples=64, tolerance=tolerance))
+    deviation, count = result.std("u", [0.5])[0], result.summary["solved_nodes"]
+    assert 64 < count == result.summary["random_nodes"] and not result.summary["warnings"]
+    assert result.standard_error("u", [0.5])[0] <= tolerance * deviation
+    assert result.mean("u", [0.5])[0] == pytest.approx(1.06, abs=3 * tolerance * deviation)
+
+
+def test_small_batches_take_the_same_steps_so_a_small_uncertainty_needs_few_nodes():
+    case = {
+        "mesh": {"box": {"x": [0, 1], "cells": [100]}},
+        "equation": {"name": "euler"},
+        "random": {"rho": {"distribution": "normal", "mean": 1, "std": 0.01}},
+        "initial": {"density": "where(x < 0.45, rho, 0.85)", "pressure": "where(x < 0.45, 1, 0.01)"},
+        "boundary": {"default": "outflow"},
+        "stochastic": {"method": "sparse-grid"},
+        "time": {"end": 0.14},
+    }
+    summary = solve(case).summary
+    assert summary["solved_nodes"] < 50 and not summary["warnings"]
+
+
+def shock(**settings):
+    """Each node takes steps of its own."""
+    case = scalar("where(x < 0.3, 1 + 0.5 * z, 0.2 * w)", PROBES, equation={"name": "burgers"}, stochastic=settings)
+    return changed(case, random={"z": UNIT, "w": UNIT}, time={"end": 0.5}, output={"times": [0.25]})
+
+
+def assert_same_bits(directory, reference):
+    for (_, ours), (_, theirs) in zip(series(directory), series(reference), strict=True):
+        assert all(np.array_equal(ours[name], theirs[name]) for name in theirs if name.startswith("moments"))
+    for path in Path(reference).glob("*.csv"):
+        assert Path(directory, path.name).read_text() == path.read_text()
+
+
+@needs_mpirun
+@pytest.mark.parametrize(
+    ("settings", "ranks", "groups"),
+    [
+        ({"method": "sparse-grid", "batch": 1, "max_nodes": 40}, 3, 3),
+        ({"method": "collocation", "nodes": 4, "batch": 3}, 3, 2),
+    ],
+)
+def test_groups_give_the_bits_of_one_rank(settings, ranks, groups):
+    run(shock(**settings), output="alone")
+    assert command(write_case(shock(**settings)), "--groups", groups, ranks=ranks)[0] == 0
+    assert frsg_mpi.load("case.out").summary["groups"] == groups
+    assert_same_bits("case.out", "alone")
+
+
+@needs_mpirun
+def test_a_killed_campaign_loses_only_what_was_under_way():
+    case = shock(method="quasi-monte-carlo", samples=128, batch=2)
+    run(case, output="alone")
+    process = start(write_case(case), ranks=2)
+    while process.poll() is None and len(list(Path().glob("case.out/batches/*/summary.json"))) < 10:
+        time.sleep(0.005)
+    os.kill(int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()[-1]), signal.SIGKILL)
+    assert finish(process)[0] != 0
+    with Path("case.out/.lock").open("ab") as lock:  # mpirun may end before its last rank has
+        fcntl.flock(lock, fcntl.LOCK_EX)
+    finished = {path: stamp for path, stamp in files_of_batches().items() if path.with_name("summary.json").exists()}
+    assert run(case, resume=True).summary["solved_nodes"] == 128
+    assert finished.items() < files_of_batches().items()
+    assert_same_bits("case.out", "alone")
+
+
+def test_check_says_how_ranks_would_be_used(capsys):
+    path = write_case(shock(method="monte-carlo", samples=1024, batch=16))
+    assert main(["check", path, "--ranks", "64"]) == 0
+    report = capsys.readouterr().out
+    assert "64 groups of 1 rank" in report and "wait" not in report
+    assert main(["check", path, "--ranks", "1024"]) == 0 and "mostly wait" in capsys.readouterr().out

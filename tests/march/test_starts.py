@@ -1,0 +1,99 @@
+"""`initial.from`: a run that starts from another."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from studies import exact, revolution
+from support import UNIT, changed, gas, scalar
+
+import frsg_mpi
+
+X = exact.midpoints(0, 1, 17)
+
+
+def run(case, output="case.out", **options):
+    return frsg_mpi.run(case, output=output, quiet=True, **options)
+
+
+def started(case, **changes):
+    return changed(case | {"initial": {"from": "first"}}, {"time": {"end": 0}}, changes)
+
+
+@pytest.mark.parametrize(("before", "after", "degree"), [(0, 1, 2), (1, 0, 2), (0, 2, 1), (2, 1, 3)])
+def test_nested_meshes_keep_the_totals(before, after, degree):
+    case = gas(mesh={"box": {"cells": [4, 3]}}, stochastic={"method": "collocation", "nodes": 2})
+    first = run(changed(case, mesh={"refine": before}), "first")
+    second = run(started(case, mesh={"refine": after}, scheme={"degree": degree}))
+    for name in ("density", "momentum_x", "energy"):
+        assert second.integral(name) == pytest.approx(first.integral(name), rel=1e-12)
+    assert second.quantile("pressure", np.column_stack([X, X]), 0.01).min() > 0
+
+
+def test_two_halves_are_the_whole_run_and_the_second_resumes_without_the_first():
+    case = scalar("(1 + 0.3 * z) * sin(2 * pi * x)", random={"z": UNIT}, time={"end": 0.25}, scheme={"degree": 4})
+    run(case, "first")
+    second = started(case, mesh={"box": {"cells": [13]}}, time={"end": 0.1})
+    run(second)
+    shutil.rmtree("first")
+    result = run(changed(second, time={"end": 0.25}), resume=True)
+    np.testing.assert_allclose(result.mean("u", X), -np.sin(2 * np.pi * X), atol=1e-4)
+    np.testing.assert_allclose(result.std("u", X), 0.3 / 3**0.5 * np.abs(np.sin(2 * np.pi * X)), atol=1e-4)
+
+
+def test_other_inputs_take_the_nearest_that_is_known_and_say_so(capsys):
+    run(scalar("a + 2 * b", random={"a": UNIT, "b": UNIT}), "first")
+    wider = {"a": UNIT | {"high": 3}, "c": UNIT}
+    result = frsg_mpi.run(started(scalar(0), random=wider))
+    assert result.mean("u", [0.5])[0] == pytest.approx(0.5, abs=0.005)
+    output = capsys.readouterr().out
+    assert "no input b" in output and "no input c" in output
+
+
+@pytest.mark.parametrize(("shape", "refine"), [("quad", 1), ("triangle", 1), ("quad", 0)])
+def test_a_lake_around_an_island_stays_at_rest(shape, refine):
+    case = {
+        "mesh": {"box": {"x": [-1, 1], "y": [-1, 1], "cells": [8, 8], "shape": shape}, "refine": 1 - refine},
+        "equation": {"name": "shallow-water", "bottom": "1.5 * exp(-4 * (x^2 + y^2)) + 0.05 * sin(9 * x)"},
+        "initial": {"surface": 1},
+        "boundary": {"default": "wall"},
+        "scheme": {"degree": 1},
+        "time": {"end": 0.05},
+    }
+    run(case, "first")
+    result, points = run(started(case, mesh={"refine": refine}, time={"end": 0.3})), np.column_stack([X, X / 3])
+    assert np.abs(result.mean("discharge_x", points)).max() < 1e-10
+    assert result.mean("surface", [[0.9, 0.9]])[0] == pytest.approx(1, abs=1e-12)
+
+
+def test_a_steady_run_ends_at_the_same_answer_sooner():
+    case = revolution.cone([12, 8]) | {"scheme": {"degree": 1}}
+    run(case, "first")
+    finer = changed(case, mesh={"refine": 1})
+    cold, warm = run(finer, "cold"), run(changed(finer, initial={"from": "first"}))
+    assert warm.summary["converged"] and warm.summary["steps"] < cold.summary["steps"]
+    assert warm.quantity("body.drag").mean() == pytest.approx(cold.quantity("body.drag").mean(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        (started(gas()), "initial.from: first has the variables u"),
+        (changed(scalar(0), initial={"from": "nowhere"}), "initial.from: nowhere holds no snapshots"),
+        (started(scalar(0), mesh={"box": {"x": [0, 2]}}), "initial.from: 5 elements lie outside"),
+        (started(gas(), boundary={"default": {"type": "farfield"}}), "boundary.default: it takes its state"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(case, message):
+    run(scalar("x"), "first")
+    with pytest.raises(frsg_mpi.InputError, match=message):
+        run(case)
+    assert not Path("case.out").exists()
+
+
+def test_a_run_does_not_replace_the_one_that_it_starts_from():
+    run(scalar("x"), "first")
+    with pytest.raises(frsg_mpi.InputError, match="another --output"):
+        run(started(scalar(0)), "first", overwrite=True)
+    assert frsg_mpi.load("first").integral("u") == pytest.approx(0.5)
