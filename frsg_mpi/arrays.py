@@ -11,6 +11,7 @@ State: TypeAlias = Sequence[Value]  # one value for each variable, or for each d
 
 CACHE_LINE = 64
 HUGE_PAGE = 2 * 2**20
+LARGEST_KEPT = 30 * 2**20  # bytes: just below the most to which glibc raises its threshold
 BATCH_VALUES = 250_000
 
 
@@ -25,6 +26,11 @@ def aligned_zeros(*shape: int) -> Array:
     start = -raw.ctypes.data % boundary // 8
     raw[start : start + count] = 0.0
     return raw[start : start + count].reshape(shape)
+
+
+def keep_freed_memory() -> None:
+    """glibc gives temporaries back to the system, and faults them in again, until it has seen a larger block freed."""
+    np.empty(LARGEST_KEPT, dtype=np.uint8)
 
 
 def batches(count: int, values_each: int, budget: int = BATCH_VALUES) -> Iterator[slice]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.answers.accuracy import Ranges
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, keep_freed_memory
 from frsg_mpi.campaign.neighbours import start_from_neighbours
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
@@ -73,6 +73,7 @@ class BatchSolver:
         self._deadline, self._progress = deadline, progress
         self.header = header_of(prepared.problem, prepared.outline)
         self._last_scheme: Discretisation | None = None
+        keep_freed_memory()
 
     def _problem_at(self, values: Array) -> Problem:
         problem = self._prepared.problem

@@ -13,10 +13,12 @@ from time import process_time
 
 import numpy as np
 
+import frsg_mpi
 from frsg_mpi.config.reading import overlay
 from studies.flood_peer import ask_anuga
 from studies.setups import solve
 from studies.timing import stepper_for
+from studies.tolerance import uniform
 
 MONAI_GAUGES = {"5": [4.521, 1.196], "7": [4.521, 1.696], "9": [4.521, 2.196]}
 MONAI_GULLY = np.stack(np.meshgrid(np.linspace(5, 5.3, 61), np.linspace(1.8, 2, 41)), axis=-1).reshape(-1, 2)
@@ -33,6 +35,7 @@ POLICE_MARKS = np.array(
     ]
 )
 # The reservoir lies behind the dam's line, but for a side valley that this line also cuts off. Elsewhere is the sea.
+HIGH_GROUND = 120.0
 RESERVOIR = "where((y - 4143.41 < -5.444 * (x - 4701.18)) * (hypot(x - 4500, y - 5350) > 200), 100, 0)"
 
 
@@ -139,6 +142,53 @@ def malpasset(data, scratch):
     yield _row(name, result, "highest levels at the marks, m", _listed(levels), _listed(POLICE_MARKS[:, 2]))
     miss = np.sqrt(np.mean((levels - POLICE_MARKS[:, 2]) ** 2))
     yield _row(name, result, "their root mean square miss, m", _listed([miss]), "")
+
+
+def _malpasset_on_quads(data, scratch, width):
+    """Its mesh's terrain as a grid, with high ground where that mesh ends."""
+    from matplotlib.tri import LinearTriInterpolator, Triangulation
+
+    case = malpasset_case(data, scratch)
+    stored = np.load(scratch / "malpasset.npz")
+    (x, y, z), spacing = stored["nodes"].T, width / 5
+    low, cells = np.array([x.min(), y.min()]), np.ceil([np.ptp(x) / width, np.ptp(y) / width]).astype(int)
+    grid = np.meshgrid(*(start + spacing * np.arange(5 * count + 1) for start, count in zip(low, cells, strict=True)))
+    bed = LinearTriInterpolator(Triangulation(x, y, stored["triangles"]), z)(*grid).filled(HIGH_GROUND)
+    heading = f"ncols {bed.shape[1]}\nnrows {len(bed)}\nxllcenter {low[0]}\nyllcenter {low[1]}\ncellsize {spacing}"
+    np.savetxt(scratch / "bed.asc", bed[::-1], "%.2f", header=heading, comments="")
+    box = {
+        axis: [start, start + width * count]
+        for axis, start, count in zip("xy", low.tolist(), cells.tolist(), strict=True)
+    }
+    return case | {
+        "data": {"bed": {"file": str(scratch / "bed.asc")}},
+        "mesh": {"box": box | {"cells": cells.tolist()}},
+    }
+
+
+def uncertain_flood(options, _):
+    """Malpasset on quads of 100 m, with an uncertain roughness and level and no settings."""
+    if not options.floods:
+        print("Give --floods, a folder with the data.\n")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        changes = {"time": {"end": 2000}, "output": {"peaks": ["height"]}}
+        case = overlay(_malpasset_on_quads(options.floods.resolve(), Path(folder), 100), changes)
+        solve(overlay(case, {"time": {"max_steps": 1}}))  # fills the cache of kernels
+        started = process_time()
+        solve(case)
+        single = process_time() - started
+        random = {"n": uniform(0.025, 0.04), "level": uniform(98, 102)}
+        uncertain = {"equation": {"manning": "n"}, "initial": {"surface": RESERVOIR.replace(" 100, ", " level, ")}}
+        case = overlay(case, uncertain | {"random": random})
+        for settings in (["stochastic.max_nodes=21"], []):  # the first round, and then all that follow
+            result = frsg_mpi.run(case, output=Path(folder, "out"), settings=settings, resume=True)
+            yield {
+                "nodes": result.summary["solved_nodes"],
+                "estimate": result.summary["trust"]["estimated_error"],
+                "one run, seconds": single,
+                "so far, in such runs": (process_time() - started) / single - 1,
+            }
 
 
 def real_floods(options, _):
