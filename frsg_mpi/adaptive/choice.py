@@ -13,12 +13,12 @@ from frsg_mpi.simd.scalar import compiled
 from frsg_mpi.stochastic.ladder import COUNTS, MOST_NODES, levels_of
 
 PRICES, PRICES_IN_AN_OCTAVE, LOWEST_PRICE = 160, 4, 2.0**-24
-RELUCTANCE = 2  # prices
+HYSTERESIS = 2  # in prices: a rule that an element has is kept at a price this much lower
 RULE_BUDGET = 0.8  # of the tolerance
 # An initial jump looks this much worse than the scheme's own profile, which it takes within some steps.
 EARLY_SLACK, SMEARING_STEPS, JUMP_LEVEL = 3.5, 20, 4
 FARTHEST = 1.33  # times the nodes in use, and on to the next rule
-THRIFT = 0.75  # the power of the nodes in a cost. Below 1 it favours fine rules, whose estimates are the least sure
+COST_POWER = 0.75  # the power of the nodes in a cost. Below 1 it favours fine rules, whose estimates are the least sure
 
 
 def priced_rules(errors: Array, levels: Array, shares: Array, tops: Array) -> tuple[Array, Array]:
@@ -30,7 +30,7 @@ def priced_rules(errors: Array, levels: Array, shares: Array, tops: Array) -> tu
 def levels_within(budget: float, prices: Array, added: Array, levels: Array) -> Array:
     """`added` is the sum over all ranks."""
     price = max(0, int(np.searchsorted(QUANTUM * np.cumsum(added), budget, "right")) - 1)
-    return _levels_at(prices, levels, price, RELUCTANCE)
+    return _levels_at(prices, levels, price, HYSTERESIS)
 
 
 def rule_for_now(totals: Array, least: Array, finest: Array, tops: Array, tolerance: float, steps: int) -> Array:
@@ -75,7 +75,7 @@ def _priced_rules(
             own, price = errors[element, axis], PRICES - 1
             others = nodes // ladder[levels[element, axis]]
             for level in range(min(levels[element, axis] + 2, tops[axis])):
-                worth = own[level] / (shares[element] * (others * ladder[level]) ** THRIFT)
+                worth = own[level] / (shares[element] * (others * ladder[level]) ** COST_POWER)
                 if not worth > LOWEST_PRICE:
                     break
                 price = min(price, int(PRICES_IN_AN_OCTAVE * np.log2(worth / LOWEST_PRICE)))
@@ -85,13 +85,13 @@ def _priced_rules(
 
 
 @compiled
-def _levels_at(prices: Array, levels: Array, price: int, reluctance: int) -> Array:
+def _levels_at(prices: Array, levels: Array, price: int, hysteresis: int) -> Array:
     """A rule that an element has already is kept at a lower price: every change costs accuracy."""
     wanted = np.empty_like(levels)
     for element in range(len(levels)):
         for axis in range(levels.shape[1]):
             level = 0
-            while prices[element, axis, level] >= max(0, price - reluctance * (level < levels[element, axis])):
+            while prices[element, axis, level] >= max(0, price - hysteresis * (level < levels[element, axis])):
                 level += 1
             wanted[element, axis] = level
     return wanted

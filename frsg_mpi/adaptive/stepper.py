@@ -33,19 +33,19 @@ LAYERS = 3  # of neighbours that take an element's rule, so that no wave outruns
 REACH = 0.6  # the share of those that the fastest wave may cross between two choices
 # Of the tolerance: what elements may give away by taking less than the rule. The layers win most of it back.
 LOCAL_BUDGET, SHARED_BUDGET = 1.2, 0.1
-LOCAL_MERCY = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
-LEAST_UNSPENT = 0.3
+RESTART_ABOVE = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
+LEAST_BUDGET_SHARE = 0.3  # that stays for the elements, however much the changes of rule have lost
 LOCAL_SHARE = 0.6  # of what the spectra show: between local rules the rest is the noise of what was lost
 SHARED_SHARE = 0.9  # likewise under a shared rule, where the spectra show between half and three times the true error
 SHARED_AIM = 0.75  # of the tolerance, for what the spectra show
-FIXED_COST = 200_000  # three times that of new rules on a small mesh, in steps of one solution point
+FIXED_COST = 200_000  # in steps of one solution point: three times what one change of rules costs on a small mesh
 MOST_SPARE_LAYERS = 32
-LASTING = 0.75  # of what changes of rule lose; shocks swallow the rest
-LOCAL_LASTING = 0.7  # of that again, as it shows in the moments of a run with local rules
+LOSS_SHARE = 0.75  # of what changes of rule lose; shocks swallow the rest
+LOCAL_LOSS_SHARE = 0.7  # of that again, as it shows in the moments of a run with local rules
 MOST_ATTEMPTS = 8
 PATIENCE = 2.0  # times the aim, before a shared rule of many nodes rises between two outputs
 FALSE_WAVES = 1.3  # if a finer rule makes waves this much faster, its interpolation has torn a strong shock
-TORN = 3.0  # tolerances, which that is then taken to have cost
+FALSE_WAVE_LOSS = 3.0  # tolerances, which that is then taken to have cost
 BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
 
@@ -139,7 +139,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         rule = self._choose_rule(estimates)
         self.state.rule = as_list(rule)
         prices, added = choice.priced_rules(estimates.risks, scheme.levels, scheme.shares, rule)
-        unspent = max(LEAST_UNSPENT, 1 - (self._lost(estimates) / self._tolerance) ** 2)
+        unspent = max(LEAST_BUDGET_SHARE, 1 - (self._lost(estimates) / self._tolerance) ** 2)
         budget = self._tolerance * (SHARED_BUDGET if self.state.shares_rule else LOCAL_BUDGET * unspent)
         levels = choice.levels_within(budget, prices, self.world.total(added), scheme.levels)
         if self.state.shares_rule:
@@ -191,8 +191,8 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         rate = self.pacing.rate
         self.measure()
         if self.pacing.rate > FALSE_WAVES * rate:
-            torn = TORN * self._tolerance / LASTING * estimates.sizes
-            self.state.losses = as_list(np.maximum(self.state.losses, torn))
+            loss = FALSE_WAVE_LOSS * self._tolerance / LOSS_SHARE * estimates.sizes
+            self.state.losses = as_list(np.maximum(self.state.losses, loss))
             self.has_false_waves = True
 
     def _spare_layers(self) -> int:
@@ -221,7 +221,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         lost = totals_at(self.world, estimates.losses, coarser).sum()
         if self.state.shares_rule:  # new nodes inherit the old ones' mean, and all its error; few nodes only guess that
             measured = np.where(coarser >= choice.JUMP_LEVEL, coarser, -1)
-            lost = max(lost, totals_at(self.world, estimates.errors, measured).sum() / LASTING)
+            lost = max(lost, totals_at(self.world, estimates.errors, measured).sum() / LOSS_SHARE)
         self.state.losses = as_list(np.hypot(self.state.losses or 0.0, lost * estimates.sizes))
 
     def _adopt(self, levels: Array, rows: list[Array]) -> None:
@@ -246,13 +246,13 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
             self._set_floors(self.scheme)
 
     def _lost(self, estimates: Estimates) -> float:
-        return LASTING * float(np.max((self.state.losses or 0.0) / estimates.sizes))
+        return LOSS_SHARE * float(np.max((self.state.losses or 0.0) / estimates.sizes))
 
     def _estimate(self, estimates: Estimates) -> float:
         present = hypot(*totals_at(self.world, estimates.errors, self.scheme.levels))
         if self.state.shares_rule:
             return SHARED_SHARE * hypot(present, self._lost(estimates))
-        return max(LOCAL_SHARE * present, LOCAL_LASTING * self._lost(estimates))
+        return max(LOCAL_SHARE * present, LOCAL_LOSS_SHARE * self._lost(estimates))
 
     def settle(self) -> Clock:
         self.state.estimated_error = self._estimate(self._look()[0])
@@ -262,7 +262,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         """Nodes that came too late cannot be made up for. Then one goes back to t = 0, with the rule needed now."""
         state, estimates = self.state, self._look()[0]
         had_false_waves, self.has_false_waves = self.has_false_waves, False
-        allowed = self._tolerance * (SHARED_SHARE * SHARED_AIM if state.shares_rule else LOCAL_MERCY)
+        allowed = self._tolerance * (SHARED_SHARE * SHARED_AIM if state.shares_rule else RESTART_ABOVE)
         if state.attempts + 1 >= MOST_ATTEMPTS or self._estimate(estimates) <= allowed:
             return None
         totals, tops = totals_by_level(self.world, estimates.errors), self.scheme.ladder.tops

@@ -12,6 +12,7 @@ from frsg_mpi.arrays import Array, keep_freed_memory
 from frsg_mpi.campaign.neighbours import start_from_neighbours
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
+from frsg_mpi.march.in_step import Lockstep
 from frsg_mpi.march.starting import start_from_run, start_near, stepper_for
 from frsg_mpi.march.stopping import Deadline
 from frsg_mpi.march.watching import Show
@@ -85,9 +86,7 @@ class BatchSolver:
         typical = np.array([list(self._prepared.problem.typical_inputs.values())])
         stepper_for(self._prepared, self._scheme(self._problem_at(typical)), None)
 
-    def solve(
-        self, folder: Path, values: Array, solved: list[Batch], show: Show, step_ends: list[float] | None
-    ) -> Batch:
+    def solve(self, folder: Path, values: Array, solved: list[Batch], show: Show, lockstep: Lockstep) -> Batch:
         """From where an earlier run left it. A steady one starts from the nearest nodes that are solved."""
         started, problem = monotonic(), self._problem_at(values)
         self._group.on_root(writing(folder)(lambda: folder.mkdir(parents=True, exist_ok=True)))
@@ -96,11 +95,11 @@ class BatchSolver:
         scheme, entry = archive.restore(lambda: self._scheme(problem))
         stepper = stepper_for(self._prepared, scheme, entry)
         if not entry:
-            if solved and (step_ends or problem.case.time.steady):  # the filter measures jumps against these
+            if solved and (lockstep.follows or problem.case.time.steady):  # the filter measures jumps against these
                 stepper.take_ranges(solved[0].clock.of(Ranges).extremes, alone=False)
             self._start(stepper, solved)
         archive.begin(self._part)
-        surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started, step_ends=step_ends)
+        surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started, lockstep=lockstep)
         march = assemble(stepper, archive, surroundings)
         march.run()
         summary = march.summary | {"warnings": archive.progress.warnings}

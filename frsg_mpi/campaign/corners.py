@@ -18,8 +18,8 @@ from frsg_mpi.stochastic import trials
 from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 
-# An event of 1% that is this many deviations away adds a tenth to the deviation: 0.01 × 4.6² = 1.1² − 1. For one of
-# 10%, which three Gauss nodes just miss, it is 1.5.
+# In deviations: a corner that is missed by more starts a campaign. An event of 10%, which three Gauss nodes just miss,
+# adds a tenth to the deviation if it is 1.5 deviations away, as 0.1 × 0.9 × 1.5² = 1.1² − 1. A rarer one needs more.
 SURPRISE = 1.0
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.stochastic.nested import NestedGrid
 
-CORNER_EXCESS = 3.0  # the square of an input at a corner, in variances: a product of two is that much too large there
-# A missed product a b adds its square to the variance. In exp(a + b), the terms a b² and a² b add twice as much again.
+# Corners overstate what two inputs do together by this factor: there the square of each is three times its variance.
+CORNER_EXCESS = 3.0
+# What the trials miss is taken this many times, for the higher terms that come with it. In exp(a + b), a b² and a² b
+# add twice as much to the variance as a b does.
 WITH_NEXT_ORDER = 3.0
 NEARLY_ZERO = 1e-7  # of the largest value
 CHANCE_SHARE = 0.5  # so the default tolerance allows a probability an error of 0.01

@@ -1,4 +1,4 @@
-"""The monitors' histories of all nodes, at the same times. Each batch has taken steps of its own."""
+"""The monitors' histories of all nodes, at the same times. Batches may have taken different steps."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,18 +17,19 @@ from frsg_mpi.storage.format import monitor_file, reading
 from frsg_mpi.storage.history import csv_line
 
 MOST_VALUES = 2**24  # of one history; beyond, it keeps fewer rows
+ADDED_TOO_LATE = "has no values, as it was added after some nodes had finished; for those, run with --overwrite"
 
 
 @dataclass(frozen=True)
 class History:
     columns: list[str]
-    moments: Array  # (rows, the step and the time), of the first node
+    instants: Array  # (rows, the step and the time), of the first node
     samples: Array  # (columns, rows, nodes)
-    blur: Array  # (columns): the mean error of interpolating in time
+    error: Array  # (columns): the mean, of interpolating in time
 
     def write(self, path: Path, problem: Problem) -> None:
         table = statistics_table(problem.space, self.columns, self.samples)
-        rows = np.column_stack([self.moments, *table.values()]).tolist()
+        rows = np.column_stack([self.instants, *table.values()]).tolist()
         lines = [csv_line([int(step), *values]) for step, *values in rows]
         write_text(path, "".join([csv_line(["step", "time", *table]), *lines]))
 
@@ -50,28 +51,28 @@ def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -
     if start == np.inf:  # the monitor was added after some batch had finished
         return None
     is_steady = problem.case.time.steady
-    moments = world.broadcast(
-        _moments(own[0][0], start, len(names) * len(places), is_steady) if world.is_root else None
+    instants = world.broadcast(
+        _instants(own[0][0], start, len(names) * len(places), is_steady) if world.is_root else None
     )
     parts = []
     for table, positions, pieces in own:
         values = table[:, 2:].reshape(len(table), len(names), -1)[:, :, pieces]
-        parts.append((positions, *_at_times(table[-1:, 1] if is_steady else moments[:, 1], table[:, 1], values)))
-    samples, blurs = (
-        np.empty((len(moments), len(names), len(places) * world.is_root)),
+        parts.append((positions, *_at_times(table[-1:, 1] if is_steady else instants[:, 1], table[:, 1], values)))
+    samples, errors = (
+        np.empty((len(instants), len(names), len(places) * world.is_root)),
         np.empty((len(names), len(places))),
     )
-    for positions, values, blur in (part for of_rank in world.gather(parts) for part in of_rank):
-        samples[:, :, positions], blurs[:, positions] = values, blur
-    return History(names, moments, samples.swapaxes(0, 1), blurs.mean(axis=1)) if world.is_root else None
+    for positions, values, error in (part for of_rank in world.gather(parts) for part in of_rank):
+        samples[:, :, positions], errors[:, positions] = values, error
+    return History(names, instants, samples.swapaxes(0, 1), errors.mean(axis=1)) if world.is_root else None
 
 
-def _moments(table: Array, start: float, values_each: int, is_steady: bool) -> Array:
+def _instants(table: Array, start: float, values_each: int, is_steady: bool) -> Array:
     if is_steady:
         return table[-1:, :2]
-    moments = table[table[:, 1] >= start, :2]
-    stride = -(-len(moments) * values_each // MOST_VALUES)
-    return moments[::-stride][::-1]
+    instants = table[table[:, 1] >= start, :2]
+    stride = -(-len(instants) * values_each // MOST_VALUES)
+    return instants[::-stride][::-1]
 
 
 def _at_times(wanted: Array, times: Array, values: Array) -> tuple[Array, Array]:
@@ -83,8 +84,8 @@ def _at_times(wanted: Array, times: Array, values: Array) -> tuple[Array, Array]
 
     with np.errstate(all="ignore"):  # it divides by slopes, which may vanish
         cubic = PchipInterpolator(times, values)(wanted.clip(times[0], times[-1]))
-    blur = np.abs(cubic - make_interp_spline(times, values, k=1)(wanted)).mean(axis=0)
-    return np.where((times[above] == wanted)[:, None, None], values[above], cubic), blur
+    error = np.abs(cubic - make_interp_spline(times, values, k=1)(wanted)).mean(axis=0)
+    return np.where((times[above] == wanted)[:, None, None], values[above], cubic), error
 
 
 def _read(path: Path) -> Array:

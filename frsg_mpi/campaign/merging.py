@@ -38,7 +38,7 @@ class BatchFiles:
         self._kept: dict[tuple[Path, str], Array] = {}
 
     def outline(self, path: Path) -> tuple[Clock, set[str]]:
-        """Its clock, and the groups that it holds."""
+        """Its clock, and the HDF5 groups that it holds."""
         if path not in self._outlines:
             snapshot = Snapshot(path)
             with snapshot.file:

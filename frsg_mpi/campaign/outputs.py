@@ -12,8 +12,9 @@ import numpy as np
 
 from frsg_mpi.answers.accuracy import Ranges, reference_sizes
 from frsg_mpi.arrays import Array
-from frsg_mpi.campaign.histories import History
+from frsg_mpi.campaign.histories import ADDED_TOO_LATE, History
 from frsg_mpi.campaign.merging import Merged
+from frsg_mpi.errors import InputError
 from frsg_mpi.monitors.quantities import Quantities, finite
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
@@ -102,7 +103,7 @@ def _scales(history: History) -> Array:
 
 def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:
     for monitor, history in histories.items():
-        settings, weights = problem.case.monitor[monitor], np.full(len(history.moments), 1 / len(history.moments))
+        settings, weights = problem.case.monitor[monitor], np.full(len(history.instants), 1 / len(history.instants))
         counts = np.isin(history.columns, _variables(problem)) | bool(settings.variables or settings.boundaries)
         sums = {
             f"{monitor}.{history.columns[number]}": measure(history.samples[number], weights)
@@ -110,12 +111,14 @@ def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, H
         }
         scales = _scales(history)[counts]
         outputs.add(
-            sums, scales, _unsettled(problem) * scales + history.blur[counts] / problem.case.stochastic.tolerance
+            sums, scales, _unsettled(problem) * scales + history.error[counts] / problem.case.stochastic.tolerance
         )
 
 
 def _add_quantities(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:
     def at_end(monitor: str, column: str) -> Array:
+        if monitor not in histories:
+            raise InputError(f"stochastic.quantities: monitor.{monitor} {ADDED_TOO_LATE}")
         return histories[monitor].samples[histories[monitor].columns.index(column), -1]
 
     quantities = Quantities(problem)

@@ -14,7 +14,7 @@ from frsg_mpi.campaign.batches import Batch, BatchSolver, find_batch
 from frsg_mpi.campaign.groups import Groups
 from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.errors import BreakdownError, InputError, RunEndedError
-from frsg_mpi.march.in_step import Footsteps
+from frsg_mpi.march.in_step import Footsteps, Lockstep
 from frsg_mpi.march.watching import Show
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.progress import Progress
@@ -98,33 +98,35 @@ class Realizations:
     def solve(self, rows: Array, label: str, spare: Sequence[Array] = ()) -> None:
         """Groups that would be idle solve spare nodes. A node that breaks down goes into `failures`."""
         tasks, started, before = self._tasks(rows), monotonic(), len(self)
-        if self._size == 1:  # otherwise a node's company, and so its steps, would depend on the groups
+        if self._size == 1:  # in larger batches, which nodes share one would depend on the number of groups
             wanted = set(map(key_of, rows))
             unknown = [row for row in spare if key_of(row) not in wanted and self._is_new(row)]
             tasks += [self._task(row[None]) for row in unknown[: -len(tasks) % self.groups.count]]
-        if self._keeps_step and tasks and not self._step_ends():
-            tasks = self._after(tasks[:1], label) + tasks[1:]
+        if tasks and self._lockstep().leads:
+            tasks = self._solve_or_split(tasks[:1], label) + tasks[1:]
         while tasks:
-            tasks = self._after(tasks, label)
+            tasks = self._solve_or_split(tasks, label)
         if len(self) > before:
             self.seconds_each = (monotonic() - started) / (len(self) - before)
 
-    def _after(self, tasks: list[Task], label: str) -> list[Task]:
+    def _solve_or_split(self, tasks: list[Task], label: str) -> list[Task]:
         """Do some tasks. Returns the halves of those that failed as a whole."""
         outcomes = self._share(tasks, label)
         failed = [values for (_, values), outcome in zip(tasks, outcomes, strict=True) if outcome is None]
         return [self._task(half) for values in failed for half in np.array_split(values, 2)]
 
-    @property
-    def _keeps_step(self) -> bool:
-        """A lone node's steps are as smooth a function of the inputs as its flow, and samples need no smoothness."""
-        case = self._problem.case
-        return case.stochastic.method in BY_TOLERANCE and self._size > 1 and not case.time.steady
+    def _lockstep(self) -> Lockstep:
+        """The batches of a nested grid take the steps of its first.
 
-    def _step_ends(self) -> list[float] | None:
-        """Those of the first batch, which all others follow. Empty while there is none."""
-        known = (batch.clock.of(Footsteps).step_ends for batch in self.done)
-        return next(filter(None, known), []) if self._keeps_step else None
+        Batches of one node need not, since their steps change smoothly with the inputs. Samples need no smoothness.
+        """
+        case = self._problem.case
+        if case.stochastic.method not in BY_TOLERANCE or self._size == 1 or case.time.steady:
+            return Lockstep()
+        for batch in self.done:
+            if step_ends := batch.clock.of(Footsteps).step_ends:
+                return Lockstep(follows=step_ends)
+        return Lockstep(leads=True)
 
     def _is_new(self, row: Array) -> bool:
         return not (self.was_begun(row) or key_of(row) in self.failures)
@@ -133,7 +135,7 @@ class Realizations:
         return batch_folder(self._directory, next(self._numbers)), values
 
     def _tasks(self, rows: Array) -> list[Task]:
-        """The rows are cut into batches before those that are known are left out, so a resumed run makes the same."""
+        """Cut into batches first, and only then drop the solved nodes, so that a resumed run forms the same batches."""
         wanted = {key_of(row): row for row in rows}
         resumed = [batch for batch in self._begun if not wanted.keys().isdisjoint(map(key_of, batch.values))]
         self._begun = [batch for batch in self._begun if all(batch is not other for other in resumed)]
@@ -141,8 +143,19 @@ class Realizations:
         batches = (distinct[start : start + self._size] for start in range(0, len(distinct), self._size))
         missing = ([row for row in batch if self._is_new(row)] for batch in batches)
         fresh = [self._task(np.array(batch)) for batch in missing if batch]
+        if fresh:
+            self._refuse_earlier_end([*self.done, *resumed])
         self._begun_keys.difference_update(key_of(row) for batch in resumed for row in batch.values)
         return [*((batch.folder, batch.values) for batch in resumed), *fresh]
+
+    def _refuse_earlier_end(self, batches: list[Batch]) -> None:
+        """New nodes would end where the stored ones have no snapshot."""
+        time, reached = self._problem.case.time, max((batch.clock.time for batch in batches), default=0.0)
+        if not time.steady and reached > (time.end or 0.0):
+            raise InputError(
+                f"time.end: the stored nodes have reached t = {reached:.6g}, so new ones cannot end earlier; "
+                "undo that, or start afresh with --overwrite or another --output"
+            )
 
     def _share(self, tasks: list[Task], label: str) -> list[Outcome]:
         solved = list(self.done)
@@ -169,7 +182,7 @@ class Realizations:
 
     def _attempt(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Outcome:
         try:
-            return self._solver.solve(folder, values, solved, show, self._step_ends())
+            return self._solver.solve(folder, values, solved, show, self._lockstep())
         except (BreakdownError, InputError) as error:
             if len(values) == 1:
                 return Failure(values[0], error)

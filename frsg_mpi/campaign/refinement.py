@@ -20,7 +20,7 @@ from frsg_mpi.stochastic.nested import Index, NestedGrid, median_and_ends, moved
 
 FEW_INPUTS = 4  # up to here each begins with five nodes, since three take any odd function for a straight line
 FEW_VALUES = 12  # of a discrete input, which are then all solved
-NODES_PER_SAMPLE = 8  # and the least number of samples
+NODES_PER_SAMPLE = 8  # one trial sample for this many nodes; samples are added this many at a time
 LARGE_GRID = 64
 SMALL_MISS = 0.05  # of the deviation: half of what a run may never be wrong by without a warning
 FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved

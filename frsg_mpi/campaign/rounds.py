@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.campaign.histories import History, merged_histories
+from frsg_mpi.campaign.histories import ADDED_TOO_LATE, History, merged_histories
 from frsg_mpi.campaign.merging import BatchFiles, Merged, by_batch, merged_series
 from frsg_mpi.campaign.outputs import measure_outputs
 from frsg_mpi.campaign.planners import Planner
@@ -98,15 +98,40 @@ class Campaign:
         with self._world.together():
             series = merged_series(problem, self._files, self._places)
         histories = merged_histories(problem, self._places, self._world)
-        if planner.has_estimate:
+        errors = {}
+        if self._end_together(series) and planner.has_estimate:
             outputs = measure_outputs(series, histories, planner.measure, archive.outline.volume, self._world)
             errors = planner.errors(outputs)
+        self._warn_of_gaps(series, histories)
         self._publish(series, histories)
-        self._errors = errors if planner.has_estimate else {}
+        self._errors = errors
         self._merging_seconds += monotonic() - started
         self.summary = self._summarise(self._places)
         if planner.has_estimate:
             self._write_summary("running")
+
+    def _end_together(self, series: list[Merged]) -> bool:
+        """With time.max_steps, each batch may end at another time."""
+        latest, shared = max(batch.clock.time for batch, _ in self._places), series[-1].clock.time
+        if self._archive.problem.case.time.steady or shared == latest:
+            return True
+        self._progress.warn(
+            f"the nodes ended at different times, so the result ends at t = {shared:.6g}, the last output that all "
+            "have reached, and has no estimate; raise time.max_steps and add --resume"
+        )
+        return False
+
+    def _warn_of_gaps(self, series: list[Merged], histories: dict[str, History]) -> None:
+        """Of what only some nodes have, since the case was changed for --resume. Only the root has the histories."""
+        case = self._archive.problem.case
+        dropped = set() if case.time.steady else set(self._archive.series) - {merged.clock.time for merged in series}
+        for time in sorted(dropped):
+            self._progress.warn(
+                f"the snapshot at t = {time:.6g} is left out from now on, as the new nodes have no output there"
+            )
+        for name in case.monitor if self._world.is_root else ():
+            if name not in histories:
+                self._progress.warn(f"monitor.{name} {ADDED_TOO_LATE}")
 
     def _publish(self, series: list[Merged], histories: dict[str, History]) -> None:
         archive, problem = self._archive, series[0].problem
@@ -171,6 +196,7 @@ class Campaign:
         return summary | {
             **dict.fromkeys(("random_nodes", "mean_random_nodes", "pieces"), space.pieces),
             "solved_nodes": len(self._realizations),
+            "goal": self._settings.goal,
             "batches": len(self._realizations.done),
             "ranks": self._world.size,
             "groups": self._realizations.groups.count,

@@ -140,7 +140,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except RunEndedError as error:
         return _report(f"{'stopped' if isinstance(error, StoppedError) else 'error'}: {error}", error.status)
     except MemoryError:
-        return _report("error: out of memory; use more nodes, or a smaller case", 1)
+        return _report("error: out of memory; use more machines, or a smaller case", 1)
     except BrokenPipeError:  # as under head. Python would try the pipe again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:

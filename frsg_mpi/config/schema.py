@@ -224,6 +224,12 @@ class Stochastic(Table):
     quantities: Annotated[list[str], OneOrMore] = Field(default_factory=list)
 
     @property
+    def goal(self) -> dict[str, object]:
+        """What decides when a campaign ends. It may change on --resume."""
+        tolerance = self.tolerance if self.has_tolerance else None
+        return {"tolerance": tolerance, "max_nodes": self.max_nodes, "quantities": self.quantities}
+
+    @property
     def has_tolerance(self) -> bool:
         """A sampler has one only if the case asks for it."""
         is_asked_for = bool(self.model_fields_set & {"tolerance", "quantities"})

@@ -9,7 +9,7 @@ from frsg_mpi.answers.fields import Fields
 from frsg_mpi.answers.patches import Solution
 from frsg_mpi.domain.domain import Outline
 from frsg_mpi.errors import OtherCaseError
-from frsg_mpi.march.contents import field_shares, read_into, small_arrays, state_shares
+from frsg_mpi.march.shares import field_shares, read_into, small_arrays, state_shares
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
@@ -91,7 +91,8 @@ class Archive:
         ):
             return None
         summary = self.world.on_root(lambda: contents.read_summary(self.directory))
-        return summary if summary.get("status") == "finished" else None
+        goal = self.problem.case.stochastic.goal
+        return summary if summary.get("status") == "finished" and summary.get("goal", goal) == goal else None
 
     def _refuse_if_changed(self, entry: contents.Entry) -> None:
         if changes := self._changes_since(entry):
@@ -172,7 +173,7 @@ class Archive:
 
     def replace_series(self, series: Sequence[tuple[Solution, dict[str, Share], Clock]]) -> None:
         """File by file, so that the directory holds a whole result at every moment."""
-        self._grids = []
+        self._grids, self.series = [], {}
         for number, snapshot in enumerate(series):
             self._write_in_series(contents.numbered(self.directory, SNAPSHOTS, number), *snapshot)
         self.world.on_root(writing(self.directory)(lambda: contents.keep_first_snapshots(self.directory, len(series))))

@@ -8,7 +8,7 @@ from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.march.archive import Archive
 from frsg_mpi.march.convergence import Convergence
 from frsg_mpi.march.histories import Histories
-from frsg_mpi.march.in_step import Following, Lead
+from frsg_mpi.march.in_step import Following, Lead, Lockstep
 from frsg_mpi.march.loop import Callback, March, Steps
 from frsg_mpi.march.peaks import Peaks
 from frsg_mpi.march.rules import ChooseRules
@@ -35,11 +35,12 @@ class Surroundings:
     setup_seconds: float
     facts: dict[str, Any] = field(default_factory=dict)  # for the summary
     checks: Sequence[Callback] = ()  # of the last state, before the summary
-    step_ends: list[float] | None = None  # to follow; an empty list asks this march to leave its own for others
+    lockstep: Lockstep = field(default_factory=Lockstep)
 
 
 def assemble(stepper: Stepper[Any], archive: Archive, surroundings: Surroundings) -> March:
-    steps = Following(stepper, surroundings.step_ends) if surroundings.step_ends else _steps(stepper)
+    step_ends = surroundings.lockstep.follows
+    steps = Following(stepper, step_ends) if step_ends else _steps(stepper)
     return March(stepper, steps, callbacks(stepper, archive, surroundings))
 
 
@@ -64,7 +65,7 @@ def callbacks(stepper: Stepper[Any], archive: Archive, surroundings: Surrounding
         Convergence(gauges, archive.outline.volume, progress) if case.time.steady else None,
         ChooseRules(stepper, progress) if isinstance(stepper, AdaptiveStepper) else None,
         Peaks() if scheme.problem.record_names else None,
-        Lead() if surroundings.step_ends == [] else None,
+        Lead() if surroundings.lockstep.leads else None,
         Histories(gauges, archive) if case.monitor or case.time.steady else None,
         Snapshots(archive),
         ShowProgress(timetable, surroundings.progress, surroundings.show),

@@ -16,11 +16,17 @@ from frsg_mpi.solver.stepper import Stepper
 STRETCH = 1 / SAFETY  # of the default step: up to the limit of stability
 
 
+@dataclass(frozen=True)
+class Lockstep:
+    leads: bool = False  # whether this march keeps the ends of its steps for others
+    follows: Sequence[float] = ()  # the ends of the leader's steps
+
+
 @dataclass
 class Footsteps:
     name: ClassVar = "footsteps"
     step_ends: list[float] = field(default_factory=list)  # of a march that others follow
-    has_left: bool = False  # one that followed, since its waves are too fast
+    has_left: bool = False  # whether it has stopped following, because its waves need shorter steps
 
 
 class Lead(Callback):
@@ -31,13 +37,13 @@ class Lead(Callback):
 class Following:
     """A way to take a step."""
 
-    def __init__(self, stepper: Stepper[Any], step_ends: list[float]) -> None:
+    def __init__(self, stepper: Stepper[Any], step_ends: Sequence[float]) -> None:
         self._stepper, self._step_ends, self._state = stepper, step_ends, stepper.clock.of(Footsteps)
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
+    def advance(self, until: float, votes: Sequence[float] = ()) -> list[float]:
         stepper, place = self._stepper, bisect_right(self._step_ends, self._stepper.clock.time)
         if self._state.has_left or place == len(self._step_ends):
-            return stepper.advance(until, signals)
+            return stepper.advance(until, votes)
         target = min(until, self._step_ends[place])
         self._state.has_left = target - stepper.clock.time > STRETCH * stepper.pace.allowed_step()
-        return stepper.advance(until, signals) if self._state.has_left else stepper.advance(target, signals, STRETCH)
+        return stepper.advance(until, votes) if self._state.has_left else stepper.advance(target, votes, STRETCH)

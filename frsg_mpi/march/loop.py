@@ -12,7 +12,7 @@ from frsg_mpi.solver.stepper import Stepper
 class Steps(Protocol):
     """A way to take a step: one in time, or a cycle toward a steady state."""
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]: ...
+    def advance(self, until: float, votes: Sequence[float] = ()) -> list[float]: ...
 
 
 class Callback:

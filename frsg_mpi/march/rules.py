@@ -42,7 +42,7 @@ class ChooseRules(Callback):
             return
         cure = (
             "The flow varies too sharply with the inputs for the most nodes that this method takes: "
-            "accept that, or use quasi-monte-carlo"
+            'accept that, or set stochastic.method = "quasi-monte-carlo"'
             if state.shares_rule
             else "Accept that, or lower the tolerance, which adds nodes"
         )

@@ -41,15 +41,15 @@ class Transfer:
 
     def apply(self) -> None:
         for blocks in self._scheme.blocks:
-            pieces = self._pieces(blocks.cells)
-            for count in np.unique(pieces).tolist():
-                projection, chosen = self._projection(blocks.element, count), np.flatnonzero(pieces == count)
+            subdivisions = self._subdivisions(blocks.cells)
+            for count in np.unique(subdivisions).tolist():
+                projection, chosen = self._projection(blocks.element, count), np.flatnonzero(subdivisions == count)
                 for batch in batches(len(chosen), self._scheme.layout.variables * projection.values_each, BATCH_VALUES):
                     elements = chosen[batch]
                     moments = self._moments(projection, blocks.cells[elements], blocks.read("state", elements))
                     blocks.write("state", elements, moments)
 
-    def _pieces(self, cells: Cells) -> Array:
+    def _subdivisions(self, cells: Cells) -> Array:
         """For each element, how many of the stored ones lie along a side of it."""
         points, dimension = cells.at(cells.shape.quadrature(2)[0]), cells.shape.dimension
         volumes = self._start.of_elements(
@@ -58,9 +58,9 @@ class Transfer:
         ratios = cells.volumes() / volumes.reshape(points.shape[:2]).min(axis=1)
         return np.rint(ratios.clip(1, MOST_SUBCELLS) ** (1 / dimension)).astype(int)
 
-    def _projection(self, element: Element, pieces: int) -> Projection:
+    def _projection(self, element: Element, subdivisions: int) -> Projection:
         count = max(element.degree, self._start.run.problem.case.scheme.degree) + self._scheme.cells[0].order
-        return Projection(self._problem, element, self._space, element.shape.composite_quadrature(count, pieces))
+        return Projection(self._problem, element, self._space, element.shape.composite_quadrature(count, subdivisions))
 
     def _states_at(self, points: Array) -> Array:
         """From (..., dimension) to (variables, pieces, nodes, ...)."""

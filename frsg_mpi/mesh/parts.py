@@ -9,7 +9,7 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.crossings import Crossings
 from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.mesh.sweep import sweep_order
+from frsg_mpi.mesh.order import sweep_order
 
 
 @dataclass(frozen=True)

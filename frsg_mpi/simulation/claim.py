@@ -8,6 +8,7 @@ from frsg_mpi.errors import InputError
 from frsg_mpi.parallel.world import World
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.storage.directory import foreign_files, lock, results_in
+from frsg_mpi.storage.format import SWEEP
 
 
 class Claim:
@@ -29,6 +30,8 @@ class Claim:
             self.progress.warn(f"{self.directory} cannot be locked; take care that no other run writes there")
         for path in foreign_files(self.directory):
             raise InputError(f"{path} is not from a run, and a run would replace it; choose another --output")
+        if (self.directory / SWEEP).exists():
+            raise InputError(f"{self.directory} holds a sweep, and not a single run; choose another --output")
         # Results that turn up only now are another run's, which this one has not looked at.
         if results_in(self.directory) and not (self.overwrites or (self.resumes and not create)):
             raise InputError(

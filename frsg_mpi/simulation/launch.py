@@ -21,7 +21,7 @@ from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.results.result import Result, load
 from frsg_mpi.simulation.claim import Claim
 from frsg_mpi.simulation.earlier import as_it_began
-from frsg_mpi.simulation.ways import Job
+from frsg_mpi.simulation.ways import Simulation
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ class Launch:
                     case, earlier = as_it_began(case, directory, world) if options.resume else (case, None)
                     prepared = prepare(case, self.path.parent, options.equation, world, world.size, earlier)
                     prepared.start = starter(near, prepared.problem) if near and case.time.steady else prepared.start
-                    summary = Job(prepared, claim, self.deadline, started, options.groups, self.is_of_study).solve()
+                    summary = Simulation(
+                        prepared, claim, self.deadline, started, options.groups, self.is_of_study
+                    ).solve()
             with world.together():
                 result = load(directory, equation=options.equation)
                 if not self.is_of_study:

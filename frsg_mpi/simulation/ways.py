@@ -35,17 +35,17 @@ from frsg_mpi.simulation.claim import Claim
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import Collocation, Sampling
-from frsg_mpi.stochastic.sparse import SparseGrid, largest_grid
+from frsg_mpi.stochastic.sparse import LegacySparseGrid, largest_grid
 from frsg_mpi.storage.clock import Clock
-from frsg_mpi.storage.directory import Entry, batch_folders, remove_batches
+from frsg_mpi.storage.directory import Entry, batch_folders, remove_batches, remove_companions
 from frsg_mpi.storage.files import writing
 
-Summary = dict[str, Any]
-FORMER_METHOD = "this run began with a method that is gone, so it goes on with the {} that it has, and adds none"
+Facts = dict[str, Any]
+FORMER_METHOD = "this run was stored by an earlier release, whose nodes cannot be added to; it goes on with its {}"
 
 
 @dataclass
-class Job:
+class Simulation:
     """Collective. Everything that can refuse the case comes before the directory is touched."""
 
     prepared: Prepared
@@ -56,7 +56,7 @@ class Job:
     keeps_finished: bool  # whether a stored run that has all that the case asks for is left as it is
     _notes: list[str] = field(default_factory=list)
 
-    def solve(self) -> Summary:
+    def solve(self) -> Facts:
         prepared, claim = self.prepared, self.claim
         header = header_of(prepared.problem, prepared.outline)
         archive = Archive(claim.directory, prepared.problem, prepared.outline, claim.world, claim.progress, header)
@@ -90,15 +90,12 @@ class Job:
         return claim.world.on_root(lambda: bool(batch_folders(claim.directory)))
 
     def _begin(self, ranks: str, entry: Entry | None = None) -> None:
-        problem, findings, claim, progress = (
-            self.prepared.problem,
-            self.prepared.findings,
-            self.claim,
-            self.claim.progress,
-        )
+        problem, findings = self.prepared.problem, self.prepared.findings
+        claim, progress = self.claim, self.claim.progress
         claim.take(create=True)
         if not claim.resumes:
             claim.world.on_root(writing(claim.directory)(lambda: remove_batches(claim.directory)))
+            claim.world.on_root(writing(claim.directory)(lambda: remove_companions(claim.directory)))
         progress.say(f"{problem.equation.name} on {describe_cells(self.prepared.outline)}; {describe_method(problem)}")
         progress.say(ranks + (f"; resuming from {entry.path.name}" if entry else ""))
         for note in (*advice.notes(problem), *findings.notes, *self._notes):
@@ -113,7 +110,7 @@ class Job:
         facts = {"partitioner": partitioner}
         return Surroundings(self.deadline, progress, progress.show, monotonic() - self.started, facts)
 
-    def _march(self, archive: Archive) -> Summary:
+    def _march(self, archive: Archive) -> Facts:
         prepared, problem, world = self.prepared, self.prepared.problem, self.claim.world
         part, partitioner = distribute(prepared.domain, world)
         prepared.domain = None  # frees the whole mesh
@@ -130,7 +127,7 @@ class Job:
         march.run()
         return march.summary
 
-    def _with_local_rules(self, archive: Archive) -> Summary:
+    def _with_local_rules(self, archive: Archive) -> Facts:
         prepared, world = self.prepared, self.claim.world
         part, partitioner = distribute(prepared.domain, world, is_adaptive=True)
         stepper, entry = self._adaptive_stepper(archive, part)
@@ -152,7 +149,7 @@ class Job:
             else:
                 return march.summary
         del march, stepper
-        self.claim.progress.say("near the ends of the inputs' ranges the flow is another, so whole realizations follow")
+        self.claim.progress.say("the flow at the corners is not what the nodes predicted, so a campaign takes over")
         prepared.problem.has_local_rules = False
         return self._campaign(archive, has_begun=True)
 
@@ -178,7 +175,7 @@ class Job:
         prepared, claim = self.prepared, self.claim
         return Realizations(prepared.problem, solver, groups, batch_size(prepared), claim.directory, claim.progress)
 
-    def _campaign(self, archive: Archive, has_begun: bool = False) -> Summary:
+    def _campaign(self, archive: Archive, has_begun: bool = False) -> Facts:
         prepared, world = self.prepared, self.claim.world
         ranks_here = max(world.gather_all(world.node.size))
         shared = world.on_root(lambda: sharing(prepared, world.size, ranks_here, self.groups))
@@ -193,7 +190,7 @@ class Job:
             self._begin(f"{counted(world.size, 'rank')}: {shared.describe()}")
         realizations = self._realizations(groups, solver)
         planner = self._planner(archive.has_earlier_run, realizations)
-        if isinstance(planner.space, SparseGrid):
+        if isinstance(planner.space, LegacySparseGrid):
             self.claim.progress.warn(FORMER_METHOD.format(counted(planner.space.pieces, "node")))
         archive.begin(for_merging or part)
         campaign = Campaign(planner, realizations, archive, for_merging or part, {"partitioner": partitioner})
@@ -203,7 +200,7 @@ class Job:
     def _planner(self, is_resumed: bool, realizations: Realizations) -> Planner:
         problem = self.prepared.problem
         space, settings = problem.space, problem.case.stochastic
-        if not settings.has_tolerance or isinstance(space, SparseGrid):
+        if not settings.has_tolerance or isinstance(space, LegacySparseGrid):
             return Planner(space)
         if isinstance(space, Sampling):
             return SamplePlanner(space, settings, most_nodes(problem))

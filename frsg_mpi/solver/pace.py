@@ -43,7 +43,10 @@ def _step_bounds(scheme: Scheme) -> tuple[float, float]:
 
 
 class Pace:
-    """A local step is the share that each element takes of its own."""
+    """Chooses the length of each step, and accepts or rejects the step.
+
+    With local steps, the length is the share that each element takes of its own longest step.
+    """
 
     def __init__(self, scheme: Scheme, clock: Clock, boundaries_move: bool) -> None:
         self._clock, self._settings, self._passes = clock, scheme.problem.case.time, scheme.passes

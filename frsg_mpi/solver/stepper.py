@@ -159,8 +159,8 @@ class Stepper(Generic[Kind]):
             self.pacing.fastest_wave = self._attempt(passes, 0.0)[Report.SPEED]
         self.pacing.rate = self._attempt(passes, 0.0)[Report.RATE]
 
-    def _attempt(self, passes: Sequence[Pass], step: float, signals: Sequence[float] = ()) -> list[float]:
-        """Run some passes. Returns the maxima of the report over all ranks, and then those of the signals.
+    def _attempt(self, passes: Sequence[Pass], step: float, votes: Sequence[float] = ()) -> list[float]:
+        """Run some passes. Returns the maxima of the report over all ranks, and then those of the votes.
 
         Plain lists: after a sweep the caches are cold, which makes every NumPy call slow.
         """
@@ -177,7 +177,7 @@ class Stepper(Generic[Kind]):
             self.scheme.run(item)
         started = perf_counter()
         own = [inf if isnan(sum(row)) else max(row) for row in as_list(self._report)[MAXIMA]]  # MPI may drop a NaN
-        maxima = [*own, *signals, self._bad_boundary is not None]
+        maxima = [*own, *votes, self._bad_boundary is not None]
         if self.world.size > 1:
             maxima = as_list(self.world.maximum(np.array(maxima, dtype=float)))
         self.seconds_waiting += perf_counter() - started
@@ -192,10 +192,10 @@ class Stepper(Generic[Kind]):
         except InputError as error:
             self._bad_boundary = self._bad_boundary or error
 
-    def advance(self, until: float, signals: Sequence[float] = (), stretch: float = 1 + 1e-6) -> list[float]:
-        """Take one step, no further than `until`, and at most `stretch` times as long as it would be to get there.
+    def advance(self, until: float, votes: Sequence[float] = (), stretch: float = 1 + 1e-6) -> list[float]:
+        """Take one step. If `until` is no more than `stretch` allowed steps away, land on it.
 
-        The signals ride on its reduction: returns their maxima.
+        The votes ride on its reduction: returns their maxima.
         """
         clock, pacing, passes = self.clock, self.pacing, self.scheme.passes.step
         for _ in range(MOST_TRIES):
@@ -205,7 +205,7 @@ class Stepper(Generic[Kind]):
             step = until - clock.time if arrives else step
             if allowed < COLLAPSE * pacing.longest_step:
                 break
-            maxima = self._attempt(passes, step, signals)
+            maxima = self._attempt(passes, step, votes)
             pacing.rhs_evaluations += len(passes)
             met_rate = maxima[Report.QUICKENING if self.scheme.layout.local_steps else Report.RATE]
             if self.pace.judge(step, met_rate, maxima[Report.FAILED], maxima[Report.ERROR]):

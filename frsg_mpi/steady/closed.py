@@ -26,14 +26,14 @@ class Averaging:
         for blocks in self._stepper.scheme.blocks:
             blocks.stored["sum"][:] = 0.0
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
+    def advance(self, until: float, votes: Sequence[float] = ()) -> list[float]:
         stepper, scheme = self._stepper, self._stepper.scheme
         if self._taken == self._length:
             for blocks in scheme.blocks:
                 np.multiply(blocks.stored["sum"], 1 / self._taken, out=blocks.stored["state"])
             stepper.limit()
             self._begin_stretch()
-        answers = stepper.advance(until, signals)
+        answers = stepper.advance(until, votes)
         scheme.run(scheme.passes.add_to_sum)
         self._taken += 1
         return answers

@@ -30,12 +30,12 @@ class Cycles:
         if self._state.starting_degree:
             self._descend()
 
-    def advance(self, until: float, signals: Sequence[float] = ()) -> list[float]:
+    def advance(self, until: float, votes: Sequence[float] = ()) -> list[float]:
         """Correct the means, and take some plain steps, whose last gives the residual."""
         if (
             self._clock.steps < LEAST_STEPS or self._effort.has_given_up
         ):  # the first steps say what the residual is measured against
-            return self._stepper.advance(until, signals)
+            return self._stepper.advance(until, votes)
         if not self._state.cycles and self._stepper.scheme.problem.case.scheme.degree > STARTING_DEGREE:
             self._descend()
         stepper = self._starter or self._stepper
@@ -43,7 +43,7 @@ class Cycles:
         if stepper.last_step:
             effort = self._effort
             effort.follow(self._correction.apply(stepper, effort.courant, effort.share(degree), effort.is_lazy))
-        answers = self._smooth(stepper, degree, until, signals)
+        answers = self._smooth(stepper, degree, until, votes)
         self._residual.largest_residual = (
             largest or self._residual.largest_residual
         )  # a correction's jolt must not loosen the tolerance
@@ -52,7 +52,7 @@ class Cycles:
             self._report_up(self._starter)
         return answers
 
-    def _smooth(self, stepper: Stepper, degree: int, until: float, signals: Sequence[float]) -> list[float]:
+    def _smooth(self, stepper: Stepper, degree: int, until: float, votes: Sequence[float]) -> list[float]:
         """Halfway through the steps, each correction has had some to work off the other's jolt."""
         effort, clock = self._effort, self._clock
         steps = effort.steps(degree)
@@ -63,7 +63,7 @@ class Cycles:
         for step in range(steps):
             if self._streamlines and step and step == ceil(steps / 2):
                 self._streamlines.apply(stepper, effort.transport_share, effort.keeps_streamlines)
-            answers = stepper.advance(until, signals)
+            answers = stepper.advance(until, votes)
         return answers
 
     def _descend(self) -> None:

@@ -62,13 +62,6 @@ class Ladder:
     def _rules(self) -> list[list[RandomInput]]:
         return [[replace(item, nodes=int(count), pieces=1) for count in COUNTS] for item in self.inputs]
 
-    def tail_lengths(self) -> Array:
-        """For each input, how far eight nodes reach beyond two. A uniform input has 1."""
-        levels = np.minimum(self.tops, 5)
-        self.reach(levels)
-        far = [np.ptp(self._standard[axis, _span(level)]) for axis, level in enumerate(levels)]
-        return far / (1.66 * np.ptp(self._standard[:, _span(1)], axis=1) + 1e-300)
-
     def reach(self, levels: Array) -> None:
         for axis in np.flatnonzero(levels > self._reached):
             for level in range(self._reached[axis] + 1, levels[axis] + 1):

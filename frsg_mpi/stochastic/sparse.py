@@ -45,7 +45,7 @@ class Expansion(Interpolant):
         return np.zeros(1)
 
 
-class SparseGrid(RandomSpace):
+class LegacySparseGrid(RandomSpace):
     """With each index, all below it must be there. Adding indices at the end keeps the order of the nodes."""
 
     def __init__(self, inputs: Sequence[RandomInput], indices: Sequence[Index]) -> None:
@@ -138,15 +138,15 @@ class SparseGrid(RandomSpace):
         raise NotImplementedError("its Sobol indices come from its expansion")
 
 
-def largest_grid(inputs: Sequence[RandomInput], is_known: Callable[[Array], bool]) -> SparseGrid:
+def largest_grid(inputs: Sequence[RandomInput], is_known: Callable[[Array], bool]) -> LegacySparseGrid:
     """The first grid, and every further index whose nodes are all known. `is_known` takes one node's values."""
-    grid = SparseGrid(inputs, first_indices(inputs))
+    grid = LegacySparseGrid(inputs, first_indices(inputs))
     for index in (indices := list(grid.levels)):  # the list grows as it is read
         for axis, item in enumerate(inputs):
             above = (*index[:axis], index[axis] + 1, *index[axis + 1 :])
             if above in indices or above[axis] > top_level(item) or not all(own in indices for own in below(above)):
                 continue
-            larger = SparseGrid(inputs, [*indices, above])
+            larger = LegacySparseGrid(inputs, [*indices, above])
             if all(map(is_known, np.hstack(list(larger.values.values()))[grid.pieces :])):
                 grid = larger
                 indices.append(above)

@@ -14,6 +14,8 @@ from frsg_mpi.storage.files import PARTIAL
 from frsg_mpi.storage.format import (
     BATCHES,
     CHECKPOINTS,
+    COMPANIONS,
+    CONVERGENCE,
     DATA,
     INDEX,
     MESH,
@@ -127,6 +129,15 @@ def remove_batches(directory: Path) -> None:
         remove_batch(folder)
     with suppress(OSError):
         (directory / BATCHES).rmdir()
+
+
+def remove_companions(directory: Path) -> None:
+    """Those of `verify`, which belong to the run that is being replaced."""
+    for folder in filter(Path.is_dir, (directory / COMPANIONS).glob("*")):
+        if not foreign_files(folder):
+            remove_batches(folder)
+            remove_batch(folder)
+    (directory / CONVERGENCE).unlink(missing_ok=True)
 
 
 def remove_leftovers(directory: Path) -> None:

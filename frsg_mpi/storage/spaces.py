@@ -11,7 +11,7 @@ from frsg_mpi.inputs.spaces import with_cut_tails
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
-from frsg_mpi.stochastic.sparse import SparseGrid
+from frsg_mpi.stochastic.sparse import LegacySparseGrid
 from frsg_mpi.storage.format import RULES
 from frsg_mpi.storage.snapshot import Snapshot
 
@@ -32,7 +32,7 @@ def space_arrays(space: RandomSpace) -> dict[str, Array]:
         arrays[f"random/{name}"] = getattr(space, name)
     if isinstance(space, NestedGrid):
         arrays |= {NESTED: space.numbers, CORNERS: np.array([len(space.corners)])}
-    if isinstance(space, SparseGrid):
+    if isinstance(space, LegacySparseGrid):
         arrays[LEVELS] = np.array(space.levels)
     return arrays
 
@@ -56,7 +56,7 @@ def _space(problem: Problem, snapshot: Snapshot) -> RandomSpace:
         return NestedGrid(problem.whole_inputs, nodes, trials[:corners], trials[corners:])
     if LEVELS in snapshot.file:
         levels = list(map(tuple, as_list(snapshot.read(LEVELS).astype(int))))
-        return SparseGrid(with_cut_tails(problem.whole_inputs, settings.tolerance), levels)
+        return LegacySparseGrid(with_cut_tails(problem.whole_inputs, settings.tolerance), levels)
     if settings.method == "adaptive":
         return problem.ladder.space(np.array(snapshot.clock.of(OneRule).rule))
     count = len(snapshot.read("random/piece_weights"))

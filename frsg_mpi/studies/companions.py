@@ -22,7 +22,7 @@ def _with_steps(case: Case, factor: float) -> Case:
 
 
 def other_degrees(case: Case) -> list[int]:
-    """Lower ones are cheap, but for degree 0, whose difference is up to twelve times the error.
+    """Lower ones are cheap. Degree 0 is not used: it overstates the error up to twelve times.
 
     A steady force gains so much from each degree that only a higher one can tell its error.
     """

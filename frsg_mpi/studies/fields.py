@@ -13,12 +13,12 @@ from frsg_mpi.stochastic.statistics import standard_errors
 class Sampled:
     """At quadrature points in each element of one run. Values are (variables, the mean and the deviation, points)."""
 
-    def __init__(self, run: StoredRun, pieces: int) -> None:
-        """The rule is repeated on so many pieces along each side, to see a finer mesh."""
+    def __init__(self, run: StoredRun, subdivisions: int) -> None:
+        """Each side is cut into so many parts, each with its own points, to see a finer mesh."""
         self.run, self.names = run, [name for name in run.problem.variable_names if name != "bottom"]
         parts, first = [], 0
         for shape, cells in enumerate(run.cells):
-            reference, rule = cells.shape.composite_quadrature(run.problem.case.scheme.degree + 2, pieces)
+            reference, rule = cells.shape.composite_quadrature(run.problem.case.scheme.degree + 2, subdivisions)
             rows = np.repeat(np.arange(len(cells)), len(rule))
             weights = (cells.jacobians(reference) * rule * cells.shape.volume).ravel()
             points = cells.at(reference).reshape(len(rows), -1)

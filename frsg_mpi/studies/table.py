@@ -68,10 +68,11 @@ def _quantity_rows(table: Table, kinds: list[str]) -> Iterator[list[str]]:
 
 
 def next_step(budget: Budget, kinds: list[str]) -> str:
-    """By the quantities that have the tolerance, or else by the first field."""
+    """By the quantities that have the tolerance, or else by the first field. Of each, the statistic that errs most."""
     problem = budget.run.problem
     named = [budget.quantities[name] for name in budget.watched if name in budget.quantities]
-    entries = [both[kind] for both in named or list(budget.fields.values())[:1] for kind in kinds]
+    judged = named or list(budget.fields.values())[:1]
+    entries = [max((both[kind] for kind in kinds), key=lambda entry: entry["total"]) for both in judged]
     if 2 * sum(entry["mesh"] >= entry["random"] for entry in entries) >= len(entries):
         cost = "eight" if problem.dimension == 2 else "four"
         return f"Most of the error is the mesh's. Next: {_finer_mesh(problem)}, about {cost} times as long."

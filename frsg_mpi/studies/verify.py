@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from frsg_mpi.config.schema import Case
-from frsg_mpi.errors import InputError, OtherCaseError
+from frsg_mpi.errors import InputError
 from frsg_mpi.monitors.quantities import Quantities
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.results.error_maps import write_error_maps
@@ -13,12 +13,10 @@ from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.simulation.launch import Launch
 from frsg_mpi.storage.directory import read_summary
 from frsg_mpi.storage.files import write_text, writing
-from frsg_mpi.storage.format import ERROR_FIELDS, ERRORS
+from frsg_mpi.storage.format import COMPANIONS, CONVERGENCE, ERROR_FIELDS, ERRORS
 from frsg_mpi.studies import companions, table
 from frsg_mpi.studies.budget import Budget, Companions
 from frsg_mpi.studies.sweep import at_value, folder_of
-
-FOLDER, PLOT = "verify", "convergence.png"
 
 
 class Verification:
@@ -56,13 +54,9 @@ class Verification:
         """A steady one starts from the run itself."""
         if name in self._companions:
             return self._companions[name]
-        directory, launch = self._directory / FOLDER / name, self._launch
+        directory, launch = self._directory / COMPANIONS / name, self._launch
         self._progress.say(f"\ncompanion run: {directory}")
-        try:
-            launch.solve(case, directory, self._directory)
-        except OtherCaseError:  # it was the companion of a run that has been replaced
-            afresh = replace(launch, options=replace(launch.options, resume=False, overwrite=True))
-            afresh.solve(case, directory, self._directory)
+        launch.solve(case, directory, self._directory)
         return self._companions.setdefault(name, self._open(directory))
 
     def _for_nodes(self, run: StoredRun) -> tuple[StoredRun, StoredRun] | None:
@@ -85,9 +79,9 @@ class Verification:
             if budget.has_three_meshes:
                 from frsg_mpi.studies.plots import plot_convergence
 
-                plot_convergence(budget, self._directory / PLOT)
+                plot_convergence(budget, self._directory / CONVERGENCE)
         write_text(self._directory / ERRORS, json.dumps(record, indent=2) + "\n")
-        written = ", ".join([ERRORS, ERROR_FIELDS, *[PLOT] * budget.has_three_meshes])
+        written = ", ".join([ERRORS, ERROR_FIELDS, *[CONVERGENCE] * budget.has_three_meshes])
         self._progress.say(f"\nwrote {written} in {self._directory}; frsg-mpi plot --error shows where the error is")
         for warning in warnings:
             self._progress.warn(warning)

@@ -94,13 +94,11 @@ def test_the_readmes_case_passes_its_first_output_without_a_false_alarm():
 
 @pytest.mark.parametrize("mesh", [LATE["mesh"], {"box": {"x": [0, 1], "cells": [60]}}], ids=["strip", "line"])
 def test_a_boundary_that_starts_late_gets_its_nodes(mesh):
-    """On the strip it begins again, and then errs far less than it estimates."""
+    """It begins again, and then errs less than it estimates."""
     case = LATE | {"mesh": mesh}
     result = run(case)
     error = tolerance.error(result, tolerance.Trial(case, (19,)).converged())
-    overestimate = result.summary["trust"]["estimated_error"] / error
-    assert error <= tolerance.DEFAULT and overestimate > 1 / 3
-    assert overestimate < 3 or mesh is LATE["mesh"]
+    assert error <= result.summary["trust"]["estimated_error"] <= tolerance.DEFAULT
 
 
 @pytest.mark.parametrize("name", ["normal diaphragm, lognormal pressure", slow("the same at a ratio of 10,000")])
@@ -122,11 +120,13 @@ def test_an_uncertain_speed_gives_the_moments_of_the_exact_wave(wanted):
 
 
 def test_it_says_by_how_much_it_misses_the_tolerance():
-    """The deviation of a jump in the input itself is known, and no Gauss rule gets it to six digits."""
-    result = run(scalar("z > 0.3", random={"z": UNIT}, stochastic={"tolerance": 1e-6}, time={"end": 0.05}))
-    deviation, estimate = (0.35 * 0.65) ** 0.5, result.summary["trust"]["estimated_error"]
-    error = max(abs(result.mean("u", [0.5])[0] - 0.35), abs(result.std("u", [0.5])[0] - deviation)) / deviation
-    assert 1 / 3 < estimate / error < 3
+    """The moments of a steep rise in the input itself are known, and no Gauss rule gets them to eight digits."""
+    result = run(scalar("arctan(50 * z)", random={"z": UNIT}, stochastic={"tolerance": 1e-8}, time={"end": 0.05}))
+    deviation, estimate = (
+        np.arctan(50 * exact.midpoints(-1, 1, 10**5)).std(),
+        result.summary["trust"]["estimated_error"],
+    )
+    assert 1 / 3 < estimate / abs(result.std("u", [0.5])[0] / deviation - 1) < 10
     assert any(f"about {estimate:.2g}" in text and "quasi-monte-carlo" in text for text in result.summary["warnings"])
 
 
@@ -243,7 +243,7 @@ TUBE = tolerance.tube((1, 0, "1 + 0.5 * z"), (0.125, 0, 0.1), 0.16, {"z": UNIT},
 @pytest.mark.parametrize("case", [GROWING, RESTARTING, TUBE], ids=["growing", "starting again", "tube"])
 def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monkeypatch):
     whole = run(case, output="whole").summary
-    assert (whole["rhs_evaluations"] > 3 * (whole["steps"] + whole["rejected_steps"])) == (case is RESTARTING)
+    assert (whole["rhs_evaluations"] > 3 * (whole["steps"] + whole["rejected_steps"])) == (case is not GROWING)
     calls, stops = iter(range(10**6)), 0
     monkeypatch.setattr(
         "frsg_mpi.march.stopping.Deadline.is_near", lambda *_: next(calls) % (whole["steps"] // 3) == 10

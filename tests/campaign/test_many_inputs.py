@@ -12,7 +12,7 @@ from support import UNIT, assert_same_series, changed, command, scalar, write_ca
 import frsg_mpi
 from frsg_mpi.stochastic.distributions import Gamma, Normal, Uniform
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.sparse import SparseGrid
+from frsg_mpi.stochastic.sparse import LegacySparseGrid
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 SLOPES = 0.15 / np.arange(1, 9)
@@ -33,7 +33,7 @@ def lognormal_wave(**changes):
 def test_the_expansion_is_exact_for_every_polynomial_that_it_holds():
     laws = [Uniform(1, 3), Normal(2, 0.5), Gamma(3, 2)]
     indices = sorted((index for index in product(range(3), repeat=3) if sum(index) <= 2), key=sum)
-    grid = SparseGrid([RandomInput(f"z{axis}", law, 1) for axis, law in enumerate(laws)], indices)
+    grid = LegacySparseGrid([RandomInput(f"z{axis}", law, 1) for axis, law in enumerate(laws)], indices)
     modes = np.random.default_rng(0).normal(size=len(grid.degrees))
     basis = np.ones((grid.pieces, len(modes)))
     for law, values, degrees in zip(laws, grid.flat_values.values(), grid.degrees.T, strict=True):

@@ -178,3 +178,28 @@ def test_check_says_how_ranks_would_be_used(capsys):
     report = capsys.readouterr().out
     assert "64 groups of 1 rank" in report and "wait" not in report
     assert main(["check", path, "--ranks", "1024"]) == 0 and "mostly wait" in capsys.readouterr().out
+
+
+def test_new_nodes_cannot_end_before_the_stored_ones_and_a_time_that_they_lack_is_named():
+    run(kinked(max_nodes=5))
+    with pytest.raises(frsg_mpi.InputError, match="cannot end earlier"):
+        run(changed(kinked(), time={"end": 0.01}), resume=True)
+    assert frsg_mpi.load("case.out").time == 0.02
+    later = run(changed(kinked(), time={"end": 0.03}), resume=True)
+    assert later.times == [0, 0.03] and any("t = 0.02 is left out" in text for text in later.summary["warnings"])
+
+
+def test_nodes_that_end_at_different_times_give_no_estimate():
+    case = changed(kinked(batch=1), equation={"velocity": ["2 + z"]}, time={"end": 1, "max_steps": 3})
+    summary = run(case).summary
+    assert summary["trust"]["estimated_error"] is None
+    assert any("the result ends at t = 0," in text for text in summary["warnings"])
+
+
+def test_a_monitor_that_comes_after_the_nodes_is_not_dropped_in_silence():
+    run(kinked(max_nodes=5))
+    late = {"monitor": {"late": {"type": "probe", "point": [0.5]}}}
+    warnings = run(changed(kinked(max_nodes=5), late), resume=True).summary["warnings"]
+    assert any("monitor.late has no values" in text for text in warnings)
+    with pytest.raises(frsg_mpi.InputError, match="late has no values"):
+        run(changed(kinked(max_nodes=5, quantities=["late.u"]), late), resume=True)

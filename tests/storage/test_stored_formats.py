@@ -22,7 +22,7 @@ METHOD_IS_GONE = {(2, "sparse"), (2, "terrain"), (2, "steady"), (2, "unmerged")}
 
 def resumed(version, name):
     result = frsg_mpi.run(f"{name}.toml", resume=True, quiet=True)
-    says_so = any("a method that is gone" in warning for warning in result.summary["warnings"])
+    says_so = any("stored by an earlier release" in warning for warning in result.summary["warnings"])
     assert says_so == ((version, name) in METHOD_IS_GONE)
     return result
 

@@ -37,14 +37,18 @@ def assert_true_statistics(rows):
         np.testing.assert_allclose(found, np.exp(-float(row["k"])) * np.array([1, 12**-0.5, 0.55, 1.45]), rtol=1e-3)
 
 
-def test_each_value_gets_a_row_with_its_band_and_starts_from_its_neighbour():
+def test_each_value_gets_a_row_with_its_band():
     assert frsg_mpi.run(DECAY, quiet=True).mean("u", [1])[0] == pytest.approx(np.exp(-2), rel=1e-4)
     assert [row["k"] for row in table()] == ["0.5", "1.0", "2.0"]
     assert_true_statistics(table())
-    assert frsg_mpi.load("case.out/k=1", 0).mean("u", [1])[0] == pytest.approx(np.exp(-0.5), rel=1e-4)
     assert main(["plot", "case.out", "--quantity", "end.u"]) == 0 and Path("case.out/end.u.png").exists()
     with pytest.raises(frsg_mpi.InputError, match="--resume"):
         frsg_mpi.run(DECAY, quiet=True)
+
+
+def test_a_steady_value_starts_from_its_neighbour():
+    frsg_mpi.run(changed(DECAY | {"random": {}}, define={"z": 0}), quiet=True)
+    assert frsg_mpi.load("case.out/k=1", 0).mean("u", [1])[0] == pytest.approx(np.exp(-0.5), rel=1e-4)
 
 
 def test_a_value_that_fails_does_not_lose_the_others_and_more_can_be_added():
@@ -70,3 +74,12 @@ def test_groups_share_the_values():
 def test_a_mistake_is_refused(sweep, message):
     with pytest.raises(frsg_mpi.InputError, match=message):
         frsg_mpi.run(DECAY | {"sweep": sweep}, quiet=True)
+
+
+def test_more_nodes_are_added_on_resume_and_a_single_run_does_not_write_into_it():
+    case = changed(DECAY, boundary={"default": {"u": "1 + abs(z - 0.3)"}}, sweep={"k": [1]})
+    for most in (5, 8):
+        result = frsg_mpi.run(changed(case, stochastic={"max_nodes": most}), resume=True, quiet=True)
+        assert result.summary["random_nodes"] == most
+    with pytest.raises(frsg_mpi.InputError, match="holds a sweep"):
+        frsg_mpi.run(case | {"sweep": {}}, quiet=True)

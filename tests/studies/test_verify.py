@@ -70,3 +70,9 @@ def test_it_stops_resumes_leaves_the_run_alone_and_follows_a_changed_case(capsys
     assert main(["verify", path, "--set=mesh.refine=1"]) == 0
     after = json.loads(Path("case.out/errors.json").read_text())["fields"]["u"]["mean"]["mesh"]
     assert np.log2(before / after) == pytest.approx(2, abs=0.4)
+
+
+def test_a_run_that_is_replaced_loses_its_companions():
+    budgets.verified(wave(), "out")
+    errors, fresh = (budgets.verified(wave(time={"end": 0.1}), folder)[1] for folder in ("out", "fresh"))
+    assert errors == fresh
