@@ -33,7 +33,7 @@ class Progress:
         self._is_terminal = not is_silent and _writes_to_terminal()
         self._bar: Any = None
         self._first: tuple[float, float] | None = None
-        self._next_report = 0.0
+        self._done = self._next_report = 0.0
 
     def say(self, text: str) -> None:
         if self._bar:
@@ -51,13 +51,14 @@ class Progress:
         return not self.is_silent and monotonic() >= self._next_report
 
     def show(self, done: float, status: str) -> None:
-        """`done` runs from 0 to 1; the time left comes from the pace since the first call."""
+        """`done` runs from 0 to 1. The time left comes from the pace since the first call, or since a new round."""
         now, is_first = monotonic(), self._first is None
-        has_gone_back = self._first is not None and done < self._first[1]
-        self._first = started, done_before = (now, done) if has_gone_back else self._first or (now, done)
-        left = (
-            f"{format_seconds((now - started) * (1 - done) / (done - done_before))} left" if done > done_before else ""
-        )
+        if self._first is None or done < self._done / 2:
+            self._first = now, done
+        self._done, (started, done_before) = done, self._first
+        left = ""
+        if done > done_before:
+            left = f"{format_seconds((now - started) * (1 - done) / (done - done_before))} left"
         self._next_report = now + (BAR_SECONDS if self._is_terminal else min(LOG_SECONDS, 2 + now - started))
         if self._is_terminal:
             self._bar = self._bar or _start_bar()
