@@ -14,11 +14,14 @@ from frsg_mpi.answers.accuracy import Ranges, reference_sizes
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.histories import ADDED_TOO_LATE, History
 from frsg_mpi.campaign.merging import Merged
+from frsg_mpi.config.schema import Stochastic
 from frsg_mpi.errors import InputError
 from frsg_mpi.monitors.quantities import Quantities, finite
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 
+# A deviation counts as at least this many times the noise of its nodes, so noise alone meets the default tolerance.
+OVER_NOISE = 1 / Stochastic().tolerance
 Sums = Sequence[Array]
 Measure = Callable[[Array, Array], Sums]  # of samples (points, nodes), with the points' weights
 
@@ -55,8 +58,8 @@ def measure_outputs(
 def _unsettled(problem: Problem) -> float:
     """A steady flow is known only to its own tolerance, so a deviation counts as at least this share of a number's
     size, or of a field's variation over the mesh."""
-    case = problem.case
-    return case.time.steady * case.time.steady_tolerance / case.stochastic.tolerance
+    time = problem.case.time
+    return OVER_NOISE * time.steady_tolerance if time.steady else 0.0
 
 
 def _conserved(problem: Problem) -> tuple[str, ...]:
@@ -110,9 +113,7 @@ def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, H
             for number in np.flatnonzero(counts)
         }
         scales = _scales(history)[counts]
-        outputs.add(
-            sums, scales, _unsettled(problem) * scales + history.error[counts] / problem.case.stochastic.tolerance
-        )
+        outputs.add(sums, scales, _unsettled(problem) * scales + OVER_NOISE * history.error[counts])
 
 
 def _add_quantities(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:

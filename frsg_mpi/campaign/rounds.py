@@ -170,7 +170,10 @@ class Campaign:
             self._progress.warn("no more nodes were added, as the flow did not converge; the statistics are not sure")
             return
         excess = self._error / self._settings.tolerance
-        self._progress.warn(f"{self._standing()}: {excess:.3g} times stochastic.tolerance. {self._planner.cure}")
+        cure = self._planner.cure
+        if self._archive.problem.case.time.steady:
+            cure += ". If the estimate has stopped falling, lower time.tolerance"
+        self._progress.warn(f"{self._standing()}: {excess:.3g} times stochastic.tolerance. {cure}")
 
     def _interrupt(self, error: RunEndedError) -> None:
         if self._errors:

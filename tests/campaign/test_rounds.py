@@ -203,3 +203,10 @@ def test_a_monitor_that_comes_after_the_nodes_is_not_dropped_in_silence():
     assert any("monitor.late has no values" in text for text in warnings)
     with pytest.raises(frsg_mpi.InputError, match="late has no values"):
         run(changed(kinked(max_nodes=5, quantities=["late.u"]), late), resume=True)
+
+
+def test_the_estimate_of_the_same_steady_nodes_does_not_depend_on_the_tolerance():
+    case = kinked(max_nodes=5, quantities=["left.u"]) | {"initial": {"u": "1 + 0.1 * abs(z - 0.4)"}}
+    case |= {"time": {"steady": True, "tolerance": 1e-5}}
+    loose, tight = (solve(changed(case, stochastic={"tolerance": value})).summary for value in (1e-3, 1e-6))
+    assert tight["trust"]["estimated_error"] == loose["trust"]["estimated_error"] > 0.01

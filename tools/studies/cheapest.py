@@ -1,16 +1,18 @@
-"""The adaptive method against the cheapest tensor collocation that meets the same tolerance."""
+"""The two ways to meet a tolerance, against the cheapest tensor collocation that meets it."""
 
 import hashlib
 import json
+from dataclasses import replace
 from functools import cache
 from math import ceil, prod
-from statistics import median
+from time import process_time
 
 import numpy as np
 
 from frsg_mpi.simd.cache import cache_directory
 from frsg_mpi.version import VERSION
 from studies import setups, tolerance
+from studies.drawn_cases import with_fixed_step
 
 
 def remembered(subject, compute):
@@ -62,33 +64,29 @@ def cheapest_rule(trial, wanted=tolerance.DEFAULT):
     return fewest_nodes(lambda nodes: collocation_error(trial, nodes), trial.likely_nodes, wanted)
 
 
-def _stepping(result):
-    return result.summary["seconds"]["stepping"]
+def _timed(case):
+    started = process_time()
+    result = setups.solve(case)
+    return result, process_time() - started
 
 
-def compare(name, trial, rounds):
-    """A row of the table. The two take turns, and a time is the median."""
-    nodes, ours, theirs = cheapest_rule(trial), [], []
-    for _ in range(rounds):
-        ours.append(_stepping(result := setups.solve(trial.case)))
-        theirs.append(_stepping(setups.solve(tolerance.collocation(trial.case, nodes))))
-    return {
-        "case": name,
-        "error": tolerance.error(result, converged(trial)),
-        "estimate": result.summary["trust"]["estimated_error"],
-        "mean nodes": result.summary["mean_random_nodes"],
-        "seconds": median(ours),
-        "collocation's nodes": " × ".join(map(str, nodes)),
-        "its error": collocation_error(trial, nodes),
-        "its seconds": median(theirs),
-        "times as fast": median(np.divide(theirs, ours).tolist()),
-    }
-
-
-def trials(rows):
-    """By the names that `--cases` takes."""
-    return {
-        "vortex": {"shock–vortex, one input": tolerance.shock_vortex(1, rows)},
-        "vortex-3": {"shock–vortex, three inputs": tolerance.shock_vortex(3, rows)},
-        "tubes": tolerance.tubes(),
-    }
+def nodes(options, _):
+    """Whole runs of the shock–vortex case, all with one time step, whose error is no part of the tolerance."""
+    for inputs in (1, 3):
+        trial = tolerance.shock_vortex(inputs, options.rows)
+        trial = replace(trial, case=with_fixed_step(trial.case))
+        cases = {
+            "a rule for each element": trial.case,
+            "a campaign": trial.case | {"stochastic": {"method": "sparse-grid"}},
+            "the cheapest Gauss rule": tolerance.collocation(trial.case, cheapest_rule(trial)),
+        }
+        for way, case in cases.items():
+            result, seconds = _timed(case)
+            yield {
+                "inputs": inputs,
+                "way": way,
+                "nodes": result.summary["mean_random_nodes"],
+                "seconds": seconds,
+                "estimate": result.summary["trust"]["estimated_error"] or "",
+                "error": tolerance.error(result, converged(trial)),
+            }
