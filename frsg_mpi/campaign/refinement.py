@@ -2,11 +2,11 @@
 
 The error is what the nodes that are still missing would change. A node's children are expected to change the
 statistics less than it did, by the factor by which it changed them less than its parent. That sees only along inputs
-that a node has already moved in; what inputs do together beyond that is left to the trials.
+that a node has already moved in. Whether two inputs act together at all is left to the trials.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import combinations, product
 from math import prod
 
 import numpy as np
@@ -70,6 +70,9 @@ class Refinement:
         self._expected: dict[Index, Array] = {}
         for index, axis, child in grid.frontier:
             self._expect(index, axis, child)
+        if len(grid.inputs) <= FEW_INPUTS:  # among many, nearly all such nodes would turn out to do nothing
+            for index in grid.grid[1:]:
+                self._expect_products(index)
         expected = np.array([0 * self._unseen, *self._expected.values()])
         self._foreseen = expected.sum(axis=0)
         newer_half = _rounded(np.array([own.of_newer_half.max() / sizes[name] for name, own in outputs.items()]))
@@ -91,6 +94,18 @@ class Refinement:
         decay = (effect / np.maximum(before, 1e-300)).clip(FASTEST_DECAY, 1.0)
         expected = effect * decay * self._grid.hierarchies[axis].share_of_parent(child[axis])
         self._expected[child] = np.maximum(expected, self._expected.get(child, 0.0))
+
+    def _expect_products(self, index: Index) -> None:
+        """If each of two further inputs changes a node's effect by some share, both together do by the product."""
+        firsts = {axis: own.children(0) for axis, own in enumerate(self._grid.hierarchies) if not index[axis]}
+        beside = {axis: moved(index, axis, first[0]) for axis, first in firsts.items() if first}
+        known = {axis: other for axis, other in beside.items() if other in self._rows}
+        for (_, one), (axis, other) in combinations(known.items(), 2):
+            both = moved(one, axis, other[axis])
+            if both not in self._rows:
+                base, first, second = self._effects[[self._rows[node] for node in (index, one, other)]]
+                expected = first * second / np.max([base, first, second], axis=0).clip(1e-300)
+                self._expected[both] = np.maximum(expected, self._expected.get(both, 0.0))
 
     def promising(self) -> list[Index]:
         """The missing nodes that are expected to change anything, the most first."""
