@@ -36,6 +36,8 @@ def test_a_pages_examples_run_as_printed(page):
     script = ["set -e", f'export PATH="{Path(sys.executable).parent}:$PATH"']
     script += [] if shutil.which("gmsh") else ["gmsh() { cp ../meshes/bump.msh .; }"]
     for name, language, code in blocks(page):
+        if language == "text":  # what a command prints
+            continue
         target = f"cat >{name}" if name else {"python": "python", "sh": None}[language]
         script.append(f"{target} <<'END'\n{code}END" if target else code.replace("source tools/environment.sh", ""))
     done = subprocess.run(

@@ -20,7 +20,7 @@ class Effects(NamedTuple):
     """Integrals over some points, so those of different points add up."""
 
     deviation: Array  # with what the trials add
-    of_nodes: Array  # (2, nodes): by how much the mean and the deviation would change without each
+    of_nodes: Array  # (2, nodes): by how much the mean and the deviation would change without each, or its slab
     of_newer_half: Array  # (2): the same, without the newer half of the nodes
     unseen: Array  # what the trials add to the deviation
     misses: Array  # (trials, trials): the products of the interpolant's misses, over the deviation
@@ -40,8 +40,8 @@ def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     surpluses = grid.surpluses(samples)
     shared = surpluses * (surpluses @ grid.covariance)
     variance = np.maximum(shared.sum(axis=1, keepdims=True), 0.0)
-    without = np.maximum(variance - 2 * shared + surpluses**2 * grid.covariance.diagonal(), 0.0)
-    on_mean = weights @ np.abs(surpluses) * np.abs(grid.means)
+    without = np.maximum(variance - 2 * _by_slab(grid, shared) + _own_variances(grid, surpluses), 0.0)
+    on_mean = weights @ np.abs(_by_slab(grid, surpluses * grid.means))
     on_mean = np.maximum(on_mean, _on_chance_of_zero(grid, values, weights * np.sqrt(variance[:, 0])))
     on_deviation = weights @ np.abs(np.sqrt(without) - np.sqrt(variance))
 
@@ -59,6 +59,27 @@ def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     )
 
 
+def _by_slab(grid: NestedGrid, parts: Array) -> Array:
+    """(points, nodes). In a tensor grid, each node on an axis gets the sum over its slab, and the others nothing."""
+    if not grid.slabs:
+        return parts
+    sums = np.zeros_like(parts)
+    for row, slab in grid.slabs.items():
+        sums[:, row] = parts[:, slab].sum(axis=1)
+    return sums
+
+
+def _own_variances(grid: NestedGrid, surpluses: Array) -> Array:
+    """(points, nodes): of what each node, or its slab, adds to the interpolant."""
+    if not grid.slabs:
+        return surpluses**2 * grid.covariance.diagonal()
+    variances = np.zeros_like(surpluses)
+    for row, slab in grid.slabs.items():
+        own = surpluses[:, slab]
+        variances[:, row] = (own @ grid.covariance[np.ix_(slab, slab)] * own).sum(axis=1)
+    return variances
+
+
 def _of_newer_half(grid: NestedGrid, surpluses: Array, deviation: Array) -> Array:
     """(2, points). Any first nodes of a grid are a grid themselves."""
     half = (grid.size + 1) // 2
@@ -73,5 +94,6 @@ def _on_chance_of_zero(grid: NestedGrid, values: Array, weights: Array) -> Array
     noise = NEARLY_ZERO * values.max(axis=1, keepdims=True)
     is_zero = np.abs(values) <= noise
     has_floor = (is_zero.sum(axis=1) > 1) & (values >= -noise).all(axis=1) & ~is_zero.all(axis=1)
-    changes = weights[has_floor] @ np.abs(grid.surpluses(is_zero[has_floor].astype(float))) * np.abs(grid.means)
+    surpluses = grid.surpluses(is_zero[has_floor].astype(float))
+    changes = weights[has_floor] @ np.abs(_by_slab(grid, surpluses * grid.means))
     return CHANCE_SHARE * changes * (np.count_nonzero(grid.numbers, axis=1) == 1)

@@ -7,7 +7,8 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.effects import Effects, effects
 from frsg_mpi.campaign.outputs import Outputs, Sums
-from frsg_mpi.campaign.refinement import Refinement
+from frsg_mpi.campaign.realizations import rows_of
+from frsg_mpi.campaign.refinement import Refinement, refinement_of
 from frsg_mpi.config.schema import Stochastic
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
@@ -59,7 +60,7 @@ class GridPlanner(Planner):
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
         measured = {name: Effects(*sums) for name, sums in outputs.sums.items()}
-        self._refinement = Refinement(self.space, measured, outputs.sizes)
+        self._refinement = refinement_of(self.space, measured, outputs.sizes)
         return self._refinement.errors
 
     def grow(self) -> bool:
@@ -70,16 +71,22 @@ class GridPlanner(Planner):
         return has_grown
 
     def spare_nodes(self) -> list[Array]:
-        indices = self._refinement.promising() if self._refinement else [child for *_, child in self.space.frontier]
+        indices = self._refinement.spare() if self._refinement else [child for *_, child in self.space.frontier]
         columns = np.array(indices, dtype=int).reshape(-1, len(self.space.inputs)).T
         return list(
             np.column_stack([own.values(row) for own, row in zip(self.space.hierarchies, columns, strict=True)])
         )
 
     def do_without(self, has_failed: Callable[[Array], bool]) -> None:
-        grid = self.space
-        corners = grid.corners[[not has_failed(row) for row in grid.corners]]
-        self.space = NestedGrid(grid.inputs, grid.grid, corners, grid.samples)
+        """The first tensor grid gives way to a sparse one, for which its corners are only trials."""
+        grid, rows = self.space, rows_of(self.space)
+        nodes, corners = grid.grid, grid.corners
+        if grid.slabs and not self._refinement:
+            moves = np.count_nonzero(grid.numbers, axis=1)
+            nodes = [index for index, count in zip(nodes, moves, strict=True) if count <= 1]
+            corners = rows[: grid.size][moves > 1]
+        corners = corners[[not has_failed(row) for row in corners]]
+        self.space = NestedGrid(grid.inputs, nodes, corners, grid.samples)
 
 
 class SamplePlanner(Planner):

@@ -2,25 +2,20 @@
 
 The error is what the nodes that are still missing would change. A node's children are expected to change the
 statistics less than it did, by the factor by which it changed them less than its parent. That sees only along inputs
-that a node has already moved in. Whether two inputs act together at all is left to the trials.
+that a node has already moved in. What inputs do together beyond that is left to the trials.
 """
 
-from collections.abc import Mapping, Sequence
-from itertools import combinations, product
+from collections.abc import Mapping
 from math import prod
 
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.effects import Effects, trial_scales
-from frsg_mpi.stochastic import trials
-from frsg_mpi.stochastic.hierarchy import Hierarchy, parent_of
-from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.nested import Index, NestedGrid, median_and_ends, moved, parents, with_ancestors
+from frsg_mpi.campaign.grids import with_slabs, with_trials
+from frsg_mpi.stochastic.hierarchy import parent_of
+from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, parents, with_ancestors
 
-FEW_INPUTS = 4  # up to here each begins with five nodes, since three take any odd function for a straight line
-FEW_VALUES = 12  # of a discrete input, which are then all solved
-NODES_PER_SAMPLE = 8  # one trial sample for this many nodes; samples are added this many at a time
 LARGE_GRID = 64
 SMALL_MISS = 0.05  # of the deviation: half of what a run may never be wrong by without a warning
 FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved
@@ -28,30 +23,6 @@ BULK = 0.7  # Dörfler's marking: a round takes the nodes that hold this share o
 MOST_GROWTH = 0.5  # of a grid in one round
 LEAST_GROWTH = 4  # nodes
 DIGITS = 6  # of an error that count in a choice, so that the order of a sum over ranks does not
-
-
-def first_grid(inputs: Sequence[RandomInput], most_nodes: int) -> NestedGrid:
-    """As much of it as fits. The median and the ends of each input always do."""
-    hierarchies, centre = [Hierarchy(item.distribution) for item in inputs], (0,) * len(inputs)
-    ends = [[0, *own.descendants(2)] for own in hierarchies]
-    nodes = median_and_ends(inputs)
-    wanted = list(product(*ends)) if len(inputs) == 2 else []
-    for axis, own in enumerate(hierarchies):
-        has_few_values = own.atoms is not None and len(own.atoms) <= FEW_VALUES
-        generations = FEW_VALUES if has_few_values else 3 if len(inputs) <= FEW_INPUTS else 2
-        wanted += [moved(centre, axis, number) for number in own.descendants(generations)]
-    corners = trials.corners(inputs)[: max(0, most_nodes - len(nodes)) * (len(inputs) > 2)]
-    return _within(inputs, with_ancestors(nodes, wanted), len(nodes), corners, 0, most_nodes)
-
-
-def _within(
-    inputs: Sequence[RandomInput], nodes: list[Index], kept: int, corners: Array, samples: int, most_nodes: int
-) -> NestedGrid:
-    """With at least `kept` of the nodes and `samples` samples."""
-    room = most_nodes - len(corners)
-    wanted = NODES_PER_SAMPLE * max(1, min(len(nodes), room) // NODES_PER_SAMPLE**2) * (len(inputs) > 1)
-    samples = max(samples, min(wanted, room - kept))
-    return NestedGrid(inputs, nodes[: max(kept, room - samples)], corners, trials.samples(inputs, samples))
 
 
 def _rounded(values: Array) -> Array:
@@ -68,16 +39,16 @@ class Refinement:
         self._unseen = _rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
         self._misses = np.sum([own.misses / sizes[name] for name, own in outputs.items()], axis=0)
         self._expected: dict[Index, Array] = {}
-        for index, axis, child in grid.frontier:
+        for index, axis, child in self._frontier():
             self._expect(index, axis, child)
-        if len(grid.inputs) <= FEW_INPUTS:  # among many, nearly all such nodes would turn out to do nothing
-            for index in grid.grid[1:]:
-                self._expect_products(index)
         expected = np.array([0 * self._unseen, *self._expected.values()])
         self._foreseen = expected.sum(axis=0)
         newer_half = _rounded(np.array([own.of_newer_half.max() / sizes[name] for name, own in outputs.items()]))
         errors = self._errors(np.linalg.norm(expected, axis=0), newer_half)
         self.errors = dict(zip(outputs, errors.tolist(), strict=True))
+
+    def _frontier(self) -> list[tuple[Index, int, Index]]:
+        return self._grid.frontier
 
     def _errors(self, in_squares: Array, newer_half: Array) -> Array:
         """In a large grid the nodes' changes cancel in part, and the trials' misses are mostly wiggles that average
@@ -95,22 +66,14 @@ class Refinement:
         expected = effect * decay * self._grid.hierarchies[axis].share_of_parent(child[axis])
         self._expected[child] = np.maximum(expected, self._expected.get(child, 0.0))
 
-    def _expect_products(self, index: Index) -> None:
-        """If each of two further inputs changes a node's effect by some share, both together do by the product."""
-        firsts = {axis: own.children(0) for axis, own in enumerate(self._grid.hierarchies) if not index[axis]}
-        beside = {axis: moved(index, axis, first[0]) for axis, first in firsts.items() if first}
-        known = {axis: other for axis, other in beside.items() if other in self._rows}
-        for (_, one), (axis, other) in combinations(known.items(), 2):
-            both = moved(one, axis, other[axis])
-            if both not in self._rows:
-                base, first, second = self._effects[[self._rows[node] for node in (index, one, other)]]
-                expected = first * second / np.max([base, first, second], axis=0).clip(1e-300)
-                self._expected[both] = np.maximum(expected, self._expected.get(both, 0.0))
-
     def promising(self) -> list[Index]:
         """The missing nodes that are expected to change anything, the most first."""
         worth = {index: float(expected.max()) for index, expected in self._expected.items()}
         return sorted((index for index in worth if worth[index]), key=lambda index: -worth[index])
+
+    def spare(self) -> list[Index]:
+        """The nodes that later rounds are most likely to want."""
+        return self.promising()
 
     def next_grid(self, most_nodes: int, tolerance: float) -> NestedGrid:
         """Near the tolerance, it grows by less."""
@@ -120,7 +83,7 @@ class Refinement:
         for_trials = round(most * unseen / (foreseen + unseen) / 2)
         wanted = self._bulk()[: most - for_trials] + self._toward_misses()[:for_trials]
         nodes = with_ancestors(grid.grid, wanted)
-        return _within(grid.inputs, nodes, grid.size, grid.corners, len(grid.samples), most_nodes)
+        return with_trials(grid.inputs, nodes, grid.size, grid.corners, len(grid.samples), most_nodes)
 
     def _bulk(self) -> list[Index]:
         """For each output that errs nearly as much as the worst."""
@@ -160,3 +123,35 @@ class Refinement:
         )
         missing = dict.fromkeys(child for child in children if child not in self._rows)
         return [child for child in missing if all(parent in self._rows for parent in parents(child))]
+
+
+class TensorRefinement(Refinement):
+    """Each node on an axis stands for its whole slab."""
+
+    def _frontier(self) -> list[tuple[Index, int, Index]]:
+        return [entry for entry in self._grid.frontier if np.count_nonzero(entry[0]) == 1]
+
+    def _next_to_grid(self) -> list[Index]:
+        return [child for *_, child in self._frontier()]
+
+    def _errors(self, in_squares: Array, newer_half: Array) -> Array:
+        """Small misses are wiggles, and the slabs' own changes show how far those have averaged out."""
+        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID)
+        return self._foreseen + np.where(is_explained, 0.0, self._unseen)
+
+    def spare(self) -> list[Index]:
+        grid = self._grid
+        return with_slabs(grid.grid, self.promising(), 3 * grid.size)[grid.size :]
+
+    def next_grid(self, most_nodes: int, tolerance: float) -> NestedGrid:
+        grid, room = self._grid, most_nodes - len(self._grid.samples)
+        wanted = self._bulk()
+        if max(self.errors.values()) > 2 * self._foreseen.max():  # most of it is what the trials miss
+            wanted = self._toward_misses()[:1] + wanted
+        nodes = with_slabs(grid.grid, wanted[:1], room)
+        nodes = with_slabs(nodes, wanted, min(room, (1 + MOST_GROWTH) * grid.size))
+        return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)
+
+
+def refinement_of(grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float]) -> Refinement:
+    return (TensorRefinement if grid.slabs else Refinement)(grid, outputs, sizes)

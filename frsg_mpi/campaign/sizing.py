@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import ceil
 
-from frsg_mpi.campaign.refinement import first_grid
+from frsg_mpi.campaign.grids import first_grid
 from frsg_mpi.config.schema import BY_TOLERANCE, SAMPLERS
 from frsg_mpi.errors import InputError
 from frsg_mpi.preparation import memory

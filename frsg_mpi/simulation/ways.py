@@ -10,10 +10,10 @@ from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.campaign.batches import BatchSolver
 from frsg_mpi.campaign.corners import SurpriseError, TryCorners
+from frsg_mpi.campaign.grids import first_grid
 from frsg_mpi.campaign.groups import Groups
 from frsg_mpi.campaign.planners import GridPlanner, Planner, SamplePlanner
 from frsg_mpi.campaign.realizations import Realizations
-from frsg_mpi.campaign.refinement import first_grid
 from frsg_mpi.campaign.rounds import Campaign
 from frsg_mpi.campaign.sizing import batch_size, most_nodes, needs_campaign, sharing
 from frsg_mpi.config.schema import BY_TOLERANCE

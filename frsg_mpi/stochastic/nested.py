@@ -6,6 +6,7 @@ to the interpolant of the nodes before it. The trials follow the nodes, and have
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -141,6 +142,18 @@ class NestedGrid(RandomSpace):
 
     def realize(self, moments: Array, values: dict[str, Array]) -> Array:
         return self.surpluses(moments[..., 0]) @ self.basis_at(values)
+
+    @cached_property
+    def slabs(self) -> dict[int, Array]:
+        """By the row of each node on an axis, the rows of all that share its value there. Empty unless the grid is a
+        tensor of several inputs, which has every combination of their values."""
+        if len(self.inputs) == 1 or self.size != prod(len(np.unique(column)) for column in self.numbers.T):
+            return {}
+        on_axes = np.count_nonzero(self.numbers, axis=1) == 1
+        return {
+            row: np.flatnonzero(self.numbers[:, axis] == self.numbers[row, axis])
+            for row, axis in np.argwhere(on_axes[:, None] & (self.numbers > 0)).tolist()
+        }
 
     @cached_property
     def frontier(self) -> list[tuple[Index, int, Index]]:

@@ -75,7 +75,7 @@ def test_a_threshold_in_the_flow_is_found_by_a_run_with_a_rule_for_each_element(
     """A reaction runs away if u starts above 1, which it does in 3% of all cases. No Gauss node of three is there."""
     case = of_inputs("a", {"a": uniform(0.03, 1.03)}, source={"u": "40 * max(u - 1, 0) * (5 - u)"}, time={"end": 0.2})
     result = frsg_mpi.run(case)
-    assert "whole realizations follow" in capsys.readouterr().out
+    assert "a campaign takes over" in capsys.readouterr().out
     assert result.exceedance("u", MIDDLE, 2)[0] == pytest.approx(0.03, abs=0.002)
     assert result.mean("u", MIDDLE)[0] == pytest.approx(0.97 * 0.515 + 0.03 * 5, abs=0.005)
 

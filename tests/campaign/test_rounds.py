@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from studies.setups import solve
-from studies.tolerance import uniform
-from support import UNIT, changed, command, finish, scalar, series, start, write_case
+from studies.tolerance import NORMAL, uniform
+from support import UNIT, changed, command, finish, gas, scalar, series, start, write_case
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
@@ -210,3 +210,20 @@ def test_the_estimate_of_the_same_steady_nodes_does_not_depend_on_the_tolerance(
     case |= {"time": {"steady": True, "tolerance": 1e-5}}
     loose, tight = (solve(changed(case, stochastic={"tolerance": value})).summary for value in (1e-3, 1e-6))
     assert tight["trust"]["estimated_error"] == loose["trust"]["estimated_error"] > 0.01
+
+
+def test_three_inputs_get_a_tensor_grid_that_averages_a_rough_flow():
+    random = dict.fromkeys("abc", UNIT)
+    case = scalar("a + b + c + 0.05 * cos(40 * (a + 0.7 * b * c) + 9 * x)", random=random, time={"end": 1e-4})
+    result = solve(case | {"stochastic": {"method": "sparse-grid", "tolerance": 0.03}})
+    x = np.linspace(0.05, 0.95, 10)
+    assert np.abs(result.mean("u", x)).mean() < 0.02 and np.abs(result.std("u", x) - 1).mean() < 0.02
+    assert result.summary["solved_nodes"] < 150 and not result.summary["warnings"]
+
+
+def test_a_corner_of_the_first_tensor_grid_that_cannot_be_solved_is_done_without():
+    random = dict.fromkeys("abc", NORMAL)
+    case = gas(time={"end": 1e-3}) | {"random": random, "stochastic": {"method": "sparse-grid"}}
+    result = solve(case | {"initial": {"density": "1 + 0.135 * (a + b + c)", "velocity_x": 0, "pressure": 1}})
+    assert result.std("density", [[0.5, 0.5]])[0] == pytest.approx(0.135 * 3**0.5, rel=1e-3)
+    assert any("1 corner" in text for text in result.summary["warnings"])

@@ -6,7 +6,7 @@ from oracle import Oracle
 from studies.timing import stepper_for
 from support import BOTH_WAYS, PLAIN, UNIT, element_means, gas, graded, set_state, state_of, write_mesh
 
-from frsg_mpi.mesh import lattice, sweep
+from frsg_mpi.mesh import lattice, order
 from frsg_mpi.simd.products import product
 from frsg_mpi.solver import schedule
 from frsg_mpi.solver.stepper import Limiting
@@ -97,8 +97,8 @@ def test_sides_that_stay_in_their_lanes_equal_the_oracle(name, lanes, monkeypatc
 def test_shock_capturing_does_not_depend_on_which_elements_share_a_block(shape, monkeypatch):
     blast = {"pressure": "where(x + 0.3 * y < 0.5 + 0.1 * z, 1000, 0.01)"}
     case, ends = gas(mesh={"box": {"cells": [34, 6], "shape": shape}}, initial=blast), []
-    for grouping in (sweep.matching_groups, lambda *_: np.empty((0, lattice.GROUP), dtype=int)):
-        monkeypatch.setattr(sweep, "matching_groups", grouping)
+    for grouping in (order.matching_groups, lambda *_: np.empty((0, lattice.GROUP), dtype=int)):
+        monkeypatch.setattr(order, "matching_groups", grouping)
         stepper = stepper_for(case)
         for _ in range(40):
             stepper.advance(10.0)

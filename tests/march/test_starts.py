@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from studies import exact, revolution
+from studies import airfoil, exact
 from support import UNIT, changed, gas, scalar
 
 import frsg_mpi
@@ -68,12 +68,14 @@ def test_a_lake_around_an_island_stays_at_rest(shape, refine):
 
 
 def test_a_steady_run_ends_at_the_same_answer_sooner():
-    case = revolution.cone([12, 8]) | {"scheme": {"degree": 1}}
+    case = airfoil.case(airfoil.MESH, degree=1)
     run(case, "first")
     finer = changed(case, mesh={"refine": 1})
     cold, warm = run(finer, "cold"), run(changed(finer, initial={"from": "first"}))
-    assert warm.summary["converged"] and warm.summary["steps"] < cold.summary["steps"]
-    assert warm.quantity("body.drag").mean() == pytest.approx(cold.quantity("body.drag").mean(), rel=1e-6)
+    assert warm.summary["converged"] and warm.summary["steps"] < 2 / 3 * cold.summary["steps"]
+    assert warm.quantity("coefficients.lift").mean() == pytest.approx(
+        cold.quantity("coefficients.lift").mean(), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(
