@@ -1,7 +1,7 @@
 """The march of a case: its way to take a step, and its callbacks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from frsg_mpi.adaptive.stepper import AdaptiveStepper
@@ -39,6 +39,7 @@ class Surroundings:
 
 
 def assemble(stepper: Stepper[Any], archive: Archive, surroundings: Surroundings) -> March:
+    surroundings = replace(surroundings, setup_seconds=surroundings.setup_seconds - stepper.scheme.seconds_compiling)
     step_ends = surroundings.lockstep.follows
     steps = Following(stepper, step_ends) if step_ends else _steps(stepper)
     return March(stepper, steps, callbacks(stepper, archive, surroundings))

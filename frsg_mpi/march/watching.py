@@ -34,12 +34,8 @@ class Summary(Callback):
     """With the warnings that the state gives cause for. `facts` go into it as they are."""
 
     def __init__(self, archive: Archive, facts: dict[str, Any], setup_seconds: float) -> None:
-        self._archive, self._progress, self._facts, self._setup_seconds = (
-            archive,
-            archive.progress,
-            facts,
-            setup_seconds,
-        )
+        self._archive, self._progress = archive, archive.progress
+        self._facts, self._setup_seconds = facts, setup_seconds
 
     def start(self, march: March) -> None:
         self._start, self._waited_before = march.clock.copy(), self._waited(march)
@@ -63,7 +59,7 @@ class Summary(Callback):
     def _write(self, march: March, ending: str) -> None:
         archive, scheme, clock = self._archive, march.scheme, march.stepper.settle()
         seconds = {
-            "setup": self._setup_seconds - scheme.seconds_compiling,
+            "setup": self._setup_seconds,
             "compile": scheme.seconds_compiling,
             "stepping": march.seconds["stepping"],
             "waiting": self._waited(march) - self._waited_before,
