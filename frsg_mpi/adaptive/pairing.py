@@ -1,4 +1,4 @@
-"""Which slots meet at each face, and which must be interpolated for that. The loops that `planning` needs.
+"""Which slots meet at each face, and which must be interpolated for that. The loops that `placement` needs.
 
 Interpolated values go to spare slots, which are numbered after all others. A mix has the columns of `MixItem`.
 """
@@ -12,6 +12,7 @@ from frsg_mpi.simd.scalar import compiled
 
 MIX_COLUMNS = 7
 LEFT, LEFT_OFFSET, RIGHT, RIGHT_OFFSET, FACE, NODE = range(6)  # of a pair; NODE is the slot whose inputs it has
+ENDS = (LEFT, LEFT_OFFSET), (RIGHT, RIGHT_OFFSET)
 
 
 class Rules(NamedTuple):
@@ -173,33 +174,3 @@ def pair_slots(
             pair += 1
         cuts[0, tile + 1], cuts[1, tile + 1], cuts[2, tile + 1] = pair // lanes, mix, balance
     return pairs[:pair], mixes, balances[:balance], cuts, in_lanes[: pair // lanes]
-
-
-@compiled
-def fill_record_starts(pairs: Array, starts: Array, items: Array, first_column: int) -> None:
-    """For each batch: those of the left sides, and then those of the right sides."""
-    lanes = (items.shape[1] - first_column) // 2
-    for batch in range(len(items)):
-        for lane in range(lanes):
-            pair = pairs[batch * lanes + lane]
-            items[batch, first_column + lane] = starts[pair[LEFT]] + pair[LEFT_OFFSET]
-            items[batch, first_column + lanes + lane] = starts[pair[RIGHT]] + pair[RIGHT_OFFSET]
-
-
-@compiled
-def assign_pages(opened: Array, opening_cuts: Array, closed: Array, closing_cuts: Array) -> Array:
-    """The blocks are in the order of their tiles. The page freed last is taken first: it is still in the cache."""
-    pages, free = np.empty(len(opened), np.int64), np.empty(len(opened), np.int64)
-    waiting, made = 0, 0
-    for tile in range(len(opening_cuts) - 1):
-        for block in opened[opening_cuts[tile] : opening_cuts[tile + 1]]:
-            if waiting:
-                waiting -= 1
-                pages[block] = free[waiting]
-            else:
-                pages[block] = made
-                made += 1
-        for block in closed[closing_cuts[tile] : closing_cuts[tile + 1]]:
-            free[waiting] = pages[block]
-            waiting += 1
-    return pages

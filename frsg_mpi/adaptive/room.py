@@ -5,6 +5,7 @@ from math import prod
 import numpy as np
 
 from frsg_mpi.arrays import Array, aligned_zeros
+from frsg_mpi.solver.schedule import Work
 
 SPARE = 1.25
 LEAST_SPARE = 2**15  # on a small mesh nothing ever moves
@@ -25,10 +26,10 @@ class Room:
                 new[: min(size, len(old))] = old[:size]
         return self._buffers[name][:size].reshape(shape)
 
-    def integers(self, name: str, *shape: int) -> Array:
-        return self.numbers(name, *shape).view(np.int64)
-
     def holding(self, name: str, integers: Array) -> Array:
-        array = self.integers(name, *integers.shape)
+        array = self.numbers(name, *integers.shape).view(np.int64)
         array[:] = integers
         return array
+
+    def work(self, name: str, work: Work) -> Work:
+        return Work(self.holding(name, work.items), self.holding(f"cuts of {name}", work.cuts))

@@ -1,13 +1,13 @@
 """The scheme with a slot in each lane. To the kernels a slot is an element of a run without random inputs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from frsg_mpi.adaptive.estimator import Nodal
-from frsg_mpi.adaptive.planning import Batches, Sweep, Timing
+from frsg_mpi.adaptive.placement import Batches, SlotPlacement, Sweep
 from frsg_mpi.adaptive.room import Room
 from frsg_mpi.adaptive.slots import SlotTable, runs, to_lanes, to_rows
 from frsg_mpi.answers.ensemble import Setting
@@ -36,6 +36,7 @@ from frsg_mpi.solver.faces import (
     side_points,
 )
 from frsg_mpi.solver.halo import Halo
+from frsg_mpi.solver.schedule import Work
 from frsg_mpi.solver.scheme import Plan, Scheme, Task
 from frsg_mpi.solver.sites import BoundaryState, Sites
 from frsg_mpi.stochastic.spaces import Galerkin, RandomSpace
@@ -116,15 +117,14 @@ class AdaptiveScheme(Scheme):
     def arrange(self, levels: Array, table: SlotTable | None = None) -> None:
         self.slots = slots = table or self.table_for(levels)
         self.room.has_moved = False
-        main = self._main_shape
-        timing = Timing(self.sweep, slots, self.room, main, self.cells[main].shape.sides)
+        placement = SlotPlacement(self.sweep, slots, self._main_shape)
         for shape in range(len(self.blocks)):
             self._lay_out_blocks(shape)
         with self.world.together():
             self.timed_coefficients.clear()
             for shape in range(len(self.blocks) if self.layout.local_parameters or self.layout.coefficients else 0):
                 self._evaluate_in_blocks(shape)
-            self.plan = self._plan(timing, main)
+            self.plan = self._plan(placement)
         if self.room.has_moved:
             self._programs.clear()
         self._mean_nodes = float(self.world.total(slots.counts[: len(levels)].sum())) / self.total_elements
@@ -190,40 +190,65 @@ class AdaptiveScheme(Scheme):
         packed[:] = weights.reshape(-1, layout.lanes, layout.side_points).swapaxes(1, 2)
         return packed
 
-    def _plan(self, timing: Timing, main_shape: int) -> Plan:
-        room, slots = self.room, self.slots
-        records, weights = room.numbers("records", timing.record_values), room.numbers("slot weights", slots.size)
-        weights[:] = slots.weights
-        shared = {"records": records, "record starts": timing.record_starts, "slot weights": weights}
-        looked_behind = []
+    def _plan(self, placement: SlotPlacement) -> Plan:
+        """All its arrays lie in the room."""
+        room, schedule = self.room, placement.schedule
+        records, weights = room.numbers("records", placement.record_values), room.numbers("weights", self.slots.size)
+        weights[:] = self.slots.weights
+        starts = room.holding("record starts", placement.record_starts)
+        shared = {"records": records, "record starts": starts, "slot weights": weights}
         if self._seen_behind:
-            shared["records behind"] = room.numbers("records behind", timing.first_ghost)
-            elements = np.concatenate(self._seen_behind)
-            looked_behind = [timing.traces_at(shape, elements) for shape in range(len(self.blocks))]
+            shared["records behind"] = room.numbers("records behind", schedule.ghost_start)
+        traced, updated = zip(*map(placement.block_work, range(len(self.blocks))), strict=True)
+        updated_in_room = self._by_shape("updated", updated)
         points = self._face_points if self.layout.local_parameters else None
-        mixes = Task((interpolate_records, ()), timing.mixes, {"interpolation": self.ladder.interpolation})
-        spare_lanes = Task((copy_records, ()), timing.spare_lanes(), {"origin": records, "destination": records})
+        face_arrays = self._face_arrays("faces", placement.faces, self.face_normals, points)
         return Plan(
-            tiles=timing.tiles,
+            tiles=schedule.tiles,
             shared=shared,
-            main_shape=main_shape,
-            traced=timing.traced,
-            updated=timing.updated,
-            every_block=timing.updated,
-            looked_behind=looked_behind,
-            before_faces=[self._sends(timing, records), mixes] if self.world.size > 1 else [mixes],
-            faces=[(timing.faces.work, self._face_arrays("faces", timing.faces, self.face_normals, points))],
-            boundaries={name: (own.work, self._boundary_arrays(name, own)) for name, own in timing.boundaries.items()},
-            after_faces=[Task((balance_fluxes, ()), timing.balances, {}), spare_lanes],
+            main_shape=schedule.main_shape,
+            traced=self._by_shape("traced", traced),
+            updated=updated_in_room,
+            every_block=updated_in_room,
+            looked_behind=self._by_shape("behind", self._looked_behind(placement, traced)),
+            before_faces=self._before_faces(placement, records),
+            faces=[(room.work("faces", placement.faces.work), face_arrays)],
+            boundaries={
+                name: (room.work(f"boundary {name}", batches.work), self._boundary_arrays(name, batches))
+                for name, batches in placement.boundaries.items()
+            },
+            after_faces=self._after_faces(placement, records),
         )
 
-    def _sends(self, timing: Timing, records: Array) -> Task:
+    def _by_shape(self, name: str, works: Sequence[Work]) -> list[Work]:
+        return [self.room.work(f"{name} {shape}", work) for shape, work in enumerate(works)]
+
+    def _looked_behind(self, placement: SlotPlacement, traced: Sequence[Work]) -> list[Work]:
+        if not self._seen_behind:
+            return []
+        blocks = placement.blocks(np.concatenate(self._seen_behind))
+        return [placement.schedule.traces_of(shape, work, blocks) for shape, work in enumerate(traced)]
+
+    def _before_faces(self, placement: SlotPlacement, records: Array) -> list[Task]:
+        mixes = self.room.work("mixes", placement.mixes)
+        sends = [self._sends(placement, records)] if self.world.size > 1 else []
+        return [*sends, Task((interpolate_records, ()), mixes, {"interpolation": self.ladder.interpolation})]
+
+    def _after_faces(self, placement: SlotPlacement, records: Array) -> list[Task]:
+        spare_lanes = self.room.work("spare lanes", placement.schedule.spare_lane_work())
+        return [
+            Task((balance_fluxes, ()), self.room.work("balances", placement.balances), {}),
+            Task((copy_records, ()), spare_lanes, {"origin": records, "destination": records}),
+        ]
+
+    def _sends(self, placement: SlotPlacement, records: Array) -> Task:
         counts, record = self.slots.counts, self.layout.record
         own, across = counts[self.sweep.cut_elements], counts[self.shape_starts[-1] :]
         sent, received = (record * np.append(0, np.cumsum(row)) for row in (own, across))
         outgoing = self.room.numbers("outgoing", int(sent[-1]))
-        self.halo.use_buffers(outgoing, sent, records[timing.first_ghost :], received)
-        return Task((copy_records, ()), timing.sends(), {"origin": records, "destination": outgoing})
+        self.halo.use_buffers(outgoing, sent, records[placement.schedule.ghost_start :], received)
+        work = self.room.work("sends", placement.sends())
+        return Task((copy_records, ()), work, {"origin": records, "destination": outgoing})
 
     def nodal_states(self) -> list[Nodal]:
         """For each shape. Their rows last until the next call."""

@@ -32,7 +32,8 @@ from frsg_mpi.solver.halo import Halo
 from frsg_mpi.solver.inflows import PointInflows, SharedFlow
 from frsg_mpi.solver.initial import InitialState
 from frsg_mpi.solver.passes import Pass
-from frsg_mpi.solver.schedule import Batches, Schedule, Work
+from frsg_mpi.solver.placement import Batches, Placement
+from frsg_mpi.solver.schedule import Work
 from frsg_mpi.solver.scheme import Plan, Scheme, Task
 from frsg_mpi.solver.sites import BoundaryState, Sites
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
@@ -61,11 +62,11 @@ class Discretisation(Scheme):
                 self._add_inflows()
         # The cells of all shapes: on each piece, or once.
         self._placed = [list(cells) for cells in zip(*(blocks.placed for blocks in self.blocks), strict=True)]
-        self.schedule = Schedule(part, self.layout, max(element.size for element in self.elements))
+        self.placement = Placement(part, self.layout, max(element.size for element in self.elements))
         self.halo = Halo(part.cuts, world)
         self.boundary_states = {
             name: self._boundary_state(name, batches.sides[..., 0])
-            for name, batches in self.schedule.boundaries.items()
+            for name, batches in self.placement.boundaries.items()
             if problem.boundary_type(name).needs_data
         }
         self.plan = self._plan()
@@ -81,15 +82,15 @@ class Discretisation(Scheme):
 
     def _find_wet_region(self) -> WetRegion | None:
         """A source may wet any place, and local steps need the rate of every element."""
-        layout, part, plan, schedule = self.layout, self.part, self.plan, self.schedule
+        layout, part, plan, placement = self.layout, self.part, self.plan, self.placement
         if not layout.has_terrain or layout.sources or layout.local_steps or layout.space.modes > 1:
             return None
         is_wall = {name: self.problem.case.boundary[name].type == "wall" for name in part.boundaries}
         openings = [sides for name, sides in part.boundaries.items() if not is_wall[name]]
         exposed = np.concatenate([part.cuts.sides, *openings, *part.inflows.values()])
-        faces = [(schedule.inner, plan.faces[0][0])]
-        faces += [(schedule.boundaries[name], work) for name, (work, _) in plan.boundaries.items()]
-        return WetRegion(schedule, self.blocks, plan.traced, plan.updated, faces, exposed)
+        faces = [(placement.inner, plan.faces[0][0])]
+        faces += [(placement.boundaries[name], work) for name, (work, _) in plan.boundaries.items()]
+        return WetRegion(placement, self.blocks, plan.traced, plan.updated, faces, exposed)
 
     def run(self, item: Pass) -> None:
         if self._wet_region and item is self.passes.limit:
@@ -120,15 +121,18 @@ class Discretisation(Scheme):
         return Sites.in_space(np.array(batched), self.layout.space)
 
     def _plan(self) -> Plan:
-        schedule, shapes = self.schedule, range(len(self.blocks))
-        records = PerPiece(aligned_zeros(self.layout.space.pieces, schedule.record_values))
+        placement, schedule = self.placement, self.placement.schedule
+        records = PerPiece(aligned_zeros(self.layout.space.pieces, placement.record_values))
         shared = {"records": records}
         seen_behind = [
             sides for name, sides in self.part.boundaries.items() if self.problem.boundary_type(name).looks_behind
         ]
+        traced, updated = zip(*map(placement.block_work, range(len(self.blocks))), strict=True)
+        looked_behind = []
         if seen_behind:
             shared["records behind"] = PerPiece(aligned_zeros(*records.array.shape))
-        traced, updated = zip(*map(schedule.block_work, shapes), strict=True)
+            blocks = placement.blocks(np.concatenate(seen_behind))
+            looked_behind = [schedule.traces_of(shape, work, blocks) for shape, work in enumerate(traced)]
         spare_lanes = Task((copy_records, ()), schedule.spare_lane_work(), {"origin": records, "destination": records})
         return Plan(
             tiles=schedule.tiles,
@@ -137,10 +141,10 @@ class Discretisation(Scheme):
             traced=list(traced),
             updated=list(updated),
             every_block=[Work(work.items.copy(), work.cuts.copy()) for work in updated],
-            looked_behind=[schedule.traces_at(shape, np.concatenate(seen_behind)) for shape in shapes if seen_behind],
+            looked_behind=looked_behind,
             before_faces=self._messages(records) if self.world.size > 1 else [],
             faces=[self._inner_face_work(), self._cut_face_work()],
-            boundaries={name: self._boundary_work(batches) for name, batches in schedule.boundaries.items()},
+            boundaries={name: self._boundary_work(batches) for name, batches in placement.boundaries.items()},
             after_faces=[spare_lanes],
         )
 
@@ -149,11 +153,11 @@ class Discretisation(Scheme):
         arrays = self._face_arrays(
             lambda cells: side_normals(cells, sides, self.layout), lambda cells: side_points(cells, sides, self.layout)
         )
-        return self.schedule.face_work(batches), arrays
+        return self.placement.face_work(batches), arrays
 
     def _inner_face_work(self) -> tuple[Work, Arrays]:
-        work, arrays = self._face_work(self.schedule.inner)
-        sides = self.schedule.inner.sides[..., 0].ravel()
+        work, arrays = self._face_work(self.placement.inner)
+        sides = self.placement.inner.sides[..., 0].ravel()
         return work, {**arrays, **self._dyke_tables(sides, lambda cells: side_points(cells, sides, self.layout))}
 
     def _boundary_work(self, batches: Batches) -> tuple[Work, Arrays]:
@@ -172,14 +176,14 @@ class Discretisation(Scheme):
             return dyke_tables(self.problem, self.layout, self.part.dykes, sides, points)
 
     def _cut_face_work(self) -> tuple[Work, Arrays]:
-        batches, cuts = self.schedule.cut, self.part.cuts
-        order = np.searchsorted(self.schedule.ghosts, batches.sides.max(axis=2).ravel())
+        batches, cuts = self.placement.cut, self.part.cuts
+        order = np.searchsorted(self.placement.ghosts, batches.sides.max(axis=2).ravel())
 
         def points_in(cells: list[Cells]) -> Array:
             return cut_points(cells, cuts, self.halo, self.layout)[order]
 
         arrays = self._face_arrays(lambda cells: cut_normals(cells, cuts, self.halo, self.layout)[order], points_in)
-        return self.schedule.face_work(batches), {**arrays, **self._dyke_tables(cuts.sides[order], points_in)}
+        return self.placement.face_work(batches), {**arrays, **self._dyke_tables(cuts.sides[order], points_in)}
 
     def _face_arrays(self, normals: OfCells, points: OfCells) -> Arrays:
         arrays = on_pieces([{"normals": lanes_last(normals(cells), self.layout.lanes)} for cells in self._placed])
@@ -191,12 +195,13 @@ class Discretisation(Scheme):
 
     def _messages(self, records: PerPiece) -> list[Task]:
         """A message is (cut faces, pieces, record)."""
-        schedule, sides, layout = self.schedule, self.part.cuts.sides, self.layout
+        placement, schedule = self.placement, self.placement.schedule
+        sides, layout = self.part.cuts.sides, self.layout
         outgoing, incoming = (aligned_zeros(len(sides), layout.space.pieces, layout.record) for _ in range(2))
         starts = np.arange(len(sides) + 1) * layout.space.pieces * layout.record
         self.halo.use_buffers(outgoing.ravel(), starts, incoming.ravel(), starts)
-        sent = schedule.in_tile(np.column_stack([schedule.record_starts(sides), starts[:-1]]), 0)
-        ghost_starts = schedule.record_starts(schedule.ghosts)
+        sent = schedule.in_tile(np.column_stack([placement.record_starts(sides), starts[:-1]]), 0)
+        ghost_starts = placement.record_starts(placement.ghosts)
         received = schedule.in_tile(np.column_stack([starts[:-1], ghost_starts]), schedule.tiles - 1)
         return [
             Task((copy_records, ()), sent, {"origin": records, "destination": PerPiece(outgoing.swapaxes(0, 1))}),

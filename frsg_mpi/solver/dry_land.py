@@ -8,7 +8,8 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.kernels.layout import BlockItem, FaceItem
 from frsg_mpi.solver.blocks import Blocks
-from frsg_mpi.solver.schedule import Batches, Schedule, Work
+from frsg_mpi.solver.placement import Batches, Placement
+from frsg_mpi.solver.schedule import Work
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class WetRegion:
 
     def __init__(
         self,
-        schedule: Schedule,
+        placement: Placement,
         all_blocks: Sequence[Blocks],
         traced: list[Work],
         updated: list[Work],
@@ -44,16 +45,15 @@ class WetRegion:
         exposed: Array,
     ) -> None:
         """`exposed` are the sides through which water may come at any time."""
-        slots = schedule.slots
-        self._all_blocks, self._firsts = all_blocks, slots.first_blocks
+        self._all_blocks, self._firsts = all_blocks, placement.first_blocks
         self._traced, self._updated = self._block_choices(traced), self._block_choices(updated)
         self._faces = []
         for batches, work in faces:
-            sides = batches.sides.reshape(len(batches.sides), 2 * slots.lanes)
-            self._faces.append(_Choice.of(work, slots.blocks(sides)[work.items[:, FaceItem.BATCH]]))
-        self._neighbours = slots.blocks(schedule.inner.sides).reshape(-1, 2)
+            sides = batches.sides.reshape(len(batches.sides), 2 * placement.lanes)
+            self._faces.append(_Choice.of(work, placement.blocks(sides)[work.items[:, FaceItem.BATCH]]))
+        self._neighbours = placement.blocks(placement.inner.sides).reshape(-1, 2)
         self._is_inside = np.zeros(self._firsts[-1], dtype=bool)
-        self._is_inside[slots.blocks(exposed)] = True
+        self._is_inside[placement.blocks(exposed)] = True
         self._rim: list[Array] | None = None  # for each shape, the blocks that water reaches next
 
     def _block_choices(self, works: list[Work]) -> list[_Choice]:

@@ -89,7 +89,7 @@ def test_sides_that_stay_in_their_lanes_equal_the_oracle(name, lanes, monkeypatc
     make, is_cartesian = STRUCTURED[name]
     stepper = disturbed(make(), PLAIN, {"time": {"integrator": "euler", "dt": 2e-4}})
     assert stepper.scheme.layout.is_cartesian == is_cartesian
-    assert 0 < stepper.scheme.schedule.stays_in_lanes.mean() < 1
+    assert 0 < stepper.scheme.placement.stays_in_lanes.mean() < 1
     assert_step_equals_oracle(stepper)
 
 
