@@ -20,6 +20,7 @@ from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 
 # In deviations: a corner that is missed by more starts a campaign. An event of 10%, which three Gauss nodes just miss,
 # adds a tenth to the deviation if it is 1.5 deviations away, as 0.1 × 0.9 × 1.5² = 1.1² − 1. A rarer one needs more.
+# The limit is a third below that, since the deviation is itself only an estimate.
 SURPRISE = 1.0
 
 

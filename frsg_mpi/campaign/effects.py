@@ -32,12 +32,12 @@ def trial_scales(grid: NestedGrid) -> Array:
     return np.repeat([1 / (CORNER_EXCESS * max(corners, 1) ** 0.5), 1 / max(samples, 1) ** 0.5], [corners, samples])
 
 
-def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
-    """Of samples (points, nodes and trials). A point that is not finite everywhere has no statistics, and no say."""
-    is_finite = np.isfinite(samples).all(axis=1)
-    values, weights = samples[is_finite], weights[is_finite]
-    samples = values - values[:, :1]
-    surpluses = grid.surpluses(samples)
+def effects(grid: NestedGrid, values: Array, weights: Array) -> Effects:
+    """Of values (points, nodes and trials). A point that is not finite everywhere has no statistics, and no say."""
+    is_finite = np.isfinite(values).all(axis=1)
+    values, weights = values[is_finite], weights[is_finite]
+    changes = values - values[:, :1]
+    surpluses = grid.surpluses(changes)
     shared = surpluses * (surpluses @ grid.covariance)
     variance = np.maximum(shared.sum(axis=1, keepdims=True), 0.0)
     without = np.maximum(variance - 2 * _by_slab(grid, shared) + _own_variances(grid, surpluses), 0.0)
@@ -45,7 +45,7 @@ def effects(grid: NestedGrid, samples: Array, weights: Array) -> Effects:
     on_mean = np.maximum(on_mean, _on_chance_of_zero(grid, values, weights * np.sqrt(variance[:, 0])))
     on_deviation = weights @ np.abs(np.sqrt(without) - np.sqrt(variance))
 
-    misses = grid.misses(samples, surpluses) * trial_scales(grid)
+    misses = grid.misses(changes, surpluses) * trial_scales(grid)
     at_corners, at_samples = (part.sum(axis=1) for part in np.split(misses**2, [len(grid.corners)], axis=1))
     seen = np.sqrt(variance[:, 0])
     whole = np.sqrt(variance[:, 0] + WITH_NEXT_ORDER * np.maximum(at_corners, at_samples))

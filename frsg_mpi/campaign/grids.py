@@ -17,7 +17,8 @@ from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.nested import Index, NestedGrid, median_and_ends, moved, with_ancestors
 
 TENSOR_INPUTS = (2, 3)  # with four, five nodes along each would be 625
-FEW_INPUTS = 4  # a sparse grid of so few begins with five nodes along each, since three take an odd function for a line
+# With up to so many inputs, a sparse grid begins with five nodes along each: three take an odd function for a line.
+FIVE_NODES_UP_TO = 4
 FEW_VALUES = 12  # of a discrete input, which are then all solved
 NODES_PER_SAMPLE = 8  # one trial sample for this many nodes; samples are added this many at a time
 
@@ -29,7 +30,7 @@ def first_grid(inputs: Sequence[RandomInput], most_nodes: int) -> NestedGrid:
     if set(on_axes) <= set(tensor):
         tensor = with_slabs(tensor, _along_axes(inputs, generations=2), room)
         return with_trials(inputs, tensor, len(tensor), np.empty((0, len(inputs))), 0, most_nodes)
-    nodes = with_ancestors(on_axes, _along_axes(inputs, generations=3 if len(inputs) <= FEW_INPUTS else 2))
+    nodes = with_ancestors(on_axes, _along_axes(inputs, generations=3 if len(inputs) <= FIVE_NODES_UP_TO else 2))
     corners = trials.corners(inputs)[: max(0, most_nodes - len(on_axes)) * (len(inputs) > 1)]
     return with_trials(inputs, nodes, len(on_axes), corners, 0, most_nodes)
 

@@ -21,7 +21,7 @@ ADDED_TOO_LATE = "has no values, as it was added after some nodes had finished; 
 
 
 @dataclass(frozen=True)
-class History:
+class MergedHistory:
     columns: list[str]
     instants: Array  # (rows, the step and the time), of the first node
     samples: Array  # (columns, rows, nodes)
@@ -34,13 +34,13 @@ class History:
         write_text(path, "".join([csv_line(["step", "time", *table]), *lines]))
 
 
-def merged_histories(problem: Problem, places: list[Place], world: World) -> dict[str, History]:
+def merged_histories(problem: Problem, places: list[Place], world: World) -> dict[str, MergedHistory]:
     """Collective: each rank reads some batches, and only the root gets the result. A steady run has one row."""
     merged = {name: _merged(problem, name, places, world) for name in problem.case.monitor}
     return {name: history for name, history in merged.items() if history}
 
 
-def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -> History | None:
+def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -> MergedHistory | None:
     sources, names = by_batch(places), columns(problem, problem.case.monitor[monitor])
     with world.together():
         own = [
@@ -64,7 +64,7 @@ def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -
     )
     for positions, values, error in (part for of_rank in world.gather(parts) for part in of_rank):
         samples[:, :, positions], errors[:, positions] = values, error
-    return History(names, instants, samples.swapaxes(0, 1), errors.mean(axis=1)) if world.is_root else None
+    return MergedHistory(names, instants, samples.swapaxes(0, 1), errors.mean(axis=1)) if world.is_root else None
 
 
 def _instants(table: Array, start: float, values_each: int, is_steady: bool) -> Array:

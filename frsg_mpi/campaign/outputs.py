@@ -12,7 +12,7 @@ import numpy as np
 
 from frsg_mpi.answers.accuracy import Ranges, reference_sizes
 from frsg_mpi.arrays import Array
-from frsg_mpi.campaign.histories import ADDED_TOO_LATE, History
+from frsg_mpi.campaign.histories import ADDED_TOO_LATE, MergedHistory
 from frsg_mpi.campaign.merging import Merged
 from frsg_mpi.config.schema import Stochastic
 from frsg_mpi.errors import InputError
@@ -23,7 +23,7 @@ from frsg_mpi.problem.problem import Problem
 # A deviation counts as at least this many times the noise of its nodes, so noise alone meets the default tolerance.
 OVER_NOISE = 1 / Stochastic().tolerance
 Sums = Sequence[Array]
-Measure = Callable[[Array, Array], Sums]  # of samples (points, nodes), with the points' weights
+Measure = Callable[[Array, Array], Sums]  # of values (points, nodes), with the points' weights
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Outputs:
 
 
 def measure_outputs(
-    series: list[Merged], histories: Mapping[str, History], measure: Measure, volume: float, world: World
+    series: list[Merged], histories: Mapping[str, MergedHistory], measure: Measure, volume: float, world: World
 ) -> Outputs:
     """Collective. Only the root has the histories."""
     problem, outputs = series[0].problem, Outputs()
@@ -97,14 +97,16 @@ def _add_fields(
     outputs.add(totals, scales, _unsettled(problem) * np.sqrt(np.maximum(square - mean**2, 0.0)))
 
 
-def _scales(history: History) -> Array:
+def _scales(history: MergedHistory) -> Array:
     """A column may be zero but for round-off, as a lift by symmetry. Then it takes the scale of its like."""
     largest = np.abs(history.samples).max(axis=(1, 2), initial=0.0, where=np.isfinite(history.samples))
     kinds = np.array([re.sub("_[xy]$|^(lift|drag|moment)$", "", column) for column in history.columns])
     return np.array([largest[kinds == kind].max() for kind in kinds])
 
 
-def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:
+def _add_histories(
+    outputs: Outputs, problem: Problem, histories: Mapping[str, MergedHistory], measure: Measure
+) -> None:
     for monitor, history in histories.items():
         settings, weights = problem.case.monitor[monitor], np.full(len(history.instants), 1 / len(history.instants))
         counts = np.isin(history.columns, _variables(problem)) | bool(settings.variables or settings.boundaries)
@@ -116,7 +118,9 @@ def _add_histories(outputs: Outputs, problem: Problem, histories: Mapping[str, H
         outputs.add(sums, scales, _unsettled(problem) * scales + OVER_NOISE * history.error[counts])
 
 
-def _add_quantities(outputs: Outputs, problem: Problem, histories: Mapping[str, History], measure: Measure) -> None:
+def _add_quantities(
+    outputs: Outputs, problem: Problem, histories: Mapping[str, MergedHistory], measure: Measure
+) -> None:
     def at_end(monitor: str, column: str) -> Array:
         if monitor not in histories:
             raise InputError(f"stochastic.quantities: monitor.{monitor} {ADDED_TOO_LATE}")

@@ -9,7 +9,6 @@ from frsg_mpi.campaign.effects import Effects, effects
 from frsg_mpi.campaign.outputs import Outputs, Sums
 from frsg_mpi.campaign.realizations import rows_of
 from frsg_mpi.campaign.refinement import Refinement, refinement_of
-from frsg_mpi.config.schema import Stochastic
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.statistics import standard_errors
@@ -24,8 +23,8 @@ class Planner:
     def __init__(self, space: RandomSpace) -> None:
         self.space = space
 
-    def measure(self, samples: Array, weights: Array) -> Sums:
-        """What `errors` needs of some points of one output."""
+    def measure(self, values: Array, weights: Array) -> Sums:
+        """What `errors` needs of one output, from its values (points, nodes) and the points' weights."""
         return []
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
@@ -47,20 +46,21 @@ class GridPlanner(Planner):
     has_estimate = True
     space: NestedGrid
 
-    def __init__(self, space: NestedGrid, tolerance: float, most_nodes: int) -> None:
-        self.space, self._tolerance, self._most_nodes = space, tolerance, most_nodes
+    def __init__(self, space: NestedGrid, tolerance: float, most_nodes: int, is_first: bool) -> None:
+        """A first grid is one that has given no result yet."""
+        self.space, self._tolerance, self._most_nodes, self._is_first = space, tolerance, most_nodes, is_first
         self._refinement: Refinement | None = None
         self.cure = "Raise stochastic.max_nodes and add --resume, or put the tolerance on a few numbers with "
         self.cure += "stochastic.quantities"
         if len(space.inputs) > 1:
             self.cure += '. Where the flow jumps with several inputs at once, method = "quasi-monte-carlo" does better'
 
-    def measure(self, samples: Array, weights: Array) -> Sums:
-        return effects(self.space, samples, weights)
+    def measure(self, values: Array, weights: Array) -> Sums:
+        return effects(self.space, values, weights)
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
         measured = {name: Effects(*sums) for name, sums in outputs.sums.items()}
-        self._refinement = refinement_of(self.space, measured, outputs.sizes)
+        self._refinement, self._is_first = refinement_of(self.space, measured, outputs.sizes), False
         return self._refinement.errors
 
     def grow(self) -> bool:
@@ -81,7 +81,7 @@ class GridPlanner(Planner):
         """The first tensor grid gives way to a sparse one, for which its corners are only trials."""
         grid, rows = self.space, rows_of(self.space)
         nodes, corners = grid.grid, grid.corners
-        if grid.slabs and not self._refinement:
+        if grid.slabs and self._is_first:
             moves = np.count_nonzero(grid.numbers, axis=1)
             nodes = [index for index, count in zip(nodes, moves, strict=True) if count <= 1]
             corners = rows[: grid.size][moves > 1]
@@ -96,20 +96,20 @@ class SamplePlanner(Planner):
     cure = "Raise stochastic.max_nodes and add --resume, or raise the tolerance"
     space: Sampling
 
-    def __init__(self, space: Sampling, settings: Stochastic, most_nodes: int) -> None:
-        self.space, self._settings, self._most_nodes = space, settings, most_nodes
+    def __init__(self, space: Sampling, most_nodes: int) -> None:
+        self.space, self._most_nodes = space, most_nodes
 
-    def measure(self, samples: Array, weights: Array) -> Sums:
+    def measure(self, values: Array, weights: Array) -> Sums:
         """The deviation, and the standard errors of the mean and of the deviation."""
-        is_finite = np.isfinite(samples).all(axis=1)
-        samples, weights = samples[is_finite], weights[is_finite]
-        return [weights @ np.sqrt(self.space.variance(samples)), *(standard_errors(self.space, samples) @ weights)]
+        is_finite = np.isfinite(values).all(axis=1)
+        values, weights = values[is_finite], weights[is_finite]
+        return [weights @ np.sqrt(self.space.variance(values)), *(standard_errors(self.space, values) @ weights)]
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
         return {name: float(max(sums[1:])) / outputs.sizes[name] for name, sums in outputs.sums.items()}
 
     def grow(self) -> bool:
-        count, settings = 2 * self.space.pieces, self._settings
-        if count <= self._most_nodes:
-            self.space = Sampling(self.space.inputs, count, settings.seed, settings.method == "quasi-monte-carlo")
-        return count <= self._most_nodes
+        if 2 * self.space.pieces > self._most_nodes:
+            return False
+        self.space = self.space.resized(2 * self.space.pieces)
+        return True

@@ -21,8 +21,8 @@ from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.directory import batch_folder, batch_folders, remove_batch
 from frsg_mpi.storage.files import writing
-from frsg_mpi.storage.format import FORMAT_VERSION
 
+LAST_FORMAT_OF_SPARSE_GRIDS = 2
 Key = tuple[str, ...]
 Place = tuple[Batch, int]  # of a node: its batch, and its piece in that
 
@@ -86,7 +86,7 @@ class Realizations:
             else:
                 self._begun.append(batch)
         self._begun_keys = {key_of(row) for batch in self._begun for row in batch.values}
-        self.has_former_nodes = any(batch.version < FORMAT_VERSION for batch in found)
+        self.has_former_nodes = any(batch.version <= LAST_FORMAT_OF_SPARSE_GRIDS for batch in found)
 
     def was_begun(self, row: Array) -> bool:
         return row in self or key_of(row) in self._begun_keys
@@ -102,7 +102,7 @@ class Realizations:
             wanted = set(map(key_of, rows))
             unknown = [row for row in spare if key_of(row) not in wanted and self._is_new(row)]
             tasks += [self._task(row[None]) for row in unknown[: -len(tasks) % self.groups.count]]
-        if tasks and self._lockstep().leads:
+        while tasks and self._lockstep().leads:  # the others wait for the steps of a first batch
             tasks = self._solve_or_split(tasks[:1], label) + tasks[1:]
         while tasks:
             tasks = self._solve_or_split(tasks, label)
@@ -143,14 +143,13 @@ class Realizations:
         batches = (distinct[start : start + self._size] for start in range(0, len(distinct), self._size))
         missing = ([row for row in batch if self._is_new(row)] for batch in batches)
         fresh = [self._task(np.array(batch)) for batch in missing if batch]
-        if fresh:
-            self._refuse_earlier_end([*self.done, *resumed])
         self._begun_keys.difference_update(key_of(row) for batch in resumed for row in batch.values)
         return [*((batch.folder, batch.values) for batch in resumed), *fresh]
 
-    def _refuse_earlier_end(self, batches: list[Batch]) -> None:
+    def refuse_earlier_end(self) -> None:
         """New nodes would end where the stored ones have no snapshot."""
-        time, reached = self._problem.case.time, max((batch.clock.time for batch in batches), default=0.0)
+        time = self._problem.case.time
+        reached = max((batch.clock.time for batch in (*self.done, *self._begun)), default=0.0)
         if not time.steady and reached > (time.end or 0.0):
             raise InputError(
                 f"time.end: the stored nodes have reached t = {reached:.6g}, so new ones cannot end earlier; "

@@ -36,6 +36,7 @@ class Refinement:
     def __init__(self, grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float]) -> None:
         self._grid, self._rows = grid, {index: row for row, index in enumerate(grid.grid)}
         self._effects = _rounded(np.array([own.of_nodes.max(axis=0) / sizes[name] for name, own in outputs.items()]).T)
+        # An output's error has two parts: what only the trials see, and what the missing children are expected to add.
         self._unseen = _rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
         self._misses = np.sum([own.misses / sizes[name] for name, own in outputs.items()], axis=0)
         self._expected: dict[Index, Array] = {}
@@ -104,8 +105,8 @@ class Refinement:
         shapes = grid.basis_at(grid.trial_values, numbers) * trial_scales(grid)
         likeness = (shapes @ self._misses * shapes).sum(axis=1) / np.maximum((shapes**2).sum(axis=1), 1e-300)
         of_inputs = np.array([self._effects[column > 0].max(initial=0.0) for column in grid.numbers.T])
-        say = np.where(numbers > 0, np.sqrt(np.minimum(of_inputs + self._unseen.max(), 1.0)), 1.0).prod(axis=1)
-        worth = _rounded(likeness * say * np.array([self._reach(index) for index in candidates]))
+        importance = np.where(numbers > 0, np.sqrt(np.minimum(of_inputs + self._unseen.max(), 1.0)), 1.0).prod(axis=1)
+        worth = _rounded(likeness * importance * np.array([self._reach(index) for index in candidates]))
         return [candidates[place] for place in np.argsort(-worth, kind="stable") if worth[place]]
 
     def _reach(self, index: Index) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.campaign.histories import ADDED_TOO_LATE, History, merged_histories
+from frsg_mpi.campaign.histories import ADDED_TOO_LATE, MergedHistory, merged_histories
 from frsg_mpi.campaign.merging import BatchFiles, Merged, by_batch, merged_series
 from frsg_mpi.campaign.outputs import measure_outputs
 from frsg_mpi.campaign.planners import Planner
@@ -36,6 +36,7 @@ class Campaign:
         self._planner, self._realizations, self._archive, self._facts = planner, realizations, archive, facts
         self._world, self._progress, self._settings = archive.world, archive.progress, archive.problem.case.stochastic
         self._files = BatchFiles(part)
+        self._places: list[Place] = []  # of the last round's nodes
         self._errors: dict[str, float] = {}
         self._merging_seconds = 0.0
         self.summary: dict[str, Any] = {}  # of the last whole round
@@ -43,6 +44,11 @@ class Campaign:
     @property
     def _error(self) -> float | None:
         return max(self._errors.values(), default=None)
+
+    def go_on_from(self, summary: dict[str, Any]) -> None:
+        """That of a stored result, which stands until the first round replaces it."""
+        self.summary, self._errors = summary, summary.get("trust", {}).get("estimated_errors", {})
+        self._write_summary("running")
 
     def run(self, setup_seconds: float) -> None:
         self._realizations.seconds["setup"] += setup_seconds
@@ -121,7 +127,7 @@ class Campaign:
         )
         return False
 
-    def _warn_of_gaps(self, series: list[Merged], histories: dict[str, History]) -> None:
+    def _warn_of_gaps(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
         """Of what only some nodes have, since the case was changed for --resume. Only the root has the histories."""
         case = self._archive.problem.case
         dropped = set() if case.time.steady else set(self._archive.series) - {merged.clock.time for merged in series}
@@ -133,7 +139,7 @@ class Campaign:
             if name not in histories:
                 self._progress.warn(f"monitor.{name} {ADDED_TOO_LATE}")
 
-    def _publish(self, series: list[Merged], histories: dict[str, History]) -> None:
+    def _publish(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
         archive, problem = self._archive, series[0].problem
         archive.replace_series([(merged, merged.shares(archive.view), merged.clock) for merged in series])
 
@@ -177,7 +183,7 @@ class Campaign:
 
     def _interrupt(self, error: RunEndedError) -> None:
         if self._errors:
-            error.add(f"{self._archive.directory} holds the result of the last whole round: {self._standing()}")
+            error.add(f"the result of the last whole round is in {self._archive.directory}: {self._standing()}")
         if not error.is_of_writing:
             self._write_summary("stopped" if isinstance(error, StoppedError) else "failed")
 
@@ -209,7 +215,7 @@ class Campaign:
         }
 
     def _write_summary(self, status: str) -> None:
-        self.summary = STAMP | self.summary | self._facts | {"status": status}
+        self.summary = self.summary | STAMP | self._facts | {"status": status}
         write_summary(self._archive.directory, self.summary, self._progress, self._world)
 
 

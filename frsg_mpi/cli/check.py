@@ -83,7 +83,7 @@ def _one_march(prepared: Prepared, ranks: int) -> Iterator[tuple[str, str]]:
         assumed = counted(problem.space.pieces, "random node")
         yield "nodes", f"chosen by the run; the sizes here are for {assumed} in each element, and grow with more"
     yield "ranks", f"{ranks}, sharing the mesh"
-    yield _memory(needs.on_node(ranks), needs.on_node(1), ranks)
+    yield _memory(needs.on_machine(ranks), needs.on_machine(1), ranks)
     points = solution_points(problem, prepared.outline) * len(problem.space.weights)
     yield from _idle_ranks(ranks, useful_ranks(points))
 

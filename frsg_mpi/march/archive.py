@@ -136,6 +136,7 @@ class Archive:
         for path in self._damaged:
             self.progress.warn(f"{path} is cut off or damaged; it is set aside as {path.name}.damaged")
         self.world.on_root(writing(self.directory)(self._tidy))
+        self._damaged = []
         self._part = part
         self.series = {entry.clock.time: entry.path for entry in self._entries if entry.is_in_series}
         if self.is_batch:
@@ -151,7 +152,7 @@ class Archive:
 
     def start_afresh(self, part: Part) -> None:
         """Remove what the run has written, which is about to be replaced."""
-        self._entries, self._damaged, self._grids = [], [], []
+        self._entries, self._grids = [], []
         self.stored_steps = self.snapshot_steps = -1
         self.begin(part)
 

@@ -9,7 +9,7 @@ from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.results.start import Start
 from frsg_mpi.solver.discretisation import Discretisation
-from frsg_mpi.solver.stepper import StartingWarnings, Stepper
+from frsg_mpi.solver.stepper import Kind, StartingWarnings, Stepper
 from frsg_mpi.steady.drift import LEAST_STEPS, UNKNOWN, Drift
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import Entry
@@ -18,9 +18,14 @@ from frsg_mpi.storage.directory import Entry
 def stepper_for(prepared: Prepared, scheme: Discretisation, entry: Entry | None) -> Stepper[Discretisation]:
     """With an entry, the scheme holds its state."""
     stepper = Stepper(scheme, prepared.findings.timeline_for(scheme.problem), entry.clock if entry else Clock())
-    if entry and entry.header.case["time"].get("cfl") != scheme.problem.case.time.cfl:
-        stepper.measure()
+    follow_new_cfl(stepper, entry)
     return stepper
+
+
+def follow_new_cfl(stepper: Stepper[Kind], entry: Entry | None) -> None:
+    """The stored length of the next step holds only for the time.cfl that it was found with."""
+    if entry and entry.header.case["time"].get("cfl") != stepper.settings.cfl:
+        stepper.measure()
 
 
 def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:

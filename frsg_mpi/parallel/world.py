@@ -35,7 +35,7 @@ class World:
         return self.rank == 0
 
     @cached_property
-    def node(self) -> "World":
+    def machine(self) -> "World":
         """The ranks that share this rank's memory and processor."""
         return self if self.size == 1 else World(self.communicator.Split_type(mpi().COMM_TYPE_SHARED))
 

@@ -44,7 +44,7 @@ class Estimate:
         fits_limit = self.each_rank + self.root <= process_limit()
         return fits_limit and ranks * self.each_rank + roots * self.root <= installed_bytes()
 
-    def on_node(self, ranks: int, has_root: bool = True) -> int:
+    def on_machine(self, ranks: int, has_root: bool = True) -> int:
         return ranks * self.each_rank + has_root * self.root
 
 
@@ -96,8 +96,8 @@ def _correction_doubles(case: Case, inputs: list[RandomInput], counts: Mapping[s
 
 
 def refuse_if_too_large(needs: Estimate, ranks_here: int, has_root: bool) -> None:
-    needed, installed = needs.on_node(ranks_here, has_root), installed_bytes()
-    own, allowed = needs.on_node(1, has_root), process_limit()
+    needed, installed = needs.on_machine(ranks_here, has_root), installed_bytes()
+    own, allowed = needs.on_machine(1, has_root), process_limit()
     if needed <= installed and own > allowed:
         raise InputError(
             f"a rank needs about {format_bytes(own)} of memory, and ulimit allows it {format_bytes(allowed)}. "
@@ -107,7 +107,7 @@ def refuse_if_too_large(needs: Estimate, ranks_here: int, has_root: bool) -> Non
         raise InputError(
             f"the case needs about {format_bytes(needed)} of memory on this machine, "
             f"which has {format_bytes(installed)}. "
-            "Use more nodes, or lower mesh cells, scheme.degree, or stochastic order, nodes, pieces or samples"
+            "Use more machines, or lower mesh cells, scheme.degree, or stochastic order, nodes, pieces or samples"
         )
 
 

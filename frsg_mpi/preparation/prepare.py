@@ -86,14 +86,14 @@ def prepare(
         if box
         else world.broadcast(topology and {shape.name: len(nodes) for shape, nodes in topology.mesh.nodes.items()})
     )
-    dimension, node = SHAPES[next(iter(counts))].dimension, world.node
-    has_root = any(node.gather_all(world.is_root))
+    dimension, machine = SHAPES[next(iter(counts))].dimension, world.machine
+    has_root = any(machine.gather_all(world.is_root))
 
     def checked_needs(inputs: list[RandomInput]) -> memory.Estimate:
         variables = len(in_dimension(find_equation(case.equation, equation), dimension).conserved)
         needs = memory.estimate(case, inputs, counts, variables, ranks)
         can_wait = case.stochastic.method in (*SAMPLERS, "collocation") and needs.pieces <= MOST_SAMPLES
-        memory.refuse_if_too_large(needs.of_batch(1) if can_wait else needs, node.size, has_root)
+        memory.refuse_if_too_large(needs.of_batch(1) if can_wait else needs, machine.size, has_root)
         return needs
 
     with world.together():
@@ -123,7 +123,7 @@ def prepare(
         if domain and problem.displacements:
             check_motion(problem, domain.topology, domain.cells, _nodes_to_check(problem))
         findings = audit(problem, domain) if domain else None
-    most_pieces = min(world.gather_all(needs.most_pieces(node.size, has_root)))
+    most_pieces = min(world.gather_all(needs.most_pieces(machine.size, has_root)))
     start = starter(folder / Path(case.start).expanduser(), problem) if case.start else None
     return Prepared(problem, outline, needs, domain, world.broadcast(findings), most_pieces, start)
 

@@ -1,6 +1,5 @@
 """The last lines of a run."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,9 @@ from frsg_mpi.storage.format import INDEX
 
 
 def report_end(
-    problem: Problem, summary: dict[str, Any], result: Result, directory: Path, case: Path, progress: Progress
+    problem: Problem, summary: dict[str, Any], result: Result, directory: Path, verify: str, progress: Progress
 ) -> None:
+    """`verify` is the command that measures this run's whole error."""
     if progress.is_silent:
         return
     progress.say(f"finished: {_work(summary)}")
@@ -23,7 +23,7 @@ def report_end(
     for name in dict.fromkeys([*problem.case.stochastic.quantities, *problem.case.quantities]):
         progress.say(_quantity(result, name))
     progress.say(f"open {directory / INDEX} in ParaView")
-    progress.say(f"{_estimate(problem, summary)}: frsg-mpi verify {shlex.quote(str(case))} measures it")
+    progress.say(f"{_estimate(problem, summary)}: {verify} measures it")
 
 
 def _work(summary: dict[str, Any]) -> str:

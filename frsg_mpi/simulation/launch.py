@@ -1,8 +1,9 @@
 """What all runs of one command share: its options, its ranks, its time limit and its screen."""
 
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -71,8 +72,17 @@ class Launch:
             with world.together():
                 result = load(directory, equation=options.equation)
                 if not self.is_of_study:
-                    report_end(prepared.problem, summary, result, directory, self.path, progress)
+                    report_end(prepared.problem, summary, result, directory, self._verify_command(), progress)
         return result
+
+    def _verify_command(self) -> str:
+        if not self.path.is_file():  # the case was a dict
+            return "on a case file, frsg-mpi verify"
+        options, words = self.options, ["frsg-mpi", "verify", str(self.path)]
+        words += ["--preset", options.preset] if options.preset else []
+        words += [f"--set={setting}" for setting in options.settings]
+        words += ["--output", str(options.output)] if options.output else []
+        return shlex.join(words)
 
 
 @contextmanager
@@ -80,7 +90,8 @@ def launched(source: CaseSource, options: Options) -> Iterator[tuple[Case, Launc
     started, world, path = monotonic(), connect(), case_path(source)
     options.check(world.size)
     wall_seconds = inf if options.wall_time is None else parse_duration(options.wall_time)
-    settings = [options.settings] if isinstance(options.settings, str) else options.settings
+    settings = [options.settings] if isinstance(options.settings, str) else list(options.settings)
+    options = replace(options, settings=settings)
     with catching_signals(), ending_all_ranks(world), threadpool_limits(1):
         with located(path):
             case = read_case(source, world, options.preset, settings)

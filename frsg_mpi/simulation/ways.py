@@ -1,4 +1,7 @@
-"""The three ways to solve a case: one march, a march with a rule for each element, and a campaign."""
+"""Solving a case by one march, with fixed nodes or a rule for each element; or by a campaign.
+
+`Problem.has_local_rules` and `campaign.sizing.needs_campaign` say which a case gets.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,7 +16,7 @@ from frsg_mpi.campaign.corners import SurpriseError, TryCorners
 from frsg_mpi.campaign.grids import first_grid
 from frsg_mpi.campaign.groups import Groups
 from frsg_mpi.campaign.planners import GridPlanner, Planner, SamplePlanner
-from frsg_mpi.campaign.realizations import Realizations
+from frsg_mpi.campaign.realizations import Realizations, rows_of
 from frsg_mpi.campaign.rounds import Campaign
 from frsg_mpi.campaign.sizing import batch_size, most_nodes, needs_campaign, sharing
 from frsg_mpi.config.schema import BY_TOLERANCE
@@ -23,7 +26,7 @@ from frsg_mpi.inputs.spaces import with_cut_tails
 from frsg_mpi.march.archive import Archive, header_of
 from frsg_mpi.march.assembly import Surroundings, assemble
 from frsg_mpi.march.rules import BeginAgainError
-from frsg_mpi.march.starting import start_from_run, stepper_for
+from frsg_mpi.march.starting import follow_new_cfl, start_from_run, stepper_for
 from frsg_mpi.march.stopping import Deadline
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.preparation.prepare import Prepared
@@ -37,7 +40,7 @@ from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import Collocation, Sampling
 from frsg_mpi.stochastic.sparse import LegacySparseGrid, largest_grid
 from frsg_mpi.storage.clock import Clock
-from frsg_mpi.storage.directory import Entry, batch_folders, remove_batches, remove_companions
+from frsg_mpi.storage.directory import Entry, batch_folders, read_summary, remove_batches, remove_companions
 from frsg_mpi.storage.files import writing
 
 Facts = dict[str, Any]
@@ -151,7 +154,7 @@ class Simulation:
         del march, stepper
         self.claim.progress.say("the flow at the corners is not what the nodes predicted, so a campaign takes over")
         prepared.problem.has_local_rules = False
-        return self._campaign(archive, has_begun=True)
+        return self._campaign(archive, takes_over=True)
 
     def _adaptive_stepper(self, archive: Archive, part: Part) -> tuple[AdaptiveStepper, Entry | None]:
         prepared, problem, world, known_loops = self.prepared, self.prepared.problem, self.claim.world, len(first_calls)
@@ -160,8 +163,7 @@ class Simulation:
         stepper = AdaptiveStepper(scheme, prepared.findings, clock, balancer, prepared.most_pieces)
         stepper.warm_up()
         scheme.seconds_compiling += sum(first_calls[known_loops:])
-        if entry and entry.header.case["time"].get("cfl") != problem.case.time.cfl:
-            stepper.measure()
+        follow_new_cfl(stepper, entry)
         return stepper, entry
 
     def _corner_realizations(self) -> Realizations:
@@ -175,9 +177,9 @@ class Simulation:
         prepared, claim = self.prepared, self.claim
         return Realizations(prepared.problem, solver, groups, batch_size(prepared), claim.directory, claim.progress)
 
-    def _campaign(self, archive: Archive, has_begun: bool = False) -> Facts:
+    def _campaign(self, archive: Archive, takes_over: bool = False) -> Facts:
         prepared, world = self.prepared, self.claim.world
-        ranks_here = max(world.gather_all(world.node.size))
+        ranks_here = max(world.gather_all(world.machine.size))
         shared = world.on_root(lambda: sharing(prepared, world.size, ranks_here, self.groups))
         groups = Groups(world, shared.groups)
         for_merging = distribute_in_file_order(prepared.domain, world) if groups.count > 1 else None
@@ -186,28 +188,37 @@ class Simulation:
         prepared.domain = domain = None
         solver = self._solver(groups, part)
         solver.rehearse()
-        if not has_begun:
+        if not takes_over:
             self._begin(f"{counted(world.size, 'rank')}: {shared.describe()}")
         realizations = self._realizations(groups, solver)
-        planner = self._planner(archive.has_earlier_run, realizations)
+        has_result = archive.has_earlier_run and not takes_over
+        planner = self._planner(has_result, realizations)
+        if planner.has_estimate or not all(map(realizations.was_begun, rows_of(planner.space))):
+            realizations.refuse_earlier_end()
         if isinstance(planner.space, LegacySparseGrid):
             self.claim.progress.warn(FORMER_METHOD.format(counted(planner.space.pieces, "node")))
-        archive.begin(for_merging or part)
         campaign = Campaign(planner, realizations, archive, for_merging or part, {"partitioner": partitioner})
+        if has_result:
+            summary = world.on_root(lambda: read_summary(archive.directory))
+            archive.begin(for_merging or part)
+            campaign.go_on_from(summary)
+        else:
+            archive.start_afresh(for_merging or part)
         campaign.run(monotonic() - self.started)
         return campaign.summary
 
-    def _planner(self, is_resumed: bool, realizations: Realizations) -> Planner:
+    def _planner(self, has_result: bool, realizations: Realizations) -> Planner:
+        """With a stored result, the problem has that result's nodes."""
         problem = self.prepared.problem
         space, settings = problem.space, problem.case.stochastic
         if not settings.has_tolerance or isinstance(space, LegacySparseGrid):
             return Planner(space)
         if isinstance(space, Sampling):
-            return SamplePlanner(space, settings, most_nodes(problem))
-        if realizations.has_former_nodes and not is_resumed:  # a sparse grid of format 2 that was stopped
-            return Planner(
-                largest_grid(with_cut_tails(problem.whole_inputs, settings.tolerance), realizations.was_begun)
-            )
-        if not (isinstance(space, NestedGrid) and is_resumed):
-            space = first_grid(problem.whole_inputs, most_nodes(problem))
-        return GridPlanner(space, settings.tolerance, most_nodes(problem))
+            return SamplePlanner(space, most_nodes(problem))
+        if has_result and isinstance(space, NestedGrid):
+            return GridPlanner(space, settings.tolerance, most_nodes(problem), is_first=False)
+        if realizations.has_former_nodes:  # a sparse grid of format 2 that was stopped before it was merged
+            inputs = with_cut_tails(problem.whole_inputs, settings.tolerance)
+            return Planner(largest_grid(inputs, realizations.was_begun))
+        grid = first_grid(problem.whole_inputs, most_nodes(problem))
+        return GridPlanner(grid, settings.tolerance, most_nodes(problem), is_first=True)

@@ -163,7 +163,7 @@ class Scheme(ABC):
         started, lanes = perf_counter(), self.layout.lanes
         variants = list(dict.fromkeys(task.variant for item in self.passes.all for task in self._tasks(item)))
         sources = [record(kernel, lanes, self.layout, *arguments) for kernel, arguments in variants]
-        self._driver, *kernels = compile_all([record(drive, lanes, timed), *sources], self.world.node)
+        self._driver, *kernels = compile_all([record(drive, lanes, timed), *sources], self.world.machine)
         self._use_kernels(dict(zip(variants, kernels, strict=True)))
         self.seconds_compiling = perf_counter() - started
 

@@ -48,7 +48,7 @@ class CoarseScheme:
         exchange = scheme.halo.exchange if scheme.world.size > 1 else None
         strengths = np.tile(normals[: inner.shape[1], -1], 2)
         self._multigrid = Multigrid(self._level, both_ways, strengths, exchange, scheme.world)
-        self._workshop.compile(scheme.world.node)
+        self._workshop.compile(scheme.world.machine)
 
     def _normals(self, sides: Array) -> Array:
         """(sides, dimension + 1): the unit normal and the length of each side's chord."""

@@ -284,6 +284,7 @@ class Sampling(RandomSpace):
     """
 
     def __init__(self, inputs: Sequence[RandomInput], samples: int, seed: int, sobol: bool) -> None:
+        self._seed, self._is_sobol = seed, sobol
         generator = np.random.default_rng(seed)
         self.batch: Array = np.arange(samples)
         if sobol:
@@ -293,6 +294,10 @@ class Sampling(RandomSpace):
             unit = generator.random((samples, len(inputs)))
         values = {name: column[:, None] for name, column in quantiles_of(inputs, unit).items()}
         super().__init__(inputs, values, np.full(samples, 1 / samples))
+
+    def resized(self, samples: int) -> "Sampling":
+        """Fewer samples are among those of more."""
+        return Sampling(self.inputs, samples, self._seed, self._is_sobol)
 
     @property
     def sampling_error(self) -> float:

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
-from frsg_mpi.config.schema import SAMPLERS
 from frsg_mpi.inputs.spaces import with_cut_tails
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.nested import NestedGrid
@@ -60,8 +59,8 @@ def _space(problem: Problem, snapshot: Snapshot) -> RandomSpace:
     if settings.method == "adaptive":
         return problem.ladder.space(np.array(snapshot.clock.of(OneRule).rule))
     count = len(snapshot.read("random/piece_weights"))
-    if settings.method in SAMPLERS and count != problem.space.pieces:
-        return Sampling(problem.space.inputs, count, settings.seed, settings.method == "quasi-monte-carlo")
+    if isinstance(problem.space, Sampling) and count != problem.space.pieces:
+        return problem.space.resized(count)
     return problem.space
 
 

@@ -1,5 +1,7 @@
 """Rare events, measurements and heavy tails: an answer is right, or comes with a warning."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -78,6 +80,16 @@ def test_a_threshold_in_the_flow_is_found_by_a_run_with_a_rule_for_each_element(
     assert "a campaign takes over" in capsys.readouterr().out
     assert result.exceedance("u", MIDDLE, 2)[0] == pytest.approx(0.03, abs=0.002)
     assert result.mean("u", MIDDLE)[0] == pytest.approx(0.97 * 0.515 + 0.03 * 5, abs=0.005)
+
+
+def test_a_campaign_that_takes_over_and_is_stopped_leaves_no_part_of_the_wrong_result(monkeypatch):
+    case = of_inputs("a", {"a": uniform(0.03, 1.03)}, source={"u": "40 * max(u - 1, 0) * (5 - u)"}, time={"end": 0.2})
+    with monkeypatch.context() as patch:
+        patch.setattr("frsg_mpi.march.stopping.Deadline.is_near", lambda *_: Path("case.out/batches/000001").exists())
+        with pytest.raises(frsg_mpi.StoppedError):
+            frsg_mpi.run(case, quiet=True)
+    assert not Path("case.out/solution.xdmf").exists() and not list(Path("case.out").glob("snapshot-*"))
+    assert frsg_mpi.run(case, quiet=True, resume=True).exceedance("u", MIDDLE, 2)[0] == pytest.approx(0.03, abs=0.002)
 
 
 def test_a_levee_that_is_seldom_overtopped():

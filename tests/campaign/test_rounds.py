@@ -1,6 +1,7 @@
 """Rounds, their results and their ends; quantities; and groups of ranks."""
 
 import fcntl
+import json
 import os
 import shutil
 import signal
@@ -180,11 +181,8 @@ def test_check_says_how_ranks_would_be_used(capsys):
     assert main(["check", path, "--ranks", "1024"]) == 0 and "mostly wait" in capsys.readouterr().out
 
 
-def test_new_nodes_cannot_end_before_the_stored_ones_and_a_time_that_they_lack_is_named():
+def test_an_output_time_that_new_nodes_lack_is_named():
     run(kinked(max_nodes=5))
-    with pytest.raises(frsg_mpi.InputError, match="cannot end earlier"):
-        run(changed(kinked(), time={"end": 0.01}), resume=True)
-    assert frsg_mpi.load("case.out").time == 0.02
     later = run(changed(kinked(), time={"end": 0.03}), resume=True)
     assert later.times == [0, 0.03] and any("t = 0.02 is left out" in text for text in later.summary["warnings"])
 
@@ -227,3 +225,31 @@ def test_a_corner_of_the_first_tensor_grid_that_cannot_be_solved_is_done_without
     result = solve(case | {"initial": {"density": "1 + 0.135 * (a + b + c)", "velocity_x": 0, "pressure": 1}})
     assert result.std("density", [[0.5, 0.5]])[0] == pytest.approx(0.135 * 3**0.5, rel=1e-3)
     assert any("1 corner" in text for text in result.summary["warnings"])
+
+
+def summary_of(directory="case.out"):
+    return json.loads(Path(directory, "summary.json").read_text())
+
+
+def test_a_refused_resume_leaves_the_result_as_it_was():
+    run(kinked(max_nodes=5))
+    before = {path: path.stat().st_mtime_ns for path in Path("case.out").glob("*.*")}
+    with pytest.raises(frsg_mpi.InputError, match="cannot end earlier"):
+        run(changed(kinked(), time={"end": 0.01}), resume=True)
+    assert {path: path.stat().st_mtime_ns for path in Path("case.out").glob("*.*")} == before
+
+
+def test_a_stop_in_the_first_round_after_a_resume_keeps_the_stored_estimate():
+    before = run(kinked(max_nodes=5)).summary
+    with pytest.raises(frsg_mpi.StoppedError, match="the error from random space is about"):
+        run(changed(kinked(max_nodes=5), time={"end": 1}), resume=True, wall_time=0)
+    assert summary_of()["status"] == "stopped" and summary_of()["trust"] == before["trust"]
+
+
+def test_a_grown_tensor_grid_is_not_given_up_for_a_node_that_fails_after_a_resume():
+    case = kinked(max_nodes=60) | {"random": {"z": UNIT, "w": UNIT}}
+    case["boundary"] = {"default": {"type": "dirichlet", "u": "abs(z - 0.4) + sqrt(2 + z + w - 20 * max(t - 0.02, 0))"}}
+    nodes = run(case).summary["random_nodes"]
+    with pytest.raises(frsg_mpi.InputError, match=r"failed: for z = -0\.99\d*, w = -0\.99"):
+        run(changed(case, time={"end": 0.03}), resume=True)
+    assert frsg_mpi.load("case.out").summary["random_nodes"] == nodes > 17
