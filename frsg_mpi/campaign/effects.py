@@ -1,5 +1,6 @@
 """What each node of a nested grid does to the statistics of one output, and what the trials say that it misses."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Effects(NamedTuple):
 
     deviation: Array  # with what the trials add
     of_nodes: Array  # (2, nodes): by how much the mean and the deviation would change without each, or its slab
+    of_increments: Array  # (2, increments): the same, without each of those
     of_newer_half: Array  # (2): the same, without the newer half of the nodes
     unseen: Array  # what the trials add to the deviation
     misses: Array  # (trials, trials): the products of the interpolant's misses, over the deviation
@@ -40,10 +42,13 @@ def effects(grid: NestedGrid, values: Array, weights: Array) -> Effects:
     surpluses = grid.surpluses(changes)
     shared = surpluses * (surpluses @ grid.covariance)
     variance = np.maximum(shared.sum(axis=1, keepdims=True), 0.0)
-    without = np.maximum(variance - 2 * _by_slab(grid, shared) + _own_variances(grid, surpluses), 0.0)
-    on_mean = weights @ np.abs(_by_slab(grid, surpluses * grid.means))
-    on_mean = np.maximum(on_mean, _on_chance_of_zero(grid, values, weights * np.sqrt(variance[:, 0])))
-    on_deviation = weights @ np.abs(np.sqrt(without) - np.sqrt(variance))
+    if grid.increments:
+        of_nodes = np.zeros((2, grid.size))
+        of_nodes[:, list(grid.slabs)] = _without_each(grid, grid.slabs.values(), surpluses, shared, weights)
+    else:
+        without = np.maximum(variance - 2 * shared + surpluses**2 * grid.covariance.diagonal(), 0.0)
+        of_nodes = weights @ np.abs([surpluses * grid.means, np.sqrt(without) - np.sqrt(variance)])
+    of_nodes[0] = np.maximum(of_nodes[0], _on_chance_of_zero(grid, values, weights * np.sqrt(variance[:, 0])))
 
     misses = grid.misses(changes, surpluses) * trial_scales(grid)
     at_corners, at_samples = (part.sum(axis=1) for part in np.split(misses**2, [len(grid.corners)], axis=1))
@@ -52,7 +57,8 @@ def effects(grid: NestedGrid, values: Array, weights: Array) -> Effects:
     products = misses.T * (weights / np.maximum(whole, 1e-150)) @ misses
     return Effects(
         weights @ whole,
-        np.array([on_mean, on_deviation]),
+        of_nodes,
+        _without_each(grid, grid.increments.values(), surpluses, shared, weights),
         _of_newer_half(grid, surpluses, seen) @ weights,
         weights @ (whole - seen),
         products,
@@ -60,7 +66,7 @@ def effects(grid: NestedGrid, values: Array, weights: Array) -> Effects:
 
 
 def _by_slab(grid: NestedGrid, parts: Array) -> Array:
-    """(points, nodes). In a tensor grid, each node on an axis gets the sum over its slab, and the others nothing."""
+    """(points, nodes). In a grid with slabs, each node on an axis gets the sum over its own, and the others nothing."""
     if not grid.slabs:
         return parts
     sums = np.zeros_like(parts)
@@ -69,15 +75,18 @@ def _by_slab(grid: NestedGrid, parts: Array) -> Array:
     return sums
 
 
-def _own_variances(grid: NestedGrid, surpluses: Array) -> Array:
-    """(points, nodes): of what each node, or its slab, adds to the interpolant."""
-    if not grid.slabs:
-        return surpluses**2 * grid.covariance.diagonal()
-    variances = np.zeros_like(surpluses)
-    for row, slab in grid.slabs.items():
-        own = surpluses[:, slab]
-        variances[:, row] = (own @ grid.covariance[np.ix_(slab, slab)] * own).sum(axis=1)
-    return variances
+def _without_each(grid: NestedGrid, sets: Collection[Array], surpluses: Array, shared: Array, weights: Array) -> Array:
+    """(2, sets): by how much the mean and the deviation would change without each set of nodes.
+
+    `shared` is each node's covariance with the whole interpolant.
+    """
+    variance, changes = np.maximum(shared.sum(axis=1), 0.0), np.empty((2, len(sets)))
+    for number, rows in enumerate(sets):
+        own = surpluses[:, rows]
+        own_variance = (own @ grid.covariance[np.ix_(rows, rows)] * own).sum(axis=1)
+        without = np.maximum(variance - 2 * shared[:, rows].sum(axis=1) + own_variance, 0.0)
+        changes[:, number] = np.abs([own @ grid.means[rows], np.sqrt(without) - np.sqrt(variance)]) @ weights
+    return changes
 
 
 def _of_newer_half(grid: NestedGrid, surpluses: Array, deviation: Array) -> Array:

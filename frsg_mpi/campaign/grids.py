@@ -1,8 +1,4 @@
-"""The first grid of a campaign, and how a grid takes further nodes.
-
-With two or three inputs it is a tensor grid, whose weights average the roughness of a flow. A sparse grid has large
-weights of both signs, which amplify it: on the built-in flood, 436 nodes erred four times as much as a tensor of 125.
-"""
+"""The first grid of a campaign, and its trials. With two or three inputs it is a tensor grid, and else a sparse one."""
 
 from collections.abc import Iterable, Sequence
 from itertools import product
@@ -14,9 +10,8 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.stochastic import trials
 from frsg_mpi.stochastic.hierarchy import Hierarchy
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.nested import Index, NestedGrid, median_and_ends, moved, with_ancestors
+from frsg_mpi.stochastic.nested import TENSOR_INPUTS, Index, NestedGrid, median_and_ends, moved, with_ancestors
 
-TENSOR_INPUTS = (2, 3)  # with four, five nodes along each would be 625
 # With up to so many inputs, a sparse grid begins with five nodes along each: three take an odd function for a line.
 FIVE_NODES_UP_TO = 4
 FEW_VALUES = 12  # of a discrete input, which are then all solved
@@ -26,9 +21,9 @@ NODES_PER_SAMPLE = 8  # one trial sample for this many nodes; samples are added 
 def first_grid(inputs: Sequence[RandomInput], most_nodes: int) -> NestedGrid:
     """As much of it as fits. The median and the ends of each input always do."""
     on_axes, room = median_and_ends(inputs), most_nodes - NODES_PER_SAMPLE
-    tensor = with_slabs(on_axes[:1], on_axes[1:], room) if len(inputs) in TENSOR_INPUTS else []
+    tensor = _with_slabs(on_axes[:1], on_axes[1:], room) if len(inputs) in TENSOR_INPUTS else []
     if set(on_axes) <= set(tensor):
-        tensor = with_slabs(tensor, _along_axes(inputs, generations=2), room)
+        tensor = _with_slabs(tensor, _along_axes(inputs, generations=2), room)
         return with_trials(inputs, tensor, len(tensor), np.empty((0, len(inputs))), 0, most_nodes)
     nodes = with_ancestors(on_axes, _along_axes(inputs, generations=3 if len(inputs) <= FIVE_NODES_UP_TO else 2))
     corners = trials.corners(inputs)[: max(0, most_nodes - len(on_axes)) * (len(inputs) > 1)]
@@ -45,7 +40,7 @@ def _along_axes(inputs: Sequence[RandomInput], generations: int) -> list[Index]:
     return nodes
 
 
-def with_slabs(tensor: list[Index], on_axes: Iterable[Index], most: float) -> list[Index]:
+def _with_slabs(tensor: list[Index], on_axes: Iterable[Index], most: float) -> list[Index]:
     """A tensor grid with each of these nodes and its slab, until the next would make it larger than `most`."""
     nodes = list(tensor)
     for index in (index for index in on_axes if index not in nodes):

@@ -6,9 +6,10 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.effects import Effects, effects
+from frsg_mpi.campaign.increments import IncrementRefinement
 from frsg_mpi.campaign.outputs import Outputs, Sums
 from frsg_mpi.campaign.realizations import rows_of
-from frsg_mpi.campaign.refinement import Refinement, refinement_of
+from frsg_mpi.campaign.refinement import Refinement
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.statistics import standard_errors
@@ -60,12 +61,13 @@ class GridPlanner(Planner):
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
         measured = {name: Effects(*sums) for name, sums in outputs.sums.items()}
-        self._refinement, self._is_first = refinement_of(self.space, measured, outputs.sizes), False
+        kind = IncrementRefinement if self.space.increments else Refinement
+        self._refinement, self._is_first = kind(self.space, measured, outputs.sizes, self._tolerance), False
         return self._refinement.errors
 
     def grow(self) -> bool:
         assert self._refinement
-        grid = self._refinement.next_grid(self._most_nodes, self._tolerance)
+        grid = self._refinement.next_grid(self._most_nodes)
         has_grown = grid.pieces > self.space.pieces
         self.space = grid if has_grown else self.space
         return has_grown
@@ -81,7 +83,7 @@ class GridPlanner(Planner):
         """The first tensor grid gives way to a sparse one, for which its corners are only trials."""
         grid, rows = self.space, rows_of(self.space)
         nodes, corners = grid.grid, grid.corners
-        if grid.slabs and self._is_first:
+        if grid.increments and self._is_first:
             moves = np.count_nonzero(grid.numbers, axis=1)
             nodes = [index for index, count in zip(nodes, moves, strict=True) if count <= 1]
             corners = rows[: grid.size][moves > 1]

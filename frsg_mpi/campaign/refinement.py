@@ -5,14 +5,14 @@ statistics less than it did, by the factor by which it changed them less than it
 that a node has already moved in. What inputs do together beyond that is left to the trials.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import prod
 
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.effects import Effects, trial_scales
-from frsg_mpi.campaign.grids import with_slabs, with_trials
+from frsg_mpi.campaign.grids import with_trials
 from frsg_mpi.stochastic.hierarchy import parent_of
 from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, parents, with_ancestors
 
@@ -25,47 +25,55 @@ LEAST_GROWTH = 4  # nodes
 DIGITS = 6  # of an error that count in a choice, so that the order of a sum over ranks does not
 
 
-def _rounded(values: Array) -> Array:
+def rounded(values: Array) -> Array:
     fractions, exponents = np.frexp(np.where(values > 1e-12, values, 0.0))
     return np.ldexp(fractions.round(DIGITS), exponents)
 
 
-class Refinement:
-    """`sizes` are what each output's error is measured against."""
+def decay(effect: Array, effect_before: Array) -> Array:
+    return (effect / np.maximum(effect_before, 1e-300)).clip(FASTEST_DECAY, 1.0)
 
-    def __init__(self, grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float]) -> None:
+
+class Refinement:
+    """It takes nodes one by one. `sizes` are what each output's error is measured against."""
+
+    def __init__(
+        self, grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float], tolerance: float
+    ) -> None:
+        self._tolerance = tolerance
         self._grid, self._rows = grid, {index: row for row, index in enumerate(grid.grid)}
-        self._effects = _rounded(np.array([own.of_nodes.max(axis=0) / sizes[name] for name, own in outputs.items()]).T)
+        self._effects = rounded(np.array([own.of_nodes.max(axis=0) / sizes[name] for name, own in outputs.items()]).T)
         # An output's error has two parts: what only the trials see, and what the missing children are expected to add.
-        self._unseen = _rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
+        self._unseen = rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
         self._misses = np.sum([own.misses / sizes[name] for name, own in outputs.items()], axis=0)
         self._expected: dict[Index, Array] = {}
-        for index, axis, child in self._frontier():
-            self._expect(index, axis, child)
-        expected = np.array([0 * self._unseen, *self._expected.values()])
-        self._foreseen = expected.sum(axis=0)
-        newer_half = _rounded(np.array([own.of_newer_half.max() / sizes[name] for name, own in outputs.items()]))
-        errors = self._errors(np.linalg.norm(expected, axis=0), newer_half)
-        self.errors = dict(zip(outputs, errors.tolist(), strict=True))
+        for index, expected in self._expectations():
+            self._expected[index] = np.maximum(expected, self._expected.get(index, 0.0))
+        self._foreseen = self._total(self._expected)
+        newer_half = rounded(np.array([own.of_newer_half.max() / sizes[name] for name, own in outputs.items()]))
+        self.errors = dict(zip(outputs, self._errors(newer_half).tolist(), strict=True))
 
-    def _frontier(self) -> list[tuple[Index, int, Index]]:
-        return self._grid.frontier
+    def _expectations(self) -> Iterator[tuple[Index, Array]]:
+        """Missing nodes, with what they are expected to change in each output."""
+        return ((child, self._of_child(index, axis, child)) for index, axis, child in self._grid.frontier)
 
-    def _errors(self, in_squares: Array, newer_half: Array) -> Array:
+    def _of_child(self, index: Index, axis: int, child: Index) -> Array:
+        effect = self._effects[self._rows[index]]
+        before = self._effects[self._rows[moved(index, axis, parent_of(index[axis]))]]
+        return effect * decay(effect, before) * self._grid.hierarchies[axis].share_of_parent(child[axis])
+
+    def _total(self, missing: Mapping[Index, Array]) -> Array:
+        return sum(missing.values(), np.zeros_like(self._unseen))
+
+    def _errors(self, newer_half: Array) -> Array:
         """In a large grid the nodes' changes cancel in part, and the trials' misses are mostly wiggles that average
         out. Then what the last doubling of the nodes changed is the sharper measure."""
         cautious = self._foreseen + self._unseen
         if self._grid.size < LARGE_GRID:
             return cautious
+        in_squares = np.linalg.norm([np.zeros_like(self._unseen), *self._expected.values()], axis=0)
         is_explained = self._unseen < SMALL_MISS
         return np.minimum(cautious, np.maximum(newer_half, in_squares + np.where(is_explained, 0.0, self._unseen)))
-
-    def _expect(self, index: Index, axis: int, child: Index) -> None:
-        effect = self._effects[self._rows[index]]
-        before = self._effects[self._rows[moved(index, axis, parent_of(index[axis]))]]
-        decay = (effect / np.maximum(before, 1e-300)).clip(FASTEST_DECAY, 1.0)
-        expected = effect * decay * self._grid.hierarchies[axis].share_of_parent(child[axis])
-        self._expected[child] = np.maximum(expected, self._expected.get(child, 0.0))
 
     def promising(self) -> list[Index]:
         """The missing nodes that are expected to change anything, the most first."""
@@ -76,9 +84,9 @@ class Refinement:
         """The nodes that later rounds are most likely to want."""
         return self.promising()
 
-    def next_grid(self, most_nodes: int, tolerance: float) -> NestedGrid:
+    def next_grid(self, most_nodes: int) -> NestedGrid:
         """Near the tolerance, it grows by less."""
-        grid, excess = self._grid, 1 - tolerance / max(self.errors.values())
+        grid, excess = self._grid, 1 - self._tolerance / max(self.errors.values())
         most = max(LEAST_GROWTH, round(MOST_GROWTH * excess * grid.size))
         foreseen, unseen = self._foreseen.max(), self._unseen.max()
         for_trials = round(most * unseen / (foreseen + unseen) / 2)
@@ -106,7 +114,7 @@ class Refinement:
         likeness = (shapes @ self._misses * shapes).sum(axis=1) / np.maximum((shapes**2).sum(axis=1), 1e-300)
         of_inputs = np.array([self._effects[column > 0].max(initial=0.0) for column in grid.numbers.T])
         importance = np.where(numbers > 0, np.sqrt(np.minimum(of_inputs + self._unseen.max(), 1.0)), 1.0).prod(axis=1)
-        worth = _rounded(likeness * importance * np.array([self._reach(index) for index in candidates]))
+        worth = rounded(likeness * importance * np.array([self._reach(index) for index in candidates]))
         return [candidates[place] for place in np.argsort(-worth, kind="stable") if worth[place]]
 
     def _reach(self, index: Index) -> float:
@@ -124,35 +132,3 @@ class Refinement:
         )
         missing = dict.fromkeys(child for child in children if child not in self._rows)
         return [child for child in missing if all(parent in self._rows for parent in parents(child))]
-
-
-class TensorRefinement(Refinement):
-    """Each node on an axis stands for its whole slab."""
-
-    def _frontier(self) -> list[tuple[Index, int, Index]]:
-        return [entry for entry in self._grid.frontier if np.count_nonzero(entry[0]) == 1]
-
-    def _next_to_grid(self) -> list[Index]:
-        return [child for *_, child in self._frontier()]
-
-    def _errors(self, in_squares: Array, newer_half: Array) -> Array:
-        """Small misses are wiggles, and the slabs' own changes show how far those have averaged out."""
-        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID)
-        return self._foreseen + np.where(is_explained, 0.0, self._unseen)
-
-    def spare(self) -> list[Index]:
-        grid = self._grid
-        return with_slabs(grid.grid, self.promising(), 3 * grid.size)[grid.size :]
-
-    def next_grid(self, most_nodes: int, tolerance: float) -> NestedGrid:
-        grid, room = self._grid, most_nodes - len(self._grid.samples)
-        wanted = self._bulk()
-        if max(self.errors.values()) > 2 * self._foreseen.max():  # most of it is what the trials miss
-            wanted = self._toward_misses()[:1] + wanted
-        nodes = with_slabs(grid.grid, wanted[:1], room)
-        nodes = with_slabs(nodes, wanted, min(room, (1 + MOST_GROWTH) * grid.size))
-        return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)
-
-
-def refinement_of(grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float]) -> Refinement:
-    return (TensorRefinement if grid.slabs else Refinement)(grid, outputs, sizes)

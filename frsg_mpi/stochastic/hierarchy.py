@@ -73,6 +73,12 @@ class Hierarchy:
             self._children[number] = [child.number for child in made]
         return self._children[number]
 
+    def level(self, number: int) -> int:
+        """0 for the median, 1 for the ends, and one more for each halving or step into a tail."""
+        if self[number].is_global:
+            return min(number, 1)
+        return 1 + self.level(parent_of(number))
+
     def share_of_parent(self, number: int) -> float:
         """How much of what its parent's function misses lies in this node's gap."""
         node, parent = self[number], self[parent_of(number)]

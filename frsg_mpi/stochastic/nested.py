@@ -4,9 +4,10 @@ A node has a number in each input's hierarchy, and its function is the product o
 to the interpolant of the nodes before it. The trials follow the nodes, and have no weight.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from math import prod
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace
 
 Index = tuple[int, ...]
+TENSOR_INPUTS = (2, 3)  # with four, the first tensor would have 81 nodes
 SAME_LEVEL = 1e-6  # of the range of the values
 PARABOLA_DOUBT = 1 / 8  # an end's surplus is an extrapolation: within its nodes, a parabola is this far from the chord
 
@@ -143,11 +145,27 @@ class NestedGrid(RandomSpace):
     def realize(self, moments: Array, values: dict[str, Array]) -> Array:
         return self.surpluses(moments[..., 0]) @ self.basis_at(values)
 
+    def levels_of(self, index: Index) -> Index:
+        return tuple(own.level(number) for own, number in zip(self.hierarchies, index, strict=True))
+
+    @cached_property
+    def increments(self) -> dict[Index, Array]:
+        """By a level along each input, the rows of the nodes that have those. Empty unless the grid began as a tensor,
+        with every combination of its inputs' medians and ends."""
+        if len(self.inputs) not in TENSOR_INPUTS:
+            return {}
+        first_tensor = product(*([0, *own.descendants(2)] for own in self.hierarchies))
+        if not set(first_tensor) <= set(self.grid):
+            return {}
+        rows = defaultdict(list)
+        for row, index in enumerate(self.grid):
+            rows[self.levels_of(index)].append(row)
+        return {levels: np.array(own) for levels, own in rows.items()}
+
     @cached_property
     def slabs(self) -> dict[int, Array]:
-        """By the row of each node on an axis, the rows of all that share its value there. Empty unless the grid is a
-        tensor of several inputs, which has every combination of their values."""
-        if len(self.inputs) == 1 or self.size != prod(len(np.unique(column)) for column in self.numbers.T):
+        """In a grid with increments: by the row of each node on an axis, the rows of all that share its value there."""
+        if not self.increments:
             return {}
         on_axes = np.count_nonzero(self.numbers, axis=1) == 1
         return {

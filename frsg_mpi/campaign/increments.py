@@ -1,0 +1,126 @@
+"""The error and the growth of a grid of two or three inputs, which takes its nodes in whole increments.
+
+An increment holds all combinations of the inputs' values that have one level along each input (Gerstner and Griebel,
+2003). The values along each input are still chosen one by one, so they close in on a jump.
+
+Shores and captured shocks make a flow rough in its inputs. A tensor grid, which has all increments, averages that out.
+Leaving some out amplifies it: on the built-in flood, such a grid of 500 nodes erred five times as much as a tensor of
+234. So increments are left out only while those in which all inputs move at once are too small to matter.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.campaign.effects import Effects
+from frsg_mpi.campaign.grids import with_trials
+from frsg_mpi.campaign.refinement import BULK, LARGE_GRID, MOST_GROWTH, SMALL_MISS, Refinement, decay, rounded
+from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, with_ancestors
+
+# If roughness is like noise, all increments that are left out add up to about twice the first in which all inputs move.
+ROUGH_SHARE = 0.5  # of the tolerance
+
+
+def _is_on_axis(index: Index) -> bool:
+    return np.count_nonzero(index) == 1
+
+
+def _lowered(levels: Index, axis: int, by: int = 1) -> Index:
+    return moved(levels, axis, levels[axis] - by)
+
+
+class IncrementRefinement(Refinement):
+    """A missing node on an axis stands for a new value of that input, and any other for its whole increment."""
+
+    def __init__(
+        self, grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float], tolerance: float
+    ) -> None:
+        effects = np.array([own.of_increments.max(axis=0) / sizes[name] for name, own in outputs.items()])
+        self._of_increments = dict(zip(grid.increments, rounded(effects).T, strict=True))
+        of_all_inputs = [effect.max() for levels, effect in self._of_increments.items() if all(levels)]
+        self._is_rough = max(of_all_inputs, default=0.0) > ROUGH_SHARE * tolerance
+        super().__init__(grid, outputs, sizes, tolerance)
+
+    def _expectations(self) -> Iterator[tuple[Index, Array]]:
+        for index, axis, child in self._grid.frontier:
+            if _is_on_axis(index):
+                yield child, self._of_child(index, axis, child)
+        values = self._values_by_level(self._grid.grid)
+        for levels in product(*values):
+            parents = [_lowered(levels, axis) for axis, level in enumerate(levels) if level]
+            if levels not in self._of_increments and all(parent in self._of_increments for parent in parents):
+                first = tuple(own[level][0] for own, level in zip(values, levels, strict=True))
+                yield first, self._of_increment(levels, parents)
+
+    def _of_increment(self, levels: Index, parents: list[Index]) -> Array:
+        """The decay of the two increments before it goes on, along the input where that gives the most."""
+        effects, guesses = self._of_increments, []
+        for axis in (axis for axis, level in enumerate(levels) if level > 1):
+            parent, grandparent = effects[_lowered(levels, axis)], effects[_lowered(levels, axis, by=2)]
+            guesses.append(parent * decay(parent, grandparent))
+        return np.minimum(np.max(guesses, axis=0), np.min([effects[parent] for parent in parents], axis=0))
+
+    def _values_by_level(self, nodes: Sequence[Index]) -> list[dict[int, list[int]]]:
+        found = []
+        for hierarchy, column in zip(self._grid.hierarchies, zip(*nodes, strict=True), strict=True):
+            by_level = defaultdict(list)
+            for number in dict.fromkeys(column):
+                by_level[hierarchy.level(number)].append(number)
+            found.append(dict(by_level))
+        return found
+
+    def _total(self, missing: Mapping[Index, Array]) -> Array:
+        """New values add up, as the gaps of a rule on a line do. Increments have either sign, and add in squares."""
+        of_values = super()._total({index: own for index, own in missing.items() if _is_on_axis(index)})
+        return np.linalg.norm([of_values, *(own for index, own in missing.items() if not _is_on_axis(index))], axis=0)
+
+    def _errors(self, newer_half: Array) -> Array:
+        """Small misses are wiggles, and the increments' own changes show how far those have averaged out."""
+        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID)
+        return self._foreseen + np.where(is_explained, 0.0, self._unseen)
+
+    def _completed(self, wanted: Sequence[Index]) -> list[Index]:
+        """The grid with these nodes and the rest of their increments; for a rough flow, with all increments."""
+        nodes = with_ancestors(self._grid.grid, wanted)
+        values, members = self._values_by_level(nodes), list[Index]()
+        increments = product(*values) if self._is_rough else dict.fromkeys(map(self._grid.levels_of, nodes))
+        for levels in increments:
+            members += product(*(own[level] for own, level in zip(values, levels, strict=True)))
+        return with_ancestors(nodes, members)
+
+    def promising(self) -> list[Index]:
+        """By what each removes of the worst error, for the nodes that it brings."""
+        worth = {}
+        for index in super().promising():
+            others = {other: expected for other, expected in self._expected.items() if other != index}
+            gain = (self._foreseen**2 - self._total(others) ** 2).max()
+            worth[index] = gain / (len(self._completed([index])) - self._grid.size)
+        return sorted(worth, key=lambda index: -worth[index])
+
+    def spare(self) -> list[Index]:
+        return self._completed(self.promising())[self._grid.size :]
+
+    def next_grid(self, most_nodes: int) -> NestedGrid:
+        grid, wanted = self._grid, self._bulk()
+        if max(self.errors.values()) > 2 * self._foreseen.max():  # most of it is what the trials miss
+            wanted = self._toward_misses()[:1] + wanted
+        room, nodes, taken = most_nodes - len(grid.samples), grid.grid, list[Index]()
+        for index in wanted:
+            larger = self._completed([*taken, index])
+            if len(larger) <= (min(room, (1 + MOST_GROWTH) * grid.size) if taken else room):
+                nodes, taken = larger, [*taken, index]
+        return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)
+
+    def _bulk(self) -> list[Index]:
+        """Until most of the error is expected to go, or what is left of it meets the tolerance with some room."""
+        left, wanted = dict(self._expected), []
+        enough = max((1 - BULK) * self._foreseen.max(), BULK * min(self._tolerance, self._foreseen.max()))
+        for index in self.promising():
+            wanted.append(index)
+            del left[index]
+            if self._total(left).max() <= enough:
+                break
+        return wanted
