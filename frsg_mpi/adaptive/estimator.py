@@ -1,12 +1,11 @@
 """The error that each rule would make in each element, from the present state. Every sum is exact, so ranks agree.
 
-A rule misses a tail τ of the chaos spectrum. Through its quadrature that costs about τ² / σ, where σ is the element's
-own deviation. It also costs some τ itself, because it is lost wherever states pass from one rule to another, and
-travels on as a wave. Both are measured against ∫ σ, as the tolerance is.
+A rule misses a tail τ of the chaos spectrum. Its error has three parts, each measured against ∫ σ as the tolerance is:
 
-A moving shock also trembles, as steps and cells beat against each other, and that differs from one realization to
-the next like noise. So its spectrum levels off, at a height that the shock's strength bounds. Below that height the
-last degrees that a rule holds may be such noise, and then its error is as large as they are.
+- Aliasing: through its quadrature, the tail costs about τ² / σ, where σ is the element's own deviation.
+- Leaking: some of τ itself is lost wherever states pass from one rule to another, and travels on as a wave.
+- Noise: a captured shock leaves wiggles that differ between realizations, so the spectrum stops decaying there. This
+  part is the size of the last degrees, but never more than the shock's jump can explain.
 """
 
 from dataclasses import dataclass
@@ -20,12 +19,10 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.simd.scalar import compiled
 from frsg_mpi.stochastic.ladder import COUNTS, Ladder
 
-# Fitted to the errors of collocation on tubes, a dam break, Burgers' ramp and the shock-vortex case.
-ALIASING, LEAKING = 0.7, 0.07
-COUPLING = 0.3  # a lost wave also disturbs the variable that varies least: the power of their ratio
-# Fitted to tubes with pressure ratios up to 1,000.
-NOISE = 0.75  # of the last degrees
-TREMBLING = 0.11  # of the steepness
+# The factors of the three parts. `tools/benchmark drawn-cases --seed 0` shows what another value does.
+ALIASING, LEAKING, NOISE = 0.7, 0.07, 0.75
+MOST_NOISE = 0.11  # of the steepness
+COUPLING = 0.3  # a lost wave also disturbs the variable that varies least, by this power of their ratio
 QUANTUM = 2.0**-36  # of an error in a sum
 
 
@@ -44,9 +41,7 @@ class Nodal:
 class Estimates:
     errors: Array  # (elements, inputs, levels), each element's part of the whole
     losses: Array  # the same, of what a change of rule would lose for good
-    risks: Array  # the errors, if the neighbours have other rules
     sizes: Array  # of the variables, against which both are measured
-    statistics: Array  # (elements, the mean and the deviation, variables), averaged over each element
 
 
 def estimate(
@@ -57,23 +52,23 @@ def estimate(
     nodal = [
         (own.rows, own.firsts, along, own.weights, own.mean_weights) for own, along in zip(states, counts, strict=True)
     ]
-    statistics = np.concatenate([spectra.statistics(*arguments) for arguments in nodal])
-    all_deviations = statistics[:, 1]
-    sizes = reference_sizes(world.exact_total(all_deviations * shares[:, None], elements), scales)
+    deviations = np.concatenate([spectra.deviations(*arguments) for arguments in nodal])
+    sizes = reference_sizes(world.exact_total(deviations * shares[:, None], elements), scales)
     steepness = np.concatenate([spectra.steepness(*arguments) for arguments in nodal])
-    trembling = TREMBLING * shocks_move * (steepness / sizes).max(axis=1)
+    most_noise = MOST_NOISE * shocks_move * (steepness / sizes).max(axis=1)
+
     variation = sizes / scales
-    leaking = LEAKING / sizes
-    weights = np.empty((len(shares), 3, len(sizes)))
-    weights[:, 0] = ALIASING / (sizes * (all_deviations + 1e-6 * sizes))
-    weights[:, 1:] = (leaking * (variation / variation.min()) ** COUPLING) ** 2, leaking**2
+    factors = np.empty((len(shares), 3, len(sizes)))  # that turn τ² into: τ² / σ, the square of a loss, and τ²
+    factors[:, 0] = 1 / (sizes * (deviations + 1e-6 * sizes))
+    factors[:, 1] = ((variation / variation.min()) ** COUPLING / sizes) ** 2
+    factors[:, 2] = 1 / sizes**2
     tails, first = np.zeros((4, len(shares), len(ladder.inputs), len(COUNTS))), 0
     for state, along in zip(states, counts, strict=True):
         nodes = state.rows, state.firsts, state.levels, along, state.weights, state.mean_weights
-        spectra.fill_tails(*nodes, ladder.to_modes, COUNTS, weights, tails, first)
+        spectra.fill_tails(*nodes, ladder.to_modes, COUNTS, factors, tails, first)
         first += len(along)
-    _to_errors(tails, shares, trembling)
-    return Estimates(tails[0], tails[1], tails[2], sizes, statistics)
+    errors, losses = _errors_and_losses(tails, shares, most_noise, ALIASING, LEAKING, NOISE)
+    return Estimates(errors, losses, sizes)
 
 
 def totals_at(world: World, table: Array, levels: Array) -> Array:
@@ -87,19 +82,22 @@ def totals_by_level(world: World, table: Array) -> Array:
 
 
 @compiled
-def _to_errors(tails: Array, shares: Array, trembling: Array) -> None:
-    """In place, from the three weighted energies of the tails, and those of the ends, to the estimates."""
-    first, second, third, ends = tails[0], tails[1], tails[2], tails[3]
+def _errors_and_losses(
+    tails: Array, shares: Array, most_noise: Array, aliasing: float, leaking: float, noise: float
+) -> tuple[Array, Array]:
+    over_deviation, coupled, squares, last_degrees = tails[0], tails[1], tails[2], tails[3]
+    errors, losses = np.zeros_like(squares), np.zeros_like(squares)
     for element in range(len(shares)):
-        for axis in range(tails.shape[2]):
-            for level in range(tails.shape[3]):
+        for axis in range(squares.shape[1]):
+            for level in range(squares.shape[2]):
                 place = element, axis, level
-                if first[place]:
-                    noise = min(NOISE / LEAKING * np.sqrt(ends[place]), trembling[element])
-                    aliased, spread, leaked = first[place] + noise, np.sqrt(second[place]), np.sqrt(third[place])
-                    first[place] = shares[element] * (aliased + leaked)
-                    second[place] = shares[element] * spread
-                    third[place] = shares[element] * (aliased + spread)
+                if squares[place]:
+                    aliased = aliasing * over_deviation[place]
+                    leaked = leaking * np.sqrt(squares[place])
+                    wiggles = min(noise * np.sqrt(last_degrees[place]), most_noise[element])
+                    errors[place] = shares[element] * (aliased + leaked + wiggles)
+                    losses[place] = shares[element] * leaking * np.sqrt(coupled[place])
+    return errors, losses
 
 
 @compiled

@@ -17,10 +17,10 @@ def _product(counts: Array) -> int:
 
 
 @compiled
-def statistics(rows: Array, firsts: Array, counts: Array, weights: Array, mean_weights: Array) -> Array:
-    """(elements, the mean and the deviation, variables), averaged over the element. `counts` is (elements, inputs)."""
+def deviations(rows: Array, firsts: Array, counts: Array, weights: Array, mean_weights: Array) -> Array:
+    """(elements, variables), averaged over the element. `counts` is (elements, inputs)."""
     variables, points = rows.shape[1], rows.shape[2]
-    flat, result = rows.reshape(len(rows), variables * points), np.empty((len(firsts), 2, variables))
+    flat, result = rows.reshape(len(rows), variables * points), np.zeros((len(firsts), variables))
     first_moments, second_moments = np.empty(variables * points), np.empty(variables * points)
     for element in range(len(firsts)):
         first, count = firsts[element], _product(counts[element])
@@ -33,14 +33,8 @@ def statistics(rows: Array, firsts: Array, counts: Array, weights: Array, mean_w
                 first_moments[value] += weight * (row[value] - base[value])
                 second_moments[value] += weight * (row[value] - base[value]) ** 2
         for value in range(len(base)):
-            second_moments[value] = np.sqrt(max(second_moments[value] - first_moments[value] ** 2, 0.0))
-        for variable in range(variables):
-            mean, deviation = 0.0, 0.0
-            for point in range(points):
-                value = variable * points + point
-                mean += mean_weights[element, point] * (base[value] + first_moments[value])
-                deviation += mean_weights[element, point] * second_moments[value]
-            result[element, 0, variable], result[element, 1, variable] = mean, deviation
+            deviation = np.sqrt(max(second_moments[value] - first_moments[value] ** 2, 0.0))
+            result[element, value // points] += mean_weights[element, value % points] * deviation
     return result
 
 

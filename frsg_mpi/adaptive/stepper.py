@@ -1,8 +1,8 @@
 """Time steps, with new rules after every few.
 
 No element gets more nodes than one rule for the whole mesh would need. That keeps the rule the same along a shock,
-where a face between two rules would send out waves. In a run that had to start again, all elements that an input
-reaches share that rule along it, for that loses the least.
+where a face between two rules would send out waves. A run whose nodes came too late begins again with a shared rule:
+along each input, an element then has either one node or that rule. This costs more, and loses the least.
 """
 
 from dataclasses import dataclass, field
@@ -31,22 +31,25 @@ from frsg_mpi.storage.clock import Clock
 STARTING_ROUNDS = 8
 LAYERS = 3  # of neighbours that take an element's rule, so that no wave outruns its nodes
 REACH = 0.6  # the share of those that the fastest wave may cross between two choices
-# Of the tolerance: what elements may give away by taking less than the rule. The layers win most of it back.
-LOCAL_BUDGET, SHARED_BUDGET = 1.2, 0.1
-RESTART_ABOVE = 1.3  # of the tolerance. Up to here a warning serves better than a second run at several times the cost
-LEAST_BUDGET_SHARE = 0.3  # that stays for the elements, however much the changes of rule have lost
-LOCAL_SHARE = 0.6  # of what the spectra show: between local rules the rest is the noise of what was lost
-SHARED_SHARE = 0.9  # likewise under a shared rule, where the spectra show between half and three times the true error
-SHARED_AIM = 0.75  # of the tolerance, for what the spectra show
-FIXED_COST = 200_000  # in steps of one solution point: three times what one change of rules costs on a small mesh
-MOST_SPARE_LAYERS = 32
-LOSS_SHARE = 0.75  # of what changes of rule lose; shocks swallow the rest
-LOCAL_LOSS_SHARE = 0.7  # of that again, as it shows in the moments of a run with local rules
 MOST_ATTEMPTS = 8
-PATIENCE = 2.0  # times the aim, before a shared rule of many nodes rises between two outputs
-FALSE_WAVES = 1.3  # if a finer rule makes waves this much faster, its interpolation has torn a strong shock
-FALSE_WAVE_LOSS = 3.0  # tolerances, which that is then taken to have cost
+FREE_WORK = 200_000  # solution points times nodes times steps: what three choices of rules cost anyway
+MOST_SPARE_LAYERS = 32
+TELLING_NODES = 6  # the fewest whose spectrum has two pairs of degrees, and so shows its decay
 BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How a run uses its tolerance. `tools/benchmark drawn-cases --seed 0` shows what other values do."""
+
+    counted: float  # the share of the spectra's error that shows in the moments
+    aim: float  # in tolerances: what the spectra may show for the finest rule
+    budget: float  # likewise, what elements may give away by taking fewer nodes. The buffer layers win most of it back.
+    restart_above: float  # likewise, of the estimate
+
+
+LOCAL = Policy(counted=0.6, aim=1.3, budget=0.8, restart_above=1.3)  # a warning serves better than an early restart
+SHARED = Policy(counted=0.9, aim=0.6, budget=0.1, restart_above=0.7)
 
 
 @dataclass
@@ -61,19 +64,18 @@ class Rules:
     losses: list[float] = field(default_factory=list)  # of each variable, from changes of rule
     estimated_error: float = 0.0
     node_steps: float = 0.0  # the sum over the steps of an element's mean number of nodes
-    most_nodes: int = 0
+    most_nodes: int = 0  # that an element has had
 
 
 class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def __init__(
-        self, scheme: AdaptiveScheme, findings: Findings, clock: Clock, balancer: Balancer, most_nodes: float = inf
+        self, scheme: AdaptiveScheme, findings: Findings, clock: Clock, balancer: Balancer, nodes_that_fit: float = inf
     ) -> None:
-        """`most_nodes` is what the memory would hold of one rule for the mesh."""
+        """The memory would hold `nodes_that_fit` of one rule for the mesh."""
         self.state = clock.of(Rules)
-        self.has_false_waves = False
         self._findings, self.balancer = findings, balancer
-        self._most_nodes = most_nodes
-        self._most_slots = max(1.0, most_nodes / BYTES_OF_A_SLOT) * scheme.total_elements
+        self._nodes_that_fit = nodes_that_fit
+        self._most_slots = max(1.0, nodes_that_fit / BYTES_OF_A_SLOT) * scheme.total_elements
         self._tolerance = scheme.problem.case.stochastic.tolerance
         integrator = scheme.problem.case.time.integrator
         courant = SAFETY * min(courant_limit(element, integrator) for element in scheme.elements)
@@ -83,13 +85,17 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         self._rebalance(is_first=True)
 
     @property
+    def _policy(self) -> Policy:
+        return SHARED if self.state.shares_rule else LOCAL
+
+    @property
     def _interval(self) -> int:
         return max(1, round(REACH * LAYERS / self._stride))
 
     def warm_up(self) -> None:
         """Go through a choice of rules without taking it, so that no step has to compile."""
         rule, (estimates, rows) = self.state.rule, self._look()
-        self._wanted(estimates, 0)
+        self._wanted(estimates)
         self._estimate(estimates)
         rehearse(self.scheme, rows)
         self.state.rule = rule
@@ -117,7 +123,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         scheme = self.scheme
         for _ in range(STARTING_ROUNDS):
             estimates, rows = self._look()
-            levels = self._wanted(estimates, self._spare_layers())
+            levels = self._wanted(estimates)
             levels = capped(np.maximum(levels, scheme.levels))
             if not self._differs(levels):
                 break
@@ -134,28 +140,27 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         )
         return estimates, [state.rows for state in states]
 
-    def _wanted(self, estimates: Estimates, more_layers: int) -> Array:
-        scheme = self.scheme
-        rule = self._choose_rule(estimates)
+    def _wanted(self, estimates: Estimates) -> Array:
+        scheme, rule = self.scheme, self._finest_rule(estimates, self._policy)
         self.state.rule = as_list(rule)
-        prices, added = choice.priced_rules(estimates.risks, scheme.levels, scheme.shares, rule)
-        unspent = max(LEAST_BUDGET_SHARE, 1 - (self._lost(estimates) / self._tolerance) ** 2)
-        budget = self._tolerance * (SHARED_BUDGET if self.state.shares_rule else LOCAL_BUDGET * unspent)
+        prices, added = choice.priced_rules(estimates.errors, scheme.levels, scheme.shares, rule)
+        budget = self._policy.budget * self._tolerance
         levels = choice.levels_within(budget, prices, self.world.total(added), scheme.levels)
         if self.state.shares_rule:
             levels = np.where(levels + self._floors > 0, rule, 0)
-        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), LAYERS + more_layers)))
+        layers = LAYERS + self._spare_layers() + self.state.extra_layers
+        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), layers)))
 
-    def _choose_rule(self, estimates: Estimates) -> Array:
-        scheme = self.scheme
-        finest = self.world.maximum(scheme.levels.max(axis=0, initial=0))
+    def _finest_rule(self, estimates: Estimates, policy: Policy) -> Array:
+        """The one that the whole mesh would need. It never falls."""
         totals, least = totals_by_level(self.world, estimates.errors), np.array(self.state.rule)
-        aim = self._tolerance * (SHARED_AIM if self.state.shares_rule else 1 / LOCAL_SHARE)
-        rule = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, aim, self.clock.steps)
-        if not (self.state.shares_rule and self.clock.steps):
-            return rule
-        patient = choice.rule_for_now(totals, least, finest, scheme.ladder.tops, PATIENCE * aim, self.clock.steps)
-        return choice.shared_rule(least, rule, patient, scheme.ladder.tops)
+        return choice.one_rule(totals, least, self.scheme.ladder.tops, policy.aim * self._tolerance)
+
+    def _spare_layers(self) -> int:
+        """On a coarse mesh a face between two rules loses much, and further nodes cost next to nothing."""
+        scheme = self.scheme
+        points = scheme.mean_nodes * scheme.total_elements * scheme.elements[0].size
+        return min(int(FREE_WORK / points * self._stride), MOST_SPARE_LAYERS)
 
     def _within_memory(self, levels: Array) -> Array:
         """The finest rules give way. The estimate then says what that costs."""
@@ -173,12 +178,10 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         state = self.state
         if state.until_choice > 0:
             return
-        (estimates, rows), rule = self._look(), state.rule
-        levels = self._worth_taking(self._wanted(estimates, state.extra_layers))
+        estimates, rows = self._look()
+        levels = self._wanted(estimates)
         self._count_losses(estimates, levels)
         self._adopt(levels, rows)
-        if state.rule != rule:
-            self._look_for_false_waves(estimates)
         state.extra_layers //= 2
         state.until_choice = self._interval
         self._rebalance()
@@ -187,32 +190,6 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         self.state.node_steps += self.scheme.mean_nodes
         self.state.until_choice -= max(1.0, self.pace.chosen_overreach())
 
-    def _look_for_false_waves(self, estimates: Estimates) -> None:
-        rate = self.pacing.rate
-        self.measure()
-        if self.pacing.rate > FALSE_WAVES * rate:
-            loss = FALSE_WAVE_LOSS * self._tolerance / LOSS_SHARE * estimates.sizes
-            self.state.losses = as_list(np.maximum(self.state.losses, loss))
-            self.has_false_waves = True
-
-    def _spare_layers(self) -> int:
-        """On a small mesh new rules cost as much as many steps, so they get room to last."""
-        scheme = self.scheme
-        points = scheme.mean_nodes * scheme.total_elements * scheme.elements[0].size
-        return min(int(FIXED_COST / points * self._stride), MOST_SPARE_LAYERS)
-
-    def _worth_taking(self, needed: Array) -> Array:
-        """With spare layers, rules change only if some fall short, or if most nodes are wasted."""
-        scheme = self.scheme
-        if not (spare_layers := self._spare_layers()):
-            return needed
-        lacking, wanted = self.world.total([(needed > scheme.levels).sum(), COUNTS[needed].prod(axis=1).sum()])
-        is_wasteful = 2 * wanted < scheme.mean_nodes * scheme.total_elements and spare_layers < LAYERS
-        if not (lacking or is_wasteful):
-            return scheme.levels
-        roomy = widened(scheme, needed, spare_layers)
-        return capped(roomy if is_wasteful else np.maximum(roomy, scheme.levels))
-
     def _count_losses(self, estimates: Estimates, levels: Array) -> None:
         """A change loses the tail of the coarser rule. Those of different steps add up like independent errors."""
         old = self.scheme.levels
@@ -220,8 +197,8 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         coarser = np.where(is_known, np.minimum(levels, old), -1)
         lost = totals_at(self.world, estimates.losses, coarser).sum()
         if self.state.shares_rule:  # new nodes inherit the old ones' mean, and all its error; few nodes only guess that
-            measured = np.where(coarser >= choice.JUMP_LEVEL, coarser, -1)
-            lost = max(lost, totals_at(self.world, estimates.errors, measured).sum() / LOSS_SHARE)
+            measured = np.where(COUNTS[np.maximum(coarser, 0)] >= TELLING_NODES, coarser, -1)
+            lost = max(lost, totals_at(self.world, estimates.errors, measured).sum())
         self.state.losses = as_list(np.hypot(self.state.losses or 0.0, lost * estimates.sizes))
 
     def _adopt(self, levels: Array, rows: list[Array]) -> None:
@@ -245,14 +222,11 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         if self.balancer.rebalance(self.scheme, self._interval, is_first):
             self._set_floors(self.scheme)
 
-    def _lost(self, estimates: Estimates) -> float:
-        return LOSS_SHARE * float(np.max((self.state.losses or 0.0) / estimates.sizes))
-
     def _estimate(self, estimates: Estimates) -> float:
-        present = hypot(*totals_at(self.world, estimates.errors, self.scheme.levels))
-        if self.state.shares_rule:
-            return SHARED_SHARE * hypot(present, self._lost(estimates))
-        return max(LOCAL_SHARE * present, LOCAL_LOSS_SHARE * self._lost(estimates))
+        """What the present rules miss along each input, and what changes of rule have lost, added in squares."""
+        missed = totals_at(self.world, estimates.errors, self.scheme.levels)
+        lost = float(np.max((self.state.losses or 0.0) / estimates.sizes))
+        return self._policy.counted * hypot(*missed, lost)
 
     def settle(self) -> Clock:
         self.state.estimated_error = self._estimate(self._look()[0])
@@ -261,17 +235,14 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def next_attempt(self) -> "AdaptiveStepper | None":
         """Nodes that came too late cannot be made up for. Then one goes back to t = 0, with the rule needed now."""
         state, estimates = self.state, self._look()[0]
-        had_false_waves, self.has_false_waves = self.has_false_waves, False
-        allowed = self._tolerance * (SHARED_SHARE * SHARED_AIM if state.shares_rule else RESTART_ABOVE)
-        if state.attempts + 1 >= MOST_ATTEMPTS or self._estimate(estimates) <= allowed:
+        is_good_enough = self._estimate(estimates) <= self._policy.restart_above * self._tolerance
+        if is_good_enough or state.attempts + 1 >= MOST_ATTEMPTS:
             return None
-        totals, tops = totals_by_level(self.world, estimates.errors), self.scheme.ladder.tops
-        needed = as_list(choice.one_rule(totals, np.array(state.rule), tops, SHARED_AIM * self._tolerance))
-        rule = state.rule if had_false_waves else needed  # they ask for nodes that the flow does not
+        rule = as_list(self._finest_rule(estimates, SHARED))
         if state.shares_rule and rule == state.starting_rule:
             return None
         clock = Clock()
         fresh = clock.of(Rules)
         fresh.rule, fresh.shares_rule, fresh.attempts = rule, True, state.attempts + 1
         clock.of(Pacing).rhs_evaluations = self.pacing.rhs_evaluations  # the work that was spent still counts
-        return AdaptiveStepper(self.scheme, self._findings, clock, self.balancer, self._most_nodes)
+        return AdaptiveStepper(self.scheme, self._findings, clock, self.balancer, self._nodes_that_fit)

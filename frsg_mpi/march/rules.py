@@ -25,15 +25,14 @@ class ChooseRules(Callback):
     def after_step(self, march: March, vote: float) -> None:
         stepper = self._stepper
         stepper.count_step()
-        if not (march.is_output or stepper.has_false_waves):
+        if not march.is_output:
             return
         if attempt := stepper.next_attempt():
             self._progress.say(
                 f"{status(stepper)}: the tolerance needs more nodes from the start, so the run begins again"
             )
             raise BeginAgainError(attempt)
-        if march.is_output:
-            self._warn_of_error(march)
+        self._warn_of_error(march)
 
     def _warn_of_error(self, march: March) -> None:
         self._stepper.settle()
