@@ -42,14 +42,15 @@ BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 class Policy:
     """How a run uses its tolerance. `tools/benchmark drawn-cases --seed 0` shows what other values do."""
 
-    counted: float  # the share of the spectra's error that shows in the moments
+    missed_share: float  # of what the present rules miss by their spectra, that shows in the moments
+    lost_share: float  # the same, of what changes of rule have lost; shocks swallow the rest
     aim: float  # in tolerances: what the spectra may show for the finest rule
     budget: float  # likewise, what elements may give away by taking fewer nodes. The buffer layers win most of it back.
-    restart_above: float  # likewise, of the estimate
+    restart_above: float  # likewise, of the estimate. A little over 1, a warning serves better than a second run.
 
 
-LOCAL = Policy(counted=0.6, aim=1.3, budget=0.8, restart_above=1.3)  # a warning serves better than an early restart
-SHARED = Policy(counted=0.9, aim=0.6, budget=0.1, restart_above=0.7)
+LOCAL = Policy(missed_share=0.6, lost_share=0.5, aim=1.3, budget=0.8, restart_above=1.3)
+SHARED = Policy(missed_share=1.0, lost_share=1.0, aim=0.6, budget=0.1, restart_above=0.7)
 
 
 @dataclass
@@ -223,10 +224,10 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
             self._set_floors(self.scheme)
 
     def _estimate(self, estimates: Estimates) -> float:
-        """What the present rules miss along each input, and what changes of rule have lost, added in squares."""
-        missed = totals_at(self.world, estimates.errors, self.scheme.levels)
+        """What the present rules miss, or what changes of rule have lost, if that is more."""
+        missed = hypot(*totals_at(self.world, estimates.errors, self.scheme.levels))
         lost = float(np.max((self.state.losses or 0.0) / estimates.sizes))
-        return self._policy.counted * hypot(*missed, lost)
+        return max(self._policy.missed_share * missed, self._policy.lost_share * lost)
 
     def settle(self) -> Clock:
         self.state.estimated_error = self._estimate(self._look()[0])
