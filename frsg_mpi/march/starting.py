@@ -11,6 +11,7 @@ from frsg_mpi.results.start import Start
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Kind, StartingWarnings, Stepper
 from frsg_mpi.steady.drift import LEAST_STEPS, UNKNOWN, Drift
+from frsg_mpi.steady.effort import Cycling
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import Entry
 
@@ -43,6 +44,7 @@ def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
             raise InputError(f"initial.from: {lack}; add formulas for them to [initial]")
         stepper.clock.of(StartingWarnings).warnings.append(f"{lack}, and start from the formulas of [initial]")
     stepper.take_ranges(start.run.snapshot.clock.of(Ranges).extremes, alone=not case.initial_formulas)
+    stepper.clock.of(Cycling).has_shocks_in_place = start.has_shocks_of(scheme.problem)
     start_near(stepper, largest if case.time.steady else 0.0)
 
 

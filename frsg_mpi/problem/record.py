@@ -106,6 +106,14 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any], may_add_n
     return changes + [f"{key} holds other numbers than when the run began" for key in renewed]
 
 
+def is_same_flow(stored: Mapping[str, Any], current: Mapping[str, Any]) -> bool:
+    """Whether two cases differ at most in how they are solved, as in the mesh or the degree."""
+    is_same_state = _without(current["initial"], ("from",)) in ({}, _without(stored["initial"], ("from",)))
+    return is_same_state and all(
+        stored.get(key) == current[key] for key in ("equation", "define", "boundary", "source")
+    )
+
+
 def _without_file(dyke: Mapping[str, Any]) -> Mapping[str, Any]:
     return _without(dyke, ("line",)) if isinstance(dyke["line"], str) else dyke
 

@@ -12,6 +12,7 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.problem.problem import Problem
+from frsg_mpi.problem.record import case_record, is_same_flow
 from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.spaces import RandomSpace
@@ -29,6 +30,12 @@ class Start:
                 f"{directory} has the variables {', '.join(theirs)}, and this case has {', '.join(own)}; "
                 "start from a run of the same equation and dimension"
             )
+
+    def has_shocks_of(self, problem: Problem) -> bool:
+        """Whether the stored run has found this problem's steady flow before, at a degree above 1."""
+        case = self.run.problem.case
+        is_sharp = case.time.steady and case.scheme.degree > 1
+        return is_sharp and is_same_flow(self.run.snapshot.header.case, case_record(problem))
 
     def notes(self, problem: Problem) -> Iterator[str]:
         """What is used, and what is not."""

@@ -32,11 +32,11 @@ class Cycles:
 
     def advance(self, until: float, votes: Sequence[float] = ()) -> list[float]:
         """Correct the means, and take some plain steps, whose last gives the residual."""
-        if (
-            self._clock.steps < LEAST_STEPS or self._effort.has_given_up
-        ):  # the first steps say what the residual is measured against
+        is_first = self._clock.steps < LEAST_STEPS  # these steps say what the residual is measured against
+        if is_first or self._effort.has_given_up:
             return self._stepper.advance(until, votes)
-        if not self._state.cycles and self._stepper.scheme.problem.case.scheme.degree > STARTING_DEGREE:
+        is_high = self._stepper.scheme.problem.case.scheme.degree > STARTING_DEGREE
+        if is_high and not (self._state.cycles or self._state.has_shocks_in_place):
             self._descend()
         stepper = self._starter or self._stepper
         degree, largest = stepper.scheme.problem.case.scheme.degree, self._residual.largest_residual
@@ -44,9 +44,8 @@ class Cycles:
             effort = self._effort
             effort.follow(self._correction.apply(stepper, effort.courant, effort.share(degree), effort.is_lazy))
         answers = self._smooth(stepper, degree, until, votes)
-        self._residual.largest_residual = (
-            largest or self._residual.largest_residual
-        )  # a correction's jolt must not loosen the tolerance
+        if largest:  # a correction's jolt must not loosen the tolerance
+            self._residual.largest_residual = largest
         self._effort.review()
         if self._starter:
             self._report_up(self._starter)
@@ -88,11 +87,8 @@ class Cycles:
         starter.settle()
         self._starter, self._stepper.last_step = None, 0.0
         self._stepper.measure()
-        self._state.starting_degree, self._residual.residual, self._state.retreats = (
-            0,
-            self._residual.largest_residual,
-            0,
-        )
+        self._state.starting_degree = self._state.retreats = 0
+        self._residual.residual = self._residual.largest_residual
         self._effort.start_anew()
         self._correction.damping.restart()
 

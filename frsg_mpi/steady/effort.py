@@ -26,6 +26,7 @@ class Cycling:
     name: ClassVar = "cycles"
     cycles: int = 0
     starting_degree: int = 0  # at which the run still works; 0 once that is the case's own
+    has_shocks_in_place: bool = False  # from another run, so that a start at degree 1 would only lose them
     retreats: int = 0
     best_residual: float = 0.0
     best_cycle: int = 0

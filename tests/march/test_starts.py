@@ -9,6 +9,8 @@ from studies import airfoil, exact
 from support import UNIT, changed, gas, scalar
 
 import frsg_mpi
+from frsg_mpi.steady.effort import Cycling
+from frsg_mpi.storage.directory import survey
 
 X = exact.midpoints(0, 1, 17)
 
@@ -76,6 +78,21 @@ def test_a_steady_run_ends_at_the_same_answer_sooner():
     assert warm.quantity("coefficients.lift").mean() == pytest.approx(
         cold.quantity("coefficients.lift").mean(), rel=1e-4
     )
+
+
+@pytest.mark.parametrize(("speed", "degree"), [(1, 0), (2, 1)])
+def test_a_steady_run_skips_degree_1_if_it_starts_from_the_same_flow(speed, degree):
+    case = scalar("sin(x)", equation={"velocity": ["c"]}, define={"c": 1}, source={"u": "-u"})
+    case |= {"mesh": {"box": {"x": [0, 1], "cells": [10]}}, "time": {"steady": True}}
+    case["boundary"] = {"left": {"type": "dirichlet", "u": 1}, "right": "outflow"}
+    run(case, "first")
+    second = changed(case, define={"c": speed}, mesh={"refine": 1}, initial={"from": "first"}, time={"max_steps": 400})
+    calls = iter(range(10**6))
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(frsg_mpi.StoppedError):
+        patch.setattr("frsg_mpi.march.stopping.Deadline.is_near", lambda *_: next(calls) >= 10)
+        run(second)
+    assert survey(Path("case.out"))[0][-1].clock.of(Cycling).starting_degree == degree
+    np.testing.assert_allclose(run(second, resume=True).mean("u", X), np.exp(-X / speed), rtol=1e-4)
 
 
 @pytest.mark.parametrize(
