@@ -57,6 +57,19 @@ def pulled_back(problem: Problem, states: Array, anchors: Array, inputs: Inputs)
     return states
 
 
+def with_bounded_velocity(states: Array, solved: Array) -> Array:
+    """For water on terrain, whose velocity near a dry point is a ratio of two small numbers.
+
+    `solved` is (variables, ..., solution points), and `states` (variables, ..., other points of the same elements). A
+    velocity there may leave the range of those at the solution points by its width, more than a straight line does.
+    """
+    velocities = solved[1:-1] / np.maximum(solved[0], 1e-200)
+    low, high = velocities.min(axis=-1, keepdims=True), velocities.max(axis=-1, keepdims=True)
+    heights, width = np.maximum(states[0], 0.0), high - low
+    discharges = states[1:-1].clip(heights * (low - width), heights * (high + width))
+    return np.concatenate([states[:1], discharges, states[-1:]])
+
+
 @cache
 def _to_control_points(element: Element) -> Array:
     """From the solution points to Bernstein's coefficients. The polynomial lies in their convex hull."""

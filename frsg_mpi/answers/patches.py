@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from frsg_mpi.answers.admissible import doubtful_elements, element_means, interpolated, limited
+from frsg_mpi.answers.admissible import doubtful_elements, element_means, interpolated, limited, with_bounded_velocity
 from frsg_mpi.answers.ensemble import Ensemble, Setting
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.elements.operators import Element
@@ -64,13 +64,14 @@ class Patch:
 
     def as_solved(self, reference: Array) -> Ensemble:
         """At solution points or flux points, which the limiter has seen."""
-        return self._in_each(self.moments, reference, None)
+        return self._in_each(interpolated(self.moments, self.element.interpolation(reference)), reference, None)
 
     def in_each(self, reference: Array) -> Ensemble:
         """At the same reference points in every element."""
         moments, means = self._admissible
         anchors = None if means is None else interpolated(means, np.ones((len(reference), 1)))
-        return self._in_each(moments, reference, anchors)
+        values = interpolated(moments, self.element.interpolation(reference))
+        return self._in_each(self._bounded(values), reference, anchors)
 
     def at(self, reference: Array) -> Ensemble:
         """At one reference point in each element."""
@@ -78,14 +79,20 @@ class Patch:
         values = np.einsum("npvks,ns->vnpk", moments, self.element.interpolation(reference))
         anchors = None if means is None else interpolated(means, np.ones((1, 1)))
         peaks = self._peaks_at(self.element.interpolation(reference)[:, None])
-        return Ensemble(self.setting, values, self.cells.at_own(reference), anchors, peaks=peaks)
+        return Ensemble(self.setting, self._bounded(values), self.cells.at_own(reference), anchors, peaks=peaks)
 
-    def _in_each(self, moments: Array, reference: Array, anchors: Array | None) -> Ensemble:
-        matrix, points = self.element.interpolation(reference), self.cells.at(reference)
-        points = points.reshape(-1, self.cells.shape.dimension)
-        return Ensemble(
-            self.setting, interpolated(moments, matrix), points, anchors, peaks=self._peaks_at(matrix[None])
-        )
+    def _bounded(self, values: Array) -> Array:
+        """Of (variables, elements × points, pieces, modes). Water with several modes is nowhere near dry."""
+        if not self.setting.problem.terrain or self.setting.space.modes > 1 or not values.size:
+            return values
+        by_element = values.reshape(len(values), len(self.moments), -1, self.setting.space.pieces).swapaxes(2, 3)
+        bounded = with_bounded_velocity(by_element, self.moments[:, :, :, 0].transpose(2, 0, 1, 3))
+        return bounded.swapaxes(2, 3).reshape(values.shape)
+
+    def _in_each(self, values: Array, reference: Array, anchors: Array | None) -> Ensemble:
+        points = self.cells.at(reference).reshape(-1, self.cells.shape.dimension)
+        peaks = self._peaks_at(self.element.interpolation(reference)[None])
+        return Ensemble(self.setting, values, points, anchors, peaks=peaks)
 
 
 def by_rule(ladder: Ladder, levels: Array, values_each: int) -> Iterator[tuple[Array, RandomSpace]]:

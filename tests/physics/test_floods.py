@@ -10,7 +10,7 @@ from studies import rivers
 from studies.rivers import GRAVITY, uniform
 from studies.setups import solve
 from studies.timing import stepper_for
-from support import assert_same_polder, changed, copy_until, gas, polder, slow, state_of, write_case, write_mesh
+from support import assert_same_polder, changed, copy_until, gas, polder, series, slow, state_of, write_case, write_mesh
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
@@ -95,6 +95,23 @@ def test_a_stream_gathers_speed_at_the_exact_rate():
     result = solve(water("line", "-0.01 * x", 12, initial={"height": 0.2}))
     fastest = 0.2 ** (2 / 3) * 0.1 / 0.03
     assert result.mean("velocity_x", [200]) == pytest.approx(fastest * np.tanh(GRAVITY * 0.12 / fastest), rel=2e-3)
+
+
+def test_rain_on_rough_triangles_shows_no_false_speed_at_their_corners():
+    """By Manning's law, even the deepest water on the steepest slope is slower than 1 m/s."""
+    case = {
+        "mesh": {"box": {"x": [0, 120], "y": [0, 80], "cells": [12, 8], "shape": "triangle"}},
+        "equation": {"name": "shallow-water", "bottom": "x / 25 + abs(y - 37) / 20 + 0.1 * sin(x / 3) * sin(y / 4)"},
+        "source": {"height": "0.05 / 3600"},
+        "initial": {"height": 0},
+        "boundary": {"default": "outflow"},
+        "variables": {"speed": "hypot(velocity_x, velocity_y)"},
+        "time": {"end": 400},
+        "output": {"peaks": ["speed"]},
+    }
+    frsg_mpi.run(changed(case, equation={"manning": 0.03}), quiet=True)
+    fields = series("case.out")[-1][1]
+    assert 0.2 < fields["fields/speed_mean"].max() <= fields["fields/peak_speed_mean"].max() < 1.5
 
 
 def test_water_that_soaks_away_takes_its_momentum():
