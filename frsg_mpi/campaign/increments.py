@@ -4,24 +4,36 @@ An increment holds all combinations of the inputs' values that have one level al
 2003). The values along each input are still chosen one by one, so they close in on a jump.
 
 Shores and captured shocks make a flow rough in its inputs. A tensor grid, which has all increments, averages that out.
-Leaving some out amplifies it: on the built-in flood, such a grid of 500 nodes erred five times as much as a tensor of
-234. So increments are left out only while those in which all inputs move at once are too small to matter.
+Leaving some out amplifies it: on a coarse flood, such a grid of 500 nodes erred five times as much as a tensor of
+234. And beside a jump, an increment that shows nothing says nothing of the next. So increments are left out only
+while there is no sign of either, or if the tensor would pass the limit on the nodes.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from math import inf
 
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.effects import Effects
 from frsg_mpi.campaign.grids import with_trials
-from frsg_mpi.campaign.refinement import BULK, LARGE_GRID, MOST_GROWTH, SMALL_MISS, Refinement, decay, rounded
+from frsg_mpi.campaign.refinement import (
+    BULK,
+    FASTEST_DECAY,
+    LARGE_GRID,
+    MOST_GROWTH,
+    SMALL_MISS,
+    Refinement,
+    decay,
+    rounded,
+)
 from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, with_ancestors
 
-# If roughness is like noise, all increments that are left out add up to about twice the first in which all inputs move.
-ROUGH_SHARE = 0.5  # of the tolerance
+# If roughness is like noise, the increments that are left out add up to about twice the first in which all inputs move.
+NOISE = 0.5  # of the tolerance
+JUMP = 0.1  # of the deviation: two inputs that change this much together may share a threshold
 
 
 def _is_on_axis(index: Index) -> bool:
@@ -32,6 +44,11 @@ def _lowered(levels: Index, axis: int, by: int = 1) -> Index:
     return moved(levels, axis, levels[axis] - by)
 
 
+def _is_rough(effects: Mapping[Index, Array], tolerance: float) -> bool:
+    limits = {2: JUMP, 3: NOISE * tolerance}  # by how many inputs move in an increment
+    return any(effect.max() > limits.get(np.count_nonzero(levels), inf) for levels, effect in effects.items())
+
+
 class IncrementRefinement(Refinement):
     """A missing node on an axis stands for a new value of that input, and any other for its whole increment."""
 
@@ -40,8 +57,8 @@ class IncrementRefinement(Refinement):
     ) -> None:
         effects = np.array([own.of_increments.max(axis=0) / sizes[name] for name, own in outputs.items()])
         self._of_increments = dict(zip(grid.increments, rounded(effects).T, strict=True))
-        of_all_inputs = [effect.max() for levels, effect in self._of_increments.items() if all(levels)]
-        self._is_rough = max(of_all_inputs, default=0.0) > ROUGH_SHARE * tolerance
+        # With two inputs a tensor grid costs little more.
+        self._needs_tensor = len(grid.inputs) == 2 or _is_rough(self._of_increments, tolerance)
         super().__init__(grid, outputs, sizes, tolerance)
 
     def _expectations(self) -> Iterator[tuple[Index, Array]]:
@@ -56,12 +73,17 @@ class IncrementRefinement(Refinement):
                 yield first, self._of_increment(levels, parents)
 
     def _of_increment(self, levels: Index, parents: list[Index]) -> Array:
-        """The decay of the two increments before it goes on, along the input where that gives the most."""
+        """The decay of the two increments before it goes on, along the input where that gives the most.
+
+        Beside a jump, one parent may show nothing although the increment does. So the largest sets a floor.
+        """
         effects, guesses = self._of_increments, []
         for axis in (axis for axis, level in enumerate(levels) if level > 1):
             parent, grandparent = effects[_lowered(levels, axis)], effects[_lowered(levels, axis, by=2)]
             guesses.append(parent * decay(parent, grandparent))
-        return np.minimum(np.max(guesses, axis=0), np.min([effects[parent] for parent in parents], axis=0))
+        of_parents = np.array([effects[parent] for parent in parents])
+        extrapolated = np.minimum(np.max(guesses, axis=0), of_parents.min(axis=0))
+        return np.maximum(extrapolated, FASTEST_DECAY * of_parents.max(axis=0))
 
     def _values_by_level(self, nodes: Sequence[Index]) -> list[dict[int, list[int]]]:
         found = []
@@ -82,11 +104,11 @@ class IncrementRefinement(Refinement):
         is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID)
         return self._foreseen + np.where(is_explained, 0.0, self._unseen)
 
-    def _completed(self, wanted: Sequence[Index]) -> list[Index]:
-        """The grid with these nodes and the rest of their increments; for a rough flow, with all increments."""
+    def _completed(self, wanted: Sequence[Index], as_tensor: bool) -> list[Index]:
+        """The grid with these nodes and the rest of their increments, or with all increments."""
         nodes = with_ancestors(self._grid.grid, wanted)
         values, members = self._values_by_level(nodes), list[Index]()
-        increments = product(*values) if self._is_rough else dict.fromkeys(map(self._grid.levels_of, nodes))
+        increments = product(*values) if as_tensor else dict.fromkeys(map(self._grid.levels_of, nodes))
         for levels in increments:
             members += product(*(own[level] for own, level in zip(values, levels, strict=True)))
         return with_ancestors(nodes, members)
@@ -97,19 +119,20 @@ class IncrementRefinement(Refinement):
         for index in super().promising():
             others = {other: expected for other, expected in self._expected.items() if other != index}
             gain = (self._foreseen**2 - self._total(others) ** 2).max()
-            worth[index] = gain / (len(self._completed([index])) - self._grid.size)
+            worth[index] = gain / (len(self._completed([index], self._needs_tensor)) - self._grid.size)
         return sorted(worth, key=lambda index: -worth[index])
 
     def spare(self) -> list[Index]:
-        return self._completed(self.promising())[self._grid.size :]
+        return self._completed(self.promising(), self._needs_tensor)[self._grid.size :]
 
     def next_grid(self, most_nodes: int) -> NestedGrid:
         grid, wanted = self._grid, self._bulk()
         if max(self.errors.values()) > 2 * self._foreseen.max():  # most of it is what the trials miss
             wanted = self._toward_misses()[:1] + wanted
         room, nodes, taken = most_nodes - len(grid.samples), grid.grid, list[Index]()
+        as_tensor = self._needs_tensor and len(self._completed([], as_tensor=True)) <= room
         for index in wanted:
-            larger = self._completed([*taken, index])
+            larger = self._completed([*taken, index], as_tensor)
             if len(larger) <= (min(room, (1 + MOST_GROWTH) * grid.size) if taken else room):
                 nodes, taken = larger, [*taken, index]
         return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)

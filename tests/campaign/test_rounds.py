@@ -8,6 +8,7 @@ import signal
 import time
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from studies.setups import solve
@@ -217,6 +218,17 @@ def test_three_inputs_get_a_tensor_grid_that_averages_a_rough_flow():
     x = np.linspace(0.05, 0.95, 10)
     assert np.abs(result.mean("u", x)).mean() < 0.02 and np.abs(result.std("u", x) - 1).mean() < 0.02
     assert result.summary["solved_nodes"] < 150 and not result.summary["warnings"]
+
+
+def test_three_inputs_of_a_smooth_flow_need_far_fewer_nodes_than_a_tensor_grid():
+    case = scalar("sin(4 * a) + 0.2 * exp(b) + 0.1 * a * c", random=dict.fromkeys("abc", UNIT))
+    result = run(case | {"stochastic": {"method": "sparse-grid", "tolerance": 1e-3}})
+    variance = 0.5 - np.sin(8) / 16 + 0.04 * (np.sinh(2) / 2 - np.sinh(1) ** 2) + 0.01 / 9
+    assert result.mean("u", [0.5])[0] == pytest.approx(0.2 * np.sinh(1), abs=1e-3 * variance**0.5)
+    assert result.std("u", [0.5])[0] == pytest.approx(variance**0.5, rel=1e-3)
+    with h5py.File("case.out/snapshot-000000.h5") as file:
+        tensor = np.prod([len(np.unique(column)) for column in file["random/nested"][()].T])
+    assert result.summary["solved_nodes"] < tensor / 2 and not result.summary["warnings"]
 
 
 def test_a_corner_of_the_first_tensor_grid_that_cannot_be_solved_is_done_without():
