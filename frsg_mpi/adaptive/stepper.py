@@ -46,9 +46,10 @@ class Policy:
     lost_share: float  # the same, of what changes of rule have lost; shocks swallow the rest
     aim: float  # in tolerances: what the spectra may show for the finest rule
     budget: float  # likewise, what elements may give away by taking fewer nodes. The buffer layers win most of it back.
-    restart_above: float  # likewise, of the estimate. A little over 1, a warning serves better than a second run.
+    restart_above: float  # likewise, of the estimate
 
 
+# A little over the tolerance, a warning serves better than a second run with a shared rule.
 LOCAL = Policy(missed_share=0.6, lost_share=0.5, aim=1.3, budget=0.8, restart_above=1.3)
 SHARED = Policy(missed_share=1.0, lost_share=1.0, aim=0.6, budget=0.1, restart_above=0.7)
 

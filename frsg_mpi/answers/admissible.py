@@ -61,7 +61,7 @@ def with_bounded_velocity(states: Array, solved: Array) -> Array:
     """For water on terrain, whose velocity near a dry point is a ratio of two small numbers.
 
     `solved` is (variables, ..., solution points), and `states` (variables, ..., other points of the same elements). A
-    velocity there may leave the range of those at the solution points by its width, more than a straight line does.
+    velocity there is clipped to the solution points' range, widened on each side by that range's own width.
     """
     velocities = solved[1:-1] / np.maximum(solved[0], 1e-200)
     low, high = velocities.min(axis=-1, keepdims=True), velocities.max(axis=-1, keepdims=True)

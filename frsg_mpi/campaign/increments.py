@@ -12,7 +12,6 @@ while there is no sign of either, or if the tensor would pass the limit on the n
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from math import inf
 
 import numpy as np
 
@@ -31,7 +30,7 @@ from frsg_mpi.campaign.refinement import (
 )
 from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, with_ancestors
 
-# If roughness is like noise, the increments that are left out add up to about twice the first in which all inputs move.
+# Under noise, the missing increments total about twice one in which all three inputs move. So that one may take half.
 NOISE = 0.5  # of the tolerance
 JUMP = 0.1  # of the deviation: two inputs that change this much together may share a threshold
 
@@ -44,9 +43,14 @@ def _lowered(levels: Index, axis: int, by: int = 1) -> Index:
     return moved(levels, axis, levels[axis] - by)
 
 
-def _is_rough(effects: Mapping[Index, Array], tolerance: float) -> bool:
-    limits = {2: JUMP, 3: NOISE * tolerance}  # by how many inputs move in an increment
-    return any(effect.max() > limits.get(np.count_nonzero(levels), inf) for levels, effect in effects.items())
+def _needs_tensor(effects: Mapping[Index, Array], tolerance: float) -> bool:
+    """If the flow is rough or jumps; or if fewer than three inputs matter, since roughness would not show then."""
+    large = {levels: effect.max() for levels, effect in effects.items() if effect.max() > NOISE * tolerance}
+    if np.count_nonzero(np.any(list(large), axis=0)) < 3:
+        return True
+    is_noisy = any(all(levels) for levels in large)
+    has_jump = any(np.count_nonzero(levels) == 2 and effect > JUMP for levels, effect in large.items())
+    return is_noisy or has_jump
 
 
 class IncrementRefinement(Refinement):
@@ -57,8 +61,7 @@ class IncrementRefinement(Refinement):
     ) -> None:
         effects = np.array([own.of_increments.max(axis=0) / sizes[name] for name, own in outputs.items()])
         self._of_increments = dict(zip(grid.increments, rounded(effects).T, strict=True))
-        # With two inputs a tensor grid costs little more.
-        self._needs_tensor = len(grid.inputs) == 2 or _is_rough(self._of_increments, tolerance)
+        self._needs_tensor = _needs_tensor(self._of_increments, tolerance)
         super().__init__(grid, outputs, sizes, tolerance)
 
     def _expectations(self) -> Iterator[tuple[Index, Array]]:
@@ -73,7 +76,7 @@ class IncrementRefinement(Refinement):
                 yield first, self._of_increment(levels, parents)
 
     def _of_increment(self, levels: Index, parents: list[Index]) -> Array:
-        """The decay of the two increments before it goes on, along the input where that gives the most.
+        """Parent × parent / grandparent, along the input where that is largest; but at most the smallest parent.
 
         Beside a jump, one parent may show nothing although the increment does. So the largest sets a floor.
         """
@@ -129,13 +132,25 @@ class IncrementRefinement(Refinement):
         grid, wanted = self._grid, self._bulk()
         if max(self.errors.values()) > 2 * self._foreseen.max():  # most of it is what the trials miss
             wanted = self._toward_misses()[:1] + wanted
-        room, nodes, taken = most_nodes - len(grid.samples), grid.grid, list[Index]()
-        as_tensor = self._needs_tensor and len(self._completed([], as_tensor=True)) <= room
+        room = most_nodes - len(grid.corners) - len(grid.samples)
+        nodes = self._grown(wanted, room, as_tensor=True) if self._needs_tensor else grid.grid
+        if len(nodes) == grid.size and not self._stays_tensor():
+            nodes = self._grown(wanted, room, as_tensor=False)
+        return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)
+
+    def _stays_tensor(self) -> bool:
+        return self._needs_tensor and len(self._completed([], as_tensor=True)) == self._grid.size
+
+    def _grown(self, wanted: Sequence[Index], room: int, as_tensor: bool) -> list[Index]:
+        """With those of the wanted nodes that fit. All but the first must also keep within a round's growth."""
+        nodes, taken = self._completed([], as_tensor), list[Index]()
+        if len(nodes) > room:
+            return self._grid.grid
         for index in wanted:
             larger = self._completed([*taken, index], as_tensor)
-            if len(larger) <= (min(room, (1 + MOST_GROWTH) * grid.size) if taken else room):
+            if len(larger) <= (min(room, (1 + MOST_GROWTH) * self._grid.size) if taken else room):
                 nodes, taken = larger, [*taken, index]
-        return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)
+        return nodes
 
     def _bulk(self) -> list[Index]:
         """Until most of the error is expected to go, or what is left of it meets the tolerance with some room."""

@@ -38,6 +38,7 @@ class Campaign:
         self._files = BatchFiles(part)
         self._places: list[Place] = []  # of the last round's nodes
         self._errors: dict[str, float] = {}
+        self._stored_warnings: list[str] = []
         self._merging_seconds = 0.0
         self.summary: dict[str, Any] = {}  # of the last whole round
 
@@ -46,8 +47,9 @@ class Campaign:
         return max(self._errors.values(), default=None)
 
     def go_on_from(self, summary: dict[str, Any]) -> None:
-        """That of a stored result, which stands until the first round replaces it."""
+        """Take over a stored result's summary, which stands until the first round replaces it."""
         self.summary, self._errors = summary, summary.get("trust", {}).get("estimated_errors", {})
+        self._stored_warnings = summary.get("warnings", [])
         self._write_summary("running")
 
     def run(self, setup_seconds: float) -> None:
@@ -110,9 +112,9 @@ class Campaign:
             errors = planner.errors(outputs)
         self._warn_of_gaps(series, histories)
         self._publish(series, histories)
-        self._errors = errors
+        self._errors, self._stored_warnings = errors, []
         self._merging_seconds += monotonic() - started
-        self.summary = self._summarise(self._places)
+        self.summary = self._summarise()
         if planner.has_estimate:
             self._write_summary("running")
 
@@ -187,9 +189,10 @@ class Campaign:
         if not error.is_of_writing:
             self._write_summary("stopped" if isinstance(error, StoppedError) else "failed")
 
-    def _summarise(self, places: list[Place]) -> dict[str, Any]:
+    def _summarise(self) -> dict[str, Any]:
         """That of the batch with the most steps, but for what concerns all."""
-        space, summaries = self._planner.space, [batch.summary for batch, *_ in by_batch(places)]
+        space, places = self._planner.space, self._places
+        summaries = [batch.summary for batch, *_ in by_batch(places)]
         summary = dict(max(summaries, key=lambda own: own["steps"]))
         for name in ("rejected_steps", "rhs_evaluations"):
             summary[name] = sum(own[name] for own in summaries)
@@ -216,7 +219,8 @@ class Campaign:
 
     def _write_summary(self, status: str) -> None:
         self.summary = self.summary | STAMP | self._facts | {"status": status}
-        write_summary(self._archive.directory, self.summary, self._progress, self._world)
+        warnings = list(dict.fromkeys([*self._stored_warnings, *self._progress.warnings]))
+        write_summary(self._archive.directory, self.summary, warnings, self._world)
 
 
 def _one_of_each(summaries: list[dict[str, Any]]) -> list[str]:

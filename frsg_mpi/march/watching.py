@@ -70,4 +70,4 @@ class Summary(Callback):
         doubts = [outflow_warning(scheme.problem, summary), advice.carbuncle_warning(scheme, clock)]
         for warning in (*advice.trust_warnings(summary["trust"]), *filter(None, doubts)):
             self._progress.warn(warning)
-        write_summary(archive.directory, summary, self._progress, archive.world)
+        write_summary(archive.directory, summary, self._progress.warnings, archive.world)

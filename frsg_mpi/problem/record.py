@@ -17,6 +17,7 @@ from frsg_mpi.problem.problem import Problem
 
 DIGESTS = "digests"  # of the numbers in data.h5 and of the tables, by their key in the case
 WHERE_READ = ("file", "column", "decimal")  # the numbers count, not where they were found
+FLOW_TABLES = ("equation", "define", "source", "boundary", "inflow", "dyke")
 FIXED_TABLES = ("equation", "random", "source", "initial", "boundary", "inflow", "stochastic", "scheme", "filter")
 
 
@@ -108,10 +109,14 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any], may_add_n
 
 def is_same_flow(stored: Mapping[str, Any], current: Mapping[str, Any]) -> bool:
     """Whether two cases differ at most in how they are solved, as in the mesh or the degree."""
-    is_same_state = _without(current["initial"], ("from",)) in ({}, _without(stored["initial"], ("from",)))
-    return is_same_state and all(
-        stored.get(key) == current[key] for key in ("equation", "define", "boundary", "source")
-    )
+
+    def flow(record: Mapping[str, Any]) -> dict[str, Any]:
+        tables = {name: record.get(name) or {} for name in (*FLOW_TABLES, DIGESTS)}
+        laws = {name: _without(table, ("nodes", "pieces")) for name, table in record["random"].items()}
+        return tables | {"random": laws, "move": record["mesh"].get("move")}
+
+    state = _without(current["initial"], ("from",))
+    return flow(stored) == flow(current) and state in ({}, _without(stored["initial"], ("from",)))
 
 
 def _without_file(dyke: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -13,7 +13,6 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting import advice
 from frsg_mpi.reporting.balance import expected_balance
-from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.accounts import Balance
 from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.solver.scheme import Scheme
@@ -112,8 +111,8 @@ def summarise(
     }
 
 
-def write_summary(directory: Path, summary: dict[str, Any], progress: Progress, world: World) -> None:
-    text = json.dumps(summary | {"warnings": progress.warnings}, indent=2) + "\n"
+def write_summary(directory: Path, summary: dict[str, Any], warnings: list[str], world: World) -> None:
+    text = json.dumps(summary | {"warnings": warnings}, indent=2) + "\n"
     world.on_root(lambda: write_text(directory / SUMMARY, text))
 
 

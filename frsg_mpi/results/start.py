@@ -16,6 +16,7 @@ from frsg_mpi.problem.record import case_record, is_same_flow
 from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.storage.directory import read_summary
 
 STILL = 1e-8  # of the scale of the discharges, and of that of the heights
 
@@ -34,7 +35,7 @@ class Start:
     def has_shocks_of(self, problem: Problem) -> bool:
         """Whether the stored run has found this problem's steady flow before, at a degree above 1."""
         case = self.run.problem.case
-        is_sharp = case.time.steady and case.scheme.degree > 1
+        is_sharp = case.scheme.degree > 1 and read_summary(self.run.directory).get("converged", False)
         return is_sharp and is_same_flow(self.run.snapshot.header.case, case_record(problem))
 
     def notes(self, problem: Problem) -> Iterator[str]:

@@ -109,6 +109,6 @@ class Placement:
         return self.schedule.face_work(starts[..., 0], starts[..., 1], in_place, batches.tiles)
 
     def block_work(self, shape: int) -> tuple[Work, Work]:
-        """A block's shares are the row for its last lane in use."""
+        """The last lane in use picks a block's row in the table of lane shares."""
         last_lanes = in_lanes(self._counts[shape], self.lanes)[:, -1] % self.lanes
         return self.schedule.block_work(shape, shares=last_lanes, geometry=np.arange(len(last_lanes)))

@@ -97,7 +97,10 @@ class Schedule:
         return self._sorted(items, np.full(len(items), tile))
 
     def block_work(self, shape: int, shares: Array, geometry: Array) -> tuple[Work, Work]:
-        """The blocks of one shape: as they are traced, and as they are updated. Each has a row in those two tables."""
+        """The blocks of one shape: as they are traced, and as they are updated.
+
+        `shares` and `geometry` give each block its row in the table of lane shares, and in those of the geometry.
+        """
         blocks, timing = self._blocks(shape), self._timing
         items = np.empty((len(shares), BlockItem.SIZE), dtype=np.int64)
         items[:, BlockItem.BLOCK] = items[:, BlockItem.NEXT_BLOCK] = np.arange(len(items))

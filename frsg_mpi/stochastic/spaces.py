@@ -296,7 +296,7 @@ class Sampling(RandomSpace):
         super().__init__(inputs, values, np.full(samples, 1 / samples))
 
     def resized(self, samples: int) -> "Sampling":
-        """Fewer samples are among those of more."""
+        """The same sequences, with another count."""
         return Sampling(self.inputs, samples, self._seed, self._is_sobol)
 
     @property

@@ -256,6 +256,7 @@ def test_a_stop_in_the_first_round_after_a_resume_keeps_the_stored_estimate():
     with pytest.raises(frsg_mpi.StoppedError, match="the error from random space is about"):
         run(changed(kinked(max_nodes=5), time={"end": 1}), resume=True, wall_time=0)
     assert summary_of()["status"] == "stopped" and summary_of()["trust"] == before["trust"]
+    assert summary_of()["warnings"] == before["warnings"] != []
 
 
 def test_a_grown_tensor_grid_is_not_given_up_for_a_node_that_fails_after_a_resume():
