@@ -81,10 +81,13 @@ class BatchSolver:
         columns = {name: values[:, axis, None].copy() for axis, name in enumerate(problem.input_names)}
         return problem.with_space(Nodes(problem.space.inputs, columns, np.full(len(values), 1 / len(values))))
 
-    def rehearse(self) -> None:
-        """Compile, and set up the most likely node, so that a fault of the case itself leaves no trace."""
+    def rehearse(self) -> float:
+        """Compile, and set up the most likely node, so that a fault of the case itself leaves no trace.
+
+        Returns the seconds of compiling.
+        """
         typical = np.array([list(self._prepared.problem.typical_inputs.values())])
-        stepper_for(self._prepared, self._scheme(self._problem_at(typical)), None)
+        return stepper_for(self._prepared, self._scheme(self._problem_at(typical)), None).scheme.seconds_compiling
 
     def solve(self, folder: Path, values: Array, solved: list[Batch], show: Show, lockstep: Lockstep) -> Batch:
         """From where an earlier run left it. A steady one starts from the nearest nodes that are solved."""

@@ -52,8 +52,9 @@ class Campaign:
         self._stored_warnings = summary.get("warnings", [])
         self._write_summary("running")
 
-    def run(self, setup_seconds: float) -> None:
-        self._realizations.seconds["setup"] += setup_seconds
+    def run(self, seconds_so_far: dict[str, float]) -> None:
+        for name, seconds in seconds_so_far.items():
+            self._realizations.seconds[name] += seconds
         try:
             self._rounds()
         except RunEndedError as error:

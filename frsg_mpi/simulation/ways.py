@@ -187,7 +187,7 @@ class Simulation:
         part, partitioner = distribute(domain, groups.own)
         prepared.domain = domain = None
         solver = self._solver(groups, part)
-        solver.rehearse()
+        compiling = solver.rehearse()
         if not takes_over:
             self._begin(f"{counted(world.size, 'rank')}: {shared.describe()}")
         realizations = self._realizations(groups, solver)
@@ -204,7 +204,7 @@ class Simulation:
             campaign.go_on_from(summary)
         else:
             archive.start_afresh(for_merging or part)
-        campaign.run(monotonic() - self.started)
+        campaign.run({"setup": monotonic() - self.started - compiling, "compile": compiling})
         return campaign.summary
 
     def _planner(self, has_result: bool, realizations: Realizations) -> Planner:
