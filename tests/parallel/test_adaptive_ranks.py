@@ -53,7 +53,9 @@ def test_ranks_choose_the_same_rules_and_reach_the_same_state(name, monkeypatch)
         take_step(together, 10.0)
     assert together.balancer.repartitions > 1
     assert (together.clock.time, together.state.node_steps) == (alone.clock.time, alone.state.node_steps)
-    assert together.settle().estimated_error == pytest.approx(alone.settle().estimated_error)
+    together.settle()
+    alone.settle()
+    assert together.state.estimated_error == pytest.approx(alone.state.estimated_error)
     whole = by_element(alone.scheme)
     for key, nodes in by_element(together.scheme).items():
         np.testing.assert_allclose(nodes, whole[key], atol=1e-11, rtol=0)
