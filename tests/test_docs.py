@@ -34,6 +34,7 @@ def test_a_pages_examples_run_as_printed(page):
         pytest.importorskip("rasterio")
     shutil.copytree(ROOT / "meshes", "meshes")
     script = ["set -e", f'export PATH="{Path(sys.executable).parent}:$PATH"']
+    script += ["export OMPI_MCA_mpi_yield_when_idle=1"]  # other tests share the cores
     script += [] if shutil.which("gmsh") else ["gmsh() { cp ../meshes/bump.msh .; }"]
     for name, language, code in blocks(page):
         if language == "text":  # what a command prints

@@ -261,7 +261,7 @@ def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monke
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
-@pytest.mark.parametrize("case", [GROWING, slow(RESTARTING), TUBE], ids=["growing", "starting again", "tube"])
+@pytest.mark.parametrize("case", [GROWING, slow(RESTARTING), slow(TUBE)], ids=["growing", "starting again", "tube"])
 def test_other_ranks_that_repartition_resume_to_the_same_result(case):
     run(case, output="whole")
     Path("eager.py").write_text(
