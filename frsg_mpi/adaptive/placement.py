@@ -11,7 +11,7 @@ from frsg_mpi.kernels.layout import Layout
 from frsg_mpi.kernels.mortars import MixItem
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.parts import Part
-from frsg_mpi.solver.schedule import Schedule, Timing, Work, inner_tiles, side_step
+from frsg_mpi.solver.schedule import Schedule, Timing, Work, inner_tiles, side_step, tile_count
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class SlotPlacement:
         self._sweep, self._slots, self._lanes = sweep, slots, sweep.layout.lanes
         self._element_tiles = np.zeros(len(slots.counts), dtype=np.int64)
         self._element_tiles[sweep.inner] = inner_tiles(slots.counts[sweep.inner], sweep.layout, sweep.points)
-        self._tiles = int(self._element_tiles.max(initial=1)) + 2
+        self._tiles = tile_count(self._element_tiles)
         self._element_tiles[sweep.elements :] = self._tiles - 1
 
         own_slots = slots.padded[-1]
@@ -75,7 +75,7 @@ class SlotPlacement:
         self.schedule = Schedule(sweep.layout, sweep.cells, counts, main_shape, self._timing(pairs, in_lanes))
         further = int(mixes[:, MixItem.TARGET].max(initial=slots.size)) + 1 - own_slots
         self.record_starts = self.schedule.record_starts(further)
-        self.record_values = self.schedule.ghost_start + further * sweep.layout.record
+        self.record_values = self.schedule.record_values(further)
         self.faces = self._batches(pairs, cuts[0], in_lanes)
         self.mixes, self.balances = Work(mixes, cuts[1]), Work(balances, cuts[2])
         self.boundaries = {name: self._boundary_batches(faces) for name, faces in sweep.boundaries.items()}

@@ -12,7 +12,7 @@ from frsg_mpi.kernels.layout import Layout
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.solver.blocks import in_lanes
-from frsg_mpi.solver.schedule import Schedule, Timing, Work, inner_tiles, side_step
+from frsg_mpi.solver.schedule import Schedule, Timing, Work, first_blocks, inner_tiles, side_step, tile_count
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Placement:
 
     def __init__(self, part: Part, layout: Layout, points: int) -> None:
         self._layout, self.lanes, self._counts = layout, layout.lanes, [len(cells) for cells in part.cells]
-        self.first_blocks = np.cumsum([0, *(-(-count // self.lanes) for count in self._counts)])
+        self.first_blocks = first_blocks(self._counts, self.lanes)
         firsts = self.first_blocks[:-1] * self.lanes
         self._slots = np.concatenate(
             [first + np.arange(count) for first, count in zip(firsts, self._counts, strict=True)]
@@ -45,8 +45,8 @@ class Placement:
         self.stays_in_lanes = self._rows_in_place(self.inner.sides)
         timing = Timing(self._tiles, self._traced, self._updated, self.stays_in_lanes)
         self.schedule = Schedule(layout, part.cells, self._counts, int(np.argmax(self._counts)), timing)
-        self._starts = self.schedule.record_starts(len(self.ghosts))
-        self.record_values = self.schedule.ghost_start + len(self.ghosts) * layout.record
+        self._starts = self.schedule.record_starts(further=0)
+        self.record_values = self.schedule.record_values(len(self.ghosts))
 
     def _deal_blocks(self, sweep: Array, points: int) -> None:
         """From the place of each block's first element in the sweep, which is negative at a cut."""
@@ -56,7 +56,7 @@ class Placement:
         self._traced = np.zeros(len(order), dtype=np.int64)
         self._traced[inner] = inner_tiles(np.full(len(inner), self.lanes), self._layout, points)
         self._updated = np.maximum(self._traced, 1)
-        self._tiles = int(self._traced.max(initial=1)) + 2
+        self._tiles = tile_count(self._traced)
 
     def _slots_of(self, sides: Array) -> Array:
         """For a ghost, that of the first element."""

@@ -35,6 +35,16 @@ def inner_tiles(sizes: Array, layout: Layout, points: int) -> Array:
     return 1 + (np.cumsum(sizes) - 1) // (blocks * layout.lanes)
 
 
+def tile_count(inner: Array) -> int:
+    """With one tile before the inner ones, and one after them."""
+    return int(inner.max(initial=1)) + 2
+
+
+def first_blocks(counts: list[int], lanes: int) -> Array:
+    """Of each shape, from its slots in use; and last, the number of all blocks."""
+    return np.cumsum([0, *(-(-count // lanes) for count in counts)])
+
+
 def side_step(layout: Layout) -> int:
     """From the record of one side of a slot to that of its next side."""
     return layout.lanes * layout.record
@@ -55,7 +65,7 @@ class Schedule:
         """`counts` are the slots in use of each shape. The faces prefetch the blocks of the main shape."""
         self.tiles, self.main_shape = timing.tiles, main_shape
         self._layout, self._counts, self._timing = layout, counts, timing
-        self._first_blocks = np.cumsum([0, *(-(-count // layout.lanes) for count in counts)])
+        self._first_blocks = first_blocks(counts, layout.lanes)
         self._page = max(own.shape.sides for own in cells) * side_step(layout)
         self._pages = self._page * self._assign_pages()
         self.ghost_start = int(self._pages.max(initial=0)) + self._page
@@ -92,6 +102,10 @@ class Schedule:
         record = self._layout.record
         in_pages = self._pages[:, None] + record * np.arange(self._layout.lanes)
         return np.append(in_pages, self.ghost_start + record * np.arange(further))
+
+    def record_values(self, further: int) -> int:
+        """The size of the array that holds all those records."""
+        return self.ghost_start + further * self._layout.record
 
     def in_tile(self, items: Array, tile: int) -> Work:
         return self._sorted(items, np.full(len(items), tile))
