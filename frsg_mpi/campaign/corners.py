@@ -11,7 +11,7 @@ import numpy as np
 from frsg_mpi.answers.accuracy import reference_sizes
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.merging import BatchFiles, merged_series
-from frsg_mpi.campaign.realizations import Realizations, key_of
+from frsg_mpi.campaign.realizations import Realizations
 from frsg_mpi.march.loop import Callback, March
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.stochastic import trials
@@ -37,7 +37,7 @@ class TryCorners(Callback):
         rows = trials.corners(problem.whole_inputs, trials.BOUNDED_TAIL)
         realizations.solve(rows, "corners")
         march.seconds["stepping"] += realizations.seconds["stepping"]
-        for error in filter(None, (realizations.failures.get(key_of(row)) for row in rows)):
+        for error in filter(None, map(realizations.failure_at, rows)):
             self._progress.warn(
                 f"a corner of the inputs' ranges could not be solved, so an event may be missed: {error}"
             )

@@ -5,12 +5,13 @@ An increment holds all combinations of the inputs' values that have one level al
 
 Shores and captured shocks make a flow rough in its inputs. A tensor grid, which has all increments, averages that out.
 Leaving some out amplifies it: on a coarse flood, such a grid of 500 nodes erred five times as much as a tensor of
-234. And beside a jump, an increment that shows nothing says nothing of the next. So increments are left out only
-while there is no sign of either, or if the tensor would pass the limit on the nodes.
+234. And beside a jump, an increment that shows nothing says nothing of the next. So a sign of roughness or of a jump
+fills the grid up to a tensor, unless that would pass the limit on the nodes.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -30,8 +31,8 @@ from frsg_mpi.campaign.refinement import (
 )
 from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, with_ancestors
 
-# Under noise, the missing increments total about twice one in which all three inputs move. So that one may take half.
-NOISE = 0.5  # of the tolerance
+# In a rough flow, the missing increments total about twice one in which all three inputs move. So that may take half.
+LARGE_EFFECT = 0.5  # of the tolerance
 JUMP = 0.1  # of the deviation: two inputs that change this much together may share a threshold
 
 
@@ -45,12 +46,12 @@ def _lowered(levels: Index, axis: int, by: int = 1) -> Index:
 
 def _needs_tensor(effects: Mapping[Index, Array], tolerance: float) -> bool:
     """If the flow is rough or jumps; or if fewer than three inputs matter, since roughness would not show then."""
-    large = {levels: effect.max() for levels, effect in effects.items() if effect.max() > NOISE * tolerance}
+    large = {levels: effect.max() for levels, effect in effects.items() if effect.max() > LARGE_EFFECT * tolerance}
     if np.count_nonzero(np.any(list(large), axis=0)) < 3:
         return True
-    is_noisy = any(all(levels) for levels in large)
+    is_rough = any(all(levels) for levels in large)
     has_jump = any(np.count_nonzero(levels) == 2 and effect > JUMP for levels, effect in large.items())
-    return is_noisy or has_jump
+    return is_rough or has_jump
 
 
 class IncrementRefinement(Refinement):
@@ -61,7 +62,7 @@ class IncrementRefinement(Refinement):
     ) -> None:
         effects = np.array([own.of_increments.max(axis=0) / sizes[name] for name, own in outputs.items()])
         self._of_increments = dict(zip(grid.increments, rounded(effects).T, strict=True))
-        self._needs_tensor = _needs_tensor(self._of_increments, tolerance)
+        self._wants_tensor = _needs_tensor(self._of_increments, tolerance)
         super().__init__(grid, outputs, sizes, tolerance)
 
     def _expectations(self) -> Iterator[tuple[Index, Array]]:
@@ -116,30 +117,31 @@ class IncrementRefinement(Refinement):
             members += product(*(own[level] for own, level in zip(values, levels, strict=True)))
         return with_ancestors(nodes, members)
 
-    def promising(self) -> list[Index]:
-        """By what each removes of the worst error, for the nodes that it brings."""
-        worth = {}
-        for index in super().promising():
-            others = {other: expected for other, expected in self._expected.items() if other != index}
-            gain = (self._foreseen**2 - self._total(others) ** 2).max()
-            worth[index] = gain / (len(self._completed([index], self._needs_tensor)) - self._grid.size)
-        return sorted(worth, key=lambda index: -worth[index])
+    @cached_property
+    def _promising(self) -> list[Index]:
+        return sorted(super()._promising, key=lambda index: -self._gain_for_each_node(index))
+
+    def _gain_for_each_node(self, index: Index) -> float:
+        """What a missing node removes of the worst error, over the nodes that it brings."""
+        others = {other: expected for other, expected in self._expected.items() if other != index}
+        gain = (self._foreseen**2 - self._total(others) ** 2).max()
+        return gain / (len(self._completed([index], self._wants_tensor)) - self._grid.size)
 
     def spare(self) -> list[Index]:
-        return self._completed(self.promising(), self._needs_tensor)[self._grid.size :]
+        return self._completed(self._promising, self._wants_tensor)[self._grid.size :]
 
     def next_grid(self, most_nodes: int) -> NestedGrid:
         grid, wanted = self._grid, self._bulk()
         if max(self.errors.values()) > 2 * self._foreseen.max():  # most of it is what the trials miss
             wanted = self._toward_misses()[:1] + wanted
         room = most_nodes - len(grid.corners) - len(grid.samples)
-        nodes = self._grown(wanted, room, as_tensor=True) if self._needs_tensor else grid.grid
+        nodes = self._grown(wanted, room, as_tensor=True) if self._wants_tensor else grid.grid
         if len(nodes) == grid.size and not self._stays_tensor():
             nodes = self._grown(wanted, room, as_tensor=False)
         return with_trials(grid.inputs, nodes, len(nodes), grid.corners, len(grid.samples), most_nodes)
 
     def _stays_tensor(self) -> bool:
-        return self._needs_tensor and len(self._completed([], as_tensor=True)) == self._grid.size
+        return self._wants_tensor and len(self._completed([], as_tensor=True)) == self._grid.size
 
     def _grown(self, wanted: Sequence[Index], room: int, as_tensor: bool) -> list[Index]:
         """With those of the wanted nodes that fit. All but the first must also keep within a round's growth."""
@@ -156,7 +158,7 @@ class IncrementRefinement(Refinement):
         """Until most of the error is expected to go, or what is left of it meets the tolerance with some room."""
         left, wanted = dict(self._expected), []
         enough = max((1 - BULK) * self._foreseen.max(), BULK * min(self._tolerance, self._foreseen.max()))
-        for index in self.promising():
+        for index in self._promising:
             wanted.append(index)
             del left[index]
             if self._total(left).max() <= enough:

@@ -7,8 +7,8 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.effects import Effects, effects
 from frsg_mpi.campaign.increments import IncrementRefinement
+from frsg_mpi.campaign.nodes import rows_of
 from frsg_mpi.campaign.outputs import Outputs, Sums
-from frsg_mpi.campaign.realizations import rows_of
 from frsg_mpi.campaign.refinement import Refinement
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling

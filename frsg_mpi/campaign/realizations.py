@@ -12,29 +12,18 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.batches import Batch, BatchSolver, find_batch
 from frsg_mpi.campaign.groups import Groups
+from frsg_mpi.campaign.nodes import Key, Keys
 from frsg_mpi.config.schema import BY_TOLERANCE
 from frsg_mpi.errors import BreakdownError, InputError, RunEndedError
 from frsg_mpi.march.in_step import Footsteps, Lockstep
 from frsg_mpi.march.watching import Show
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.progress import Progress
-from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.directory import batch_folder, batch_folders, remove_batch
 from frsg_mpi.storage.files import writing
 
 LAST_FORMAT_OF_SPARSE_GRIDS = 2
-Key = tuple[str, ...]
 Place = tuple[Batch, int]  # of a node: its batch, and its piece in that
-
-
-def rows_of(space: RandomSpace) -> Array:
-    """(nodes, inputs)"""
-    return np.column_stack(list(space.flat_values.values()))
-
-
-def key_of(row: Array) -> Key:
-    """Another machine may round a node's values otherwise."""
-    return tuple(f"{value:.11g}" for value in row.tolist())
 
 
 @dataclass(frozen=True)
@@ -56,8 +45,9 @@ class Realizations:
         """`size` is that of a batch."""
         self._problem, self._solver, self.groups, self._size = problem, solver, groups, size
         self._directory, self._progress = directory, progress
+        self.key_of = Keys(problem.space.inputs)
         self.done: list[Batch] = []
-        self.failures: dict[Key, RunEndedError] = {}
+        self._failures: dict[Key, RunEndedError] = {}
         self.seconds: defaultdict[str, float] = defaultdict(float)  # of all groups since this start, over their number
         self.seconds_each = 0.0  # that a node of the last round took, on the wall clock
         self._places: dict[Key, Place] = {}
@@ -68,10 +58,13 @@ class Realizations:
         return len(self._places)
 
     def __contains__(self, row: Array) -> bool:
-        return key_of(row) in self._places
+        return self.key_of(row) in self._places
 
     def places(self, rows: Array) -> list[Place]:
-        return [self._places[key_of(row)] for row in rows]
+        return [self._places[self.key_of(row)] for row in rows]
+
+    def failure_at(self, row: Array) -> RunEndedError | None:
+        return self._failures.get(self.key_of(row))
 
     def _find_earlier(self) -> None:
         world, names = self.groups.world, self._problem.input_names
@@ -85,22 +78,22 @@ class Realizations:
                 self._register(batch)
             else:
                 self._begun.append(batch)
-        self._begun_keys = {key_of(row) for batch in self._begun for row in batch.values}
+        self._begun_keys = {self.key_of(row) for batch in self._begun for row in batch.values}
         self.has_former_nodes = any(batch.version <= LAST_FORMAT_OF_SPARSE_GRIDS for batch in found)
 
     def was_begun(self, row: Array) -> bool:
-        return row in self or key_of(row) in self._begun_keys
+        return row in self or self.key_of(row) in self._begun_keys
 
     def _register(self, batch: Batch) -> None:
         self.done.append(batch)
-        self._places |= {key_of(row): (batch, piece) for piece, row in enumerate(batch.values)}
+        self._places |= {self.key_of(row): (batch, piece) for piece, row in enumerate(batch.values)}
 
     def solve(self, rows: Array, label: str, spare: Sequence[Array] = ()) -> None:
-        """Groups that would be idle solve spare nodes. A node that breaks down goes into `failures`."""
+        """Groups that would be idle solve spare nodes. Of a node that breaks down, `failure_at` has the error."""
         tasks, started, before = self._tasks(rows), monotonic(), len(self)
         if self._size == 1:  # in larger batches, which nodes share one would depend on the number of groups
-            wanted = set(map(key_of, rows))
-            unknown = [row for row in spare if key_of(row) not in wanted and self._is_new(row)]
+            wanted = set(map(self.key_of, rows))
+            unknown = [row for row in spare if self.key_of(row) not in wanted and self._is_new(row)]
             tasks += [self._task(row[None]) for row in unknown[: -len(tasks) % self.groups.count]]
         while tasks and self._lockstep().leads:  # the others wait for the steps of a first batch
             tasks = self._solve_or_split(tasks[:1], label) + tasks[1:]
@@ -129,21 +122,21 @@ class Realizations:
         return Lockstep(leads=True)
 
     def _is_new(self, row: Array) -> bool:
-        return not (self.was_begun(row) or key_of(row) in self.failures)
+        return not (self.was_begun(row) or self.failure_at(row))
 
     def _task(self, values: Array) -> Task:
         return batch_folder(self._directory, next(self._numbers)), values
 
     def _tasks(self, rows: Array) -> list[Task]:
         """Cut into batches first, and only then drop the solved nodes, so that a resumed run forms the same batches."""
-        wanted = {key_of(row): row for row in rows}
-        resumed = [batch for batch in self._begun if not wanted.keys().isdisjoint(map(key_of, batch.values))]
+        wanted = {self.key_of(row): row for row in rows}
+        resumed = [batch for batch in self._begun if not wanted.keys().isdisjoint(map(self.key_of, batch.values))]
         self._begun = [batch for batch in self._begun if all(batch is not other for other in resumed)]
         distinct = list(wanted.values())
         batches = (distinct[start : start + self._size] for start in range(0, len(distinct), self._size))
         missing = ([row for row in batch if self._is_new(row)] for batch in batches)
         fresh = [self._task(np.array(batch)) for batch in missing if batch]
-        self._begun_keys.difference_update(key_of(row) for batch in resumed for row in batch.values)
+        self._begun_keys.difference_update(self.key_of(row) for batch in resumed for row in batch.values)
         return [*((batch.folder, batch.values) for batch in resumed), *fresh]
 
     def refuse_earlier_end(self) -> None:
@@ -176,7 +169,7 @@ class Realizations:
                 for name, spent in outcome.summary["seconds"].items():
                     self.seconds[name] += spent / self.groups.count
             elif outcome:
-                self.failures[key_of(outcome.values)] = outcome.error
+                self._failures[self.key_of(outcome.values)] = outcome.error
         return outcomes
 
     def _attempt(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Outcome:

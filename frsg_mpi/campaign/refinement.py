@@ -6,6 +6,7 @@ that a node has already moved in. What inputs do together beyond that is left to
 """
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -75,14 +76,15 @@ class Refinement:
         is_explained = self._unseen < SMALL_MISS
         return np.minimum(cautious, np.maximum(newer_half, in_squares + np.where(is_explained, 0.0, self._unseen)))
 
-    def promising(self) -> list[Index]:
+    @cached_property
+    def _promising(self) -> list[Index]:
         """The missing nodes that are expected to change anything, the most first."""
         worth = {index: float(expected.max()) for index, expected in self._expected.items()}
         return sorted((index for index in worth if worth[index]), key=lambda index: -worth[index])
 
     def spare(self) -> list[Index]:
         """The nodes that later rounds are most likely to want."""
-        return self.promising()
+        return self._promising
 
     def next_grid(self, most_nodes: int) -> NestedGrid:
         """Near the tolerance, it grows by less."""
@@ -96,7 +98,7 @@ class Refinement:
 
     def _bulk(self) -> list[Index]:
         """For each output that errs nearly as much as the worst."""
-        ordered = self.promising()
+        ordered = self._promising
         if not ordered:
             return []
         expected = np.array([self._expected[index] for index in ordered])

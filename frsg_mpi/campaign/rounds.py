@@ -9,9 +9,10 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.campaign.histories import ADDED_TOO_LATE, MergedHistory, merged_histories
 from frsg_mpi.campaign.merging import BatchFiles, Merged, by_batch, merged_series
+from frsg_mpi.campaign.nodes import Key, rows_of
 from frsg_mpi.campaign.outputs import measure_outputs
 from frsg_mpi.campaign.planners import Planner
-from frsg_mpi.campaign.realizations import Place, Realizations, key_of, rows_of
+from frsg_mpi.campaign.realizations import Place, Realizations
 from frsg_mpi.campaign.sizing import most_nodes
 from frsg_mpi.errors import RunEndedError, StoppedError
 from frsg_mpi.march.archive import Archive
@@ -64,7 +65,7 @@ class Campaign:
         self._write_summary("finished")
 
     def _rounds(self) -> None:
-        known, number = set[tuple[str, ...]](), 1
+        known, key_of, number = set[Key](), self._realizations.key_of, 1
         while True:
             new = [row for row in rows_of(self._planner.space) if key_of(row) not in known]
             known.update(map(key_of, new))
@@ -81,19 +82,20 @@ class Campaign:
     def _solve(self, rows: Array, label: str) -> None:
         realizations, planner = self._realizations, self._planner
         realizations.solve(rows, label, planner.spare_nodes() if realizations.groups.count > 1 else [])
-        failed = [row for row in rows if key_of(row) in realizations.failures]
+        failed = [error for error in map(realizations.failure_at, rows) if error]
         if not failed:
             return
-        planner.do_without(lambda row: key_of(row) in realizations.failures)
+        planner.do_without(lambda row: bool(realizations.failure_at(row)))
         if needed := [row for row in rows_of(planner.space) if row not in realizations]:
             raise self._breakdown(needed)
         self._progress.warn(
             f"{counted(len(failed), 'corner')} of the inputs' ranges could not be solved, so an event there may be "
-            f"missed: {realizations.failures[key_of(failed[0])]}"
+            f"missed: {failed[0]}"
         )
 
     def _breakdown(self, rows: list[Array]) -> RunEndedError:
-        problem, error = self._archive.problem, self._realizations.failures[key_of(rows[0])]
+        problem, error = self._archive.problem, self._realizations.failure_at(rows[0])
+        assert error
         inputs = dict(zip(problem.input_names, np.transpose(rows), strict=True))
         named = [problem.uncertainty.describe(inputs, (number,)) for number in range(len(rows))][:NAMED_FAILURES]
         kept = f"{counted(len(self._realizations), 'solved node')} stay for --resume"

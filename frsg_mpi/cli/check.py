@@ -54,7 +54,7 @@ def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[st
     yield from _boundaries(problem, domain)
     yield "method", f"{problem.equation.name}; {describe_method(problem)}"
     yield from (("input", note) for note in (*advice.notes(problem), *prepared.findings.notes))
-    yield from (("start", note) for note in (prepared.start().notes(problem) if prepared.start else ()))
+    yield from (("start", note) for note in (prepared.start().notes() if prepared.start else ()))
     for name, values in problem.case.sweep.items():
         yield "sweep", f"{counted(len(values), 'run')}, one for each {name}; the rest of this is about one of them"
     yield "unknowns", f"{needs.unknowns:,} on {counted(solution_points(problem, outline), 'solution point')}"

@@ -32,9 +32,11 @@ def follow_new_cfl(stepper: Stepper[Kind], entry: Entry | None) -> None:
 def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
     """In place of the initial state that the stepper has begun with. Collective."""
     scheme, case = stepper.scheme, stepper.scheme.problem.case
-    largest = start.run.snapshot.clock.of(Residual).largest_residual
-    if case.time.steady and case.initial_formulas:
-        largest = _cold_residual(stepper)
+    largest = 0.0
+    if case.time.steady:
+        stored = start.run.snapshot.clock.of(Residual).largest_residual
+        largest = _cold_residual(stepper) if case.initial_formulas else stored
+        stepper.clock.of(Cycling).has_shocks_in_place = start.has_shocks
     transfer = Transfer(start, scheme)
     with scheme.world.together():
         transfer.apply()
@@ -44,8 +46,7 @@ def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
             raise InputError(f"initial.from: {lack}; add formulas for them to [initial]")
         stepper.clock.of(StartingWarnings).warnings.append(f"{lack}, and start from the formulas of [initial]")
     stepper.take_ranges(start.run.snapshot.clock.of(Ranges).extremes, alone=not case.initial_formulas)
-    stepper.clock.of(Cycling).has_shocks_in_place = start.has_shocks_of(scheme.problem)
-    start_near(stepper, largest if case.time.steady else 0.0)
+    start_near(stepper, largest)
 
 
 def _cold_residual(stepper: Stepper[Discretisation]) -> float:

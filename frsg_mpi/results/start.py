@@ -23,7 +23,7 @@ STILL = 1e-8  # of the scale of the discharges, and of that of the heights
 
 class Start:
     def __init__(self, directory: Path, problem: Problem) -> None:
-        self.run = StoredRun(directory)
+        self.run, self._problem = StoredRun(directory), problem
         own, theirs = (list(item.equation.conserved) for item in (problem, self.run.problem))
         self.has_terrain = bool(problem.terrain)
         if own[: len(own) - self.has_terrain] != theirs[: len(theirs) - bool(self.run.problem.terrain)]:
@@ -32,15 +32,16 @@ class Start:
                 "start from a run of the same equation and dimension"
             )
 
-    def has_shocks_of(self, problem: Problem) -> bool:
+    @cached_property
+    def has_shocks(self) -> bool:
         """Whether the stored run has found this problem's steady flow before, at a degree above 1."""
         case = self.run.problem.case
         is_sharp = case.scheme.degree > 1 and read_summary(self.run.directory).get("converged", False)
-        return is_sharp and is_same_flow(self.run.snapshot.header.case, case_record(problem))
+        return is_sharp and is_same_flow(self.run.snapshot.header.case, case_record(self._problem))
 
-    def notes(self, problem: Problem) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         """What is used, and what is not."""
-        run, theirs = self.run, self.run.problem
+        run, theirs, problem = self.run, self.run.problem, self._problem
         yield f"starting from {run.snapshot.path}" + ("" if problem.case.time.steady else ", with the time set to 0")
         if lacking := [name for name in theirs.uncertainty.names if name not in problem.uncertainty.names]:
             yield f"this case has no input {', '.join(lacking)}, so the start is that at the median"

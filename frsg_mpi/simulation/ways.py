@@ -15,8 +15,9 @@ from frsg_mpi.campaign.batches import BatchSolver
 from frsg_mpi.campaign.corners import SurpriseError, TryCorners
 from frsg_mpi.campaign.grids import first_grid
 from frsg_mpi.campaign.groups import Groups
+from frsg_mpi.campaign.nodes import rows_of
 from frsg_mpi.campaign.planners import GridPlanner, Planner, SamplePlanner
-from frsg_mpi.campaign.realizations import Realizations, rows_of
+from frsg_mpi.campaign.realizations import Realizations
 from frsg_mpi.campaign.rounds import Campaign
 from frsg_mpi.campaign.sizing import batch_size, most_nodes, needs_campaign, sharing
 from frsg_mpi.config.schema import BY_TOLERANCE
@@ -81,7 +82,7 @@ class Simulation:
                 raise InputError(
                     "initial.from: this run would replace the one that it starts from; give it another --output"
                 )
-            return list(start.notes(self.prepared.problem))
+            return list(start.notes())
 
     def _takes_campaign(self, archive: Archive) -> bool:
         """A run that is resumed goes on in the way in which it began."""
@@ -182,10 +183,7 @@ class Simulation:
         ranks_here = max(world.gather_all(world.machine.size))
         shared = world.on_root(lambda: sharing(prepared, world.size, ranks_here, self.groups))
         groups = Groups(world, shared.groups)
-        for_merging = distribute_in_file_order(prepared.domain, world) if groups.count > 1 else None
-        domain = world.split(groups.own.is_root).broadcast(prepared.domain) if groups.count > 1 else prepared.domain
-        part, partitioner = distribute(domain, groups.own)
-        prepared.domain = domain = None
+        part, for_merging, partitioner = self._parts(groups)
         solver = self._solver(groups, part)
         compiling = solver.rehearse()
         if not takes_over:
@@ -193,19 +191,33 @@ class Simulation:
         realizations = self._realizations(groups, solver)
         has_result = archive.has_earlier_run and not takes_over
         planner = self._planner(has_result, realizations)
+        self._check_plan(planner, realizations)
+        campaign = Campaign(planner, realizations, archive, for_merging, {"partitioner": partitioner})
+        if has_result:
+            summary = world.on_root(lambda: read_summary(archive.directory))
+            archive.begin(for_merging)
+            campaign.go_on_from(summary)
+        else:
+            archive.start_afresh(for_merging)
+        campaign.run({"setup": monotonic() - self.started - compiling, "compile": compiling})
+        return campaign.summary
+
+    def _parts(self, groups: Groups) -> tuple[Part, Part, str]:
+        """This rank's part of the mesh within its group, its part for merging, and the partitioner's name."""
+        domain, self.prepared.domain = self.prepared.domain, None  # frees the whole mesh on return
+        if groups.count == 1:
+            part, partitioner = distribute(domain, groups.own)
+            return part, part, partitioner
+        for_merging = distribute_in_file_order(domain, groups.world)
+        roots_of_groups = groups.world.split(groups.own.is_root)
+        part, partitioner = distribute(roots_of_groups.broadcast(domain), groups.own)
+        return part, for_merging, partitioner
+
+    def _check_plan(self, planner: Planner, realizations: Realizations) -> None:
         if planner.has_estimate or not all(map(realizations.was_begun, rows_of(planner.space))):
             realizations.refuse_earlier_end()
         if isinstance(planner.space, LegacySparseGrid):
             self.claim.progress.warn(FORMER_METHOD.format(counted(planner.space.pieces, "node")))
-        campaign = Campaign(planner, realizations, archive, for_merging or part, {"partitioner": partitioner})
-        if has_result:
-            summary = world.on_root(lambda: read_summary(archive.directory))
-            archive.begin(for_merging or part)
-            campaign.go_on_from(summary)
-        else:
-            archive.start_afresh(for_merging or part)
-        campaign.run({"setup": monotonic() - self.started - compiling, "compile": compiling})
-        return campaign.summary
 
     def _planner(self, has_result: bool, realizations: Realizations) -> Planner:
         """With a stored result, the problem has that result's nodes."""
