@@ -39,6 +39,12 @@ def batches(count: int, values_each: int, budget: int = BATCH_VALUES) -> Iterato
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
+def runs(firsts: Array, counts: Array) -> Array:
+    """first, first + 1, ... for each run, one after the other."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(firsts - (ends - counts), counts)
+
+
 def format_point(point: Array, spacing: float = np.inf) -> str:
     """With more digits far from the origin, and enough to tell it from a point that is `spacing` away."""
     noise = min(1e-13 * np.abs(point).max(initial=0, where=np.isfinite(point)), 1e-3 * spacing)

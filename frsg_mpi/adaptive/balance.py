@@ -3,8 +3,7 @@
 import numpy as np
 
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
-from frsg_mpi.adaptive.slots import runs
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, runs
 from frsg_mpi.domain.domain import Domain, distribute
 from frsg_mpi.parallel.rows import first_rows, migrated
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsg_mpi.adaptive import pairing
-from frsg_mpi.adaptive.slots import SlotTable, runs
-from frsg_mpi.arrays import Array
+from frsg_mpi.adaptive.slots import SlotTable
+from frsg_mpi.arrays import Array, runs
 from frsg_mpi.kernels.layout import Layout
 from frsg_mpi.kernels.mortars import MixItem
 from frsg_mpi.mesh.cells import SIDES

@@ -9,10 +9,10 @@ import numpy as np
 from frsg_mpi.adaptive.estimator import Nodal
 from frsg_mpi.adaptive.placement import Batches, SlotPlacement, Sweep
 from frsg_mpi.adaptive.room import Room
-from frsg_mpi.adaptive.slots import SlotTable, runs, to_lanes, to_rows
+from frsg_mpi.adaptive.slots import SlotTable, to_lanes, to_rows
 from frsg_mpi.answers.ensemble import Setting
 from frsg_mpi.answers.patches import Patch, by_rule
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, runs
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.kernels.layout import Size
 from frsg_mpi.kernels.mortars import balance_fluxes, interpolate_records
@@ -77,7 +77,7 @@ class AdaptiveScheme(Scheme):
         self._main_shape = int(np.argmax(world.total([len(cells) for cells in part.cells])))
         self.move_to(part)
         self.arrange(np.zeros((len(part.sweep), len(self.ladder.inputs)), dtype=np.int64))
-        self._compile(timed)
+        self._compile(timed, recorded={})
 
     def move_to(self, part: Part) -> None:
         """Take another part of the mesh. `arrange` must follow."""

@@ -45,12 +45,6 @@ def _distinct(owners: Array) -> tuple[Array, Array]:
     return owners[is_new].ravel(), np.cumsum(is_new) - 1
 
 
-def runs(firsts: Array, counts: Array) -> Array:
-    """first, first + 1, ... for each run, one after the other."""
-    ends = np.cumsum(counts)
-    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(firsts - (ends - counts), counts)
-
-
 @compiled
 def _number(nodes_along: Array, shape_starts: Array, lanes: int) -> tuple[Array, Array, Array]:
     """Counts, first slots, and for each shape and the ghosts where they end without and with spare lanes."""

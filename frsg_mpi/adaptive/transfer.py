@@ -4,8 +4,8 @@ import numpy as np
 
 from frsg_mpi.adaptive import pairing
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
-from frsg_mpi.adaptive.slots import SlotTable, runs, to_lanes, to_rows
-from frsg_mpi.arrays import Array, Value
+from frsg_mpi.adaptive.slots import SlotTable, to_lanes, to_rows
+from frsg_mpi.arrays import Array, Value, runs
 from frsg_mpi.kernels.mortars import LARGEST_RATIO, is_close
 from frsg_mpi.simd.scalar import compiled
 from frsg_mpi.storage.format import Note

@@ -18,6 +18,7 @@ from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.clock import Clock
 
 PATCH_GROUPS = ("peaks", "places", "fluxes")  # the stored groups that fill a patch's last fields
+ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,12 @@ class Patch:
         values = measure(replace(self.cells, coordinates=self.moved.reshape(-1, *self.moved.shape[2:])))
         return values.reshape(*self.moved.shape[:2], *values.shape[1:])
 
-    def _peaks_at(self, matrix: Array) -> Array | None:
+    def _peaks_at(self, matrix: Array, elements: Array | slice = ALL) -> Array | None:
         """The matrix is (elements or 1, points, solution points)."""
         if self.peaks is None:
             return None
-        values = np.einsum(
-            "epvns,eqs->veqpn", self.peaks, np.broadcast_to(matrix, (len(self.peaks), *matrix.shape[1:]))
-        )
+        peaks = self.peaks[elements]
+        values = np.einsum("epvns,eqs->veqpn", peaks, np.broadcast_to(matrix, (len(peaks), *matrix.shape[1:])))
         return values.reshape(len(values), -1, len(self.setting.space.weights))
 
     @cached_property
@@ -73,20 +73,21 @@ class Patch:
         values = interpolated(moments, self.element.interpolation(reference))
         return self._in_each(self._bounded(values), reference, anchors)
 
-    def at(self, reference: Array) -> Ensemble:
-        """At one reference point in each element."""
-        moments, means = self._admissible
-        values = np.einsum("npvks,ns->vnpk", moments, self.element.interpolation(reference))
-        anchors = None if means is None else interpolated(means, np.ones((1, 1)))
-        peaks = self._peaks_at(self.element.interpolation(reference)[:, None])
-        return Ensemble(self.setting, self._bounded(values), self.cells.at_own(reference), anchors, peaks=peaks)
+    def at(self, elements: Array, reference: Array) -> Ensemble:
+        """At one reference point in each of these elements of the patch, which may repeat."""
+        (moments, means), matrix = self._admissible, self.element.interpolation(reference)
+        values = self._bounded(np.einsum("npvks,ns->vnpk", moments[elements], matrix), elements)
+        anchors = None if means is None else interpolated(means[elements], np.ones((1, 1)))
+        peaks = self._peaks_at(matrix[:, None], elements)
+        return Ensemble(self.setting, values, self.cells[elements].at_own(reference), anchors, peaks=peaks)
 
-    def _bounded(self, values: Array) -> Array:
+    def _bounded(self, values: Array, elements: Array | slice = ALL) -> Array:
         """Of (variables, elements × points, pieces, modes). Water with several modes is nowhere near dry."""
         if not self.setting.problem.terrain or self.setting.space.modes > 1 or not values.size:
             return values
-        by_element = values.reshape(len(values), len(self.moments), -1, self.setting.space.pieces).swapaxes(2, 3)
-        bounded = with_bounded_velocity(by_element, self.moments[:, :, :, 0].transpose(2, 0, 1, 3))
+        states = self.moments[elements, :, :, 0]
+        by_element = values.reshape(len(values), len(states), -1, self.setting.space.pieces).swapaxes(2, 3)
+        bounded = with_bounded_velocity(by_element, states.transpose(2, 0, 1, 3))
         return bounded.swapaxes(2, 3).reshape(values.shape)
 
     def _in_each(self, values: Array, reference: Array, anchors: Array | None) -> Ensemble:

@@ -23,6 +23,7 @@ from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.progress import Progress
 from frsg_mpi.solver.discretisation import Discretisation
+from frsg_mpi.solver.scheme import Recorded
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.stochastic.spaces import Nodes
 from frsg_mpi.storage.clock import Clock
@@ -73,7 +74,7 @@ class BatchSolver:
         self._prepared, self._part, self._group = prepared, part, group
         self._deadline, self._progress = deadline, progress
         self.header = header_of(prepared.problem, prepared.outline)
-        self._last_scheme: Discretisation | None = None
+        self._recorded = Recorded()
         keep_freed_memory()
 
     def _problem_at(self, values: Array) -> Problem:
@@ -119,7 +120,4 @@ class BatchSolver:
             start_near(stepper, solved[0].clock.of(Residual).largest_residual)
 
     def _scheme(self, problem: Problem) -> Discretisation:
-        if like := self._last_scheme:
-            like.blocks = []  # only its kernels are needed
-        self._last_scheme = Discretisation(problem, self._part, self._group, like=like)
-        return self._last_scheme
+        return Discretisation(problem, self._part, self._group, recorded=self._recorded)

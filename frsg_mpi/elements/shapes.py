@@ -6,13 +6,33 @@ Side s runs counter-clockwise from corner s to the next; the sides of a line are
 
 import itertools
 from abc import ABC, abstractmethod
-from functools import reduce
+from collections.abc import Callable
+from functools import lru_cache, reduce, wraps
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from frsg_mpi.arrays import Array
+
+AtPoints = Callable[[Any, int, Array], Array]
+FEW_POINTS = 64
+
+
+def remembered(evaluate: AtPoints) -> AtPoints:
+    """Monitors ask for the same few points at every step, and that would cost more than their sums."""
+
+    @lru_cache(maxsize=256)
+    def at_few(shape: "Shape", degree: int, coordinates: bytes) -> Array:
+        return evaluate(shape, degree, np.frombuffer(coordinates).reshape(-1, shape.dimension))
+
+    @wraps(evaluate)
+    def at_any(shape: "Shape", degree: int, points: Array) -> Array:
+        if len(points) > FEW_POINTS:
+            return evaluate(shape, degree, points)
+        return at_few(shape, degree, points.astype(float).tobytes()).copy(order="K")
+
+    return at_any
 
 
 def gauss_legendre(count: int) -> tuple[Array, Array]:
@@ -115,9 +135,11 @@ class TensorShape(Shape):
     def lattice(self, order: int) -> Array:
         return np.array(list(itertools.product(range(order + 1), repeat=self.dimension)))[:, ::-1]
 
+    @remembered
     def modes(self, degree: int, points: Array) -> Array:
         return self._products(degree, points, differentiated=None)
 
+    @remembered
     def mode_gradients(self, degree: int, points: Array) -> Array:
         return np.stack([self._products(degree, points, axis) for axis in range(self.dimension)])
 
@@ -158,11 +180,13 @@ class Triangle(Shape):
     def lattice(self, order: int) -> Array:
         return np.array([(i, j) for j in range(order + 1) for i in range(order + 1 - j)], dtype=int).reshape(-1, 2)
 
+    @remembered
     def modes(self, degree: int, points: Array) -> Array:
         from modepy.modes import pkdo_2d
 
         return np.sqrt(2) * np.stack([pkdo_2d(tuple(mode), points.T) for mode in self.lattice(degree)], axis=-1)
 
+    @remembered
     def mode_gradients(self, degree: int, points: Array) -> Array:
         from modepy.modes import grad_pkdo_2d
 

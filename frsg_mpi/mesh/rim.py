@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frsg_mpi.arrays import BATCH_VALUES, Array
+from frsg_mpi.arrays import BATCH_VALUES, Array, runs
 from frsg_mpi.mesh.cells import SIDES, Mesh
 from frsg_mpi.mesh.geometry import Cells
 
@@ -94,7 +94,7 @@ class Rim:
         breaks = np.flatnonzero(np.diff(np.cumsum(counts) // BATCH_VALUES)) + 1
         for batch in np.split(np.arange(len(counts)), breaks):
             segments = np.repeat(batch, counts[batch])
-            ranks = np.arange(len(segments)) + np.repeat(last[batch] - np.cumsum(counts[batch]), counts[batch])
+            ranks = runs(last[batch] - counts[batch], counts[batch])
             outward = ((points[order[ranks]] - self.ends[segments, 0]) * self.normals[segments]).sum(axis=1)
             leaving = np.sign(self.normals[segments, 1 - up])
             layers += np.bincount(order[ranks], leaving * (outward * leaving < 0), len(points))

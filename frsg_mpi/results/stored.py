@@ -10,7 +10,7 @@ import numpy as np
 
 from frsg_mpi.answers.ensemble import Ensemble, Setting
 from frsg_mpi.answers.patches import PATCH_GROUPS, Patch, by_rule
-from frsg_mpi.arrays import Array, batches
+from frsg_mpi.arrays import Array, batches, runs
 from frsg_mpi.elements.operators import reference_element
 from frsg_mpi.errors import InputError, choose, located
 from frsg_mpi.mesh.boundaries import Walk, walk_along
@@ -122,23 +122,30 @@ class StoredRun:
         """The answers (..., points), and NaN for points outside the mesh."""
         layout = question(Ensemble.empty(self.problem)).shape[:-1]
         answers = np.full((*layout, len(places.rows)), np.nan)
+        for patch, elements, points in self._patches_at(places):
+            answers[..., points] = question(patch.at(elements, places.reference[points]))
+        return answers
+
+    def _patches_at(self, places: Places) -> Iterator[tuple[Patch, Array, Array]]:
+        """A patch, some of its elements, and the place in each. An element is read once for all its places."""
         for shape in range(len(self.cells)):
             inside = np.flatnonzero(places.groups == shape)
-            for patch in self.patches(shape, places.rows[inside], self.snapshot.clock):
-                points = inside[patch.places]
-                answers[..., points] = question(patch.at(places.reference[points]))
-        return answers
+            inside = inside[np.argsort(places.rows[inside], kind="stable")]
+            rows, firsts, counts = np.unique(places.rows[inside], return_index=True, return_counts=True)
+            for patch in self.patches(shape, rows, self.snapshot.clock):
+                elements = np.repeat(np.arange(len(patch.places)), counts[patch.places])
+                points = inside[runs(firsts[patch.places], counts[patch.places])]
+                values_each = len(patch.setting.space.weights) * patch.moments.shape[2] * patch.element.size
+                for batch in batches(len(points), values_each):
+                    yield patch, elements[batch], points[batch]
 
     def mean_moved_points(self, places: Places) -> Array:
         """(points, dimension): where `mesh.move` takes these points of the mesh, on average."""
         points = np.full(places.reference.shape, np.nan)
-        for shape in range(len(self.cells)):
-            inside = np.flatnonzero(places.groups == shape)
-            for patch in self.patches(shape, places.rows[inside], self.snapshot.clock):
-                assert patch.moved is not None
-                nodes = np.tensordot(patch.setting.space.piece_weights, patch.moved, (0, 1))
-                chosen = inside[patch.places]
-                points[chosen] = replace(patch.cells, coordinates=nodes).at_own(places.reference[chosen])
+        for patch, elements, chosen in self._patches_at(places):
+            assert patch.moved is not None
+            nodes = np.tensordot(patch.setting.space.piece_weights, patch.moved[elements], (0, 1))
+            points[chosen] = replace(patch.cells, coordinates=nodes).at_own(places.reference[chosen])
         return points
 
     def walk_along(self, boundary: str) -> Walk:

@@ -73,9 +73,9 @@ class Program:
 class Workshop:
     """Kernels that run one call at a time. All jobs are named first, and then compiled together."""
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        self._sources: dict[Variant, Source] = {}
+    def __init__(self, lanes: int, recorded: dict[Variant, Source]) -> None:
+        """It adds to the kernels that were recorded before."""
+        self.lanes, self._sources = lanes, recorded
         self._kernels: dict[Variant, Kernel] = {}
 
     def job(
@@ -94,8 +94,13 @@ class Workshop:
         return lambda: program().run()
 
     def compile(self, team: Team) -> None:
-        self._driver, *kernels = compile_all([record(drive, self.lanes, False), *self._sources.values()], team)
+        self._driver, *kernels = compile_all([driver(self.lanes, timed=False), *self._sources.values()], team)
         self._kernels = dict(zip(self._sources, kernels, strict=True))
+
+
+@cache
+def driver(lanes: int, timed: bool) -> Source:
+    return record(drive, lanes, timed)
 
 
 def drive(frame: Frame, timed: bool) -> None:

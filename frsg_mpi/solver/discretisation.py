@@ -34,7 +34,7 @@ from frsg_mpi.solver.initial import InitialState
 from frsg_mpi.solver.passes import Pass
 from frsg_mpi.solver.placement import Batches, Placement
 from frsg_mpi.solver.schedule import Work
-from frsg_mpi.solver.scheme import Plan, Scheme, Task
+from frsg_mpi.solver.scheme import Plan, Recorded, Scheme, Task
 from frsg_mpi.solver.sites import BoundaryState, Sites
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 from frsg_mpi.storage.clock import Clock
@@ -46,9 +46,9 @@ class Discretisation(Scheme):
     blocks: list[Blocks]
 
     def __init__(
-        self, problem: Problem, part: Part, world: World, timed: bool = False, like: "Discretisation | None" = None
+        self, problem: Problem, part: Part, world: World, timed: bool = False, recorded: Recorded | None = None
     ) -> None:
-        """It takes the kernels of one that is like it but for its nodes, each of which is a piece."""
+        """Schemes of one case whose nodes are each a piece may share what they have `recorded`."""
         super().__init__(problem, part, world, tables.layout_of(problem, problem.space, part, world))
         with world.together():
             moved = moved_coordinates(problem, part.cells, problem.space.flat_values) if problem.displacements else None
@@ -71,7 +71,7 @@ class Discretisation(Scheme):
         }
         self.plan = self._plan()
         self._wet_region = self._find_wet_region()
-        self._compile(timed, like)
+        self._compile(timed, {} if recorded is None else recorded)
 
     def _add_inflows(self) -> None:
         inflows = PointInflows(self.problem, self.blocks, self.part.inflows)

@@ -21,8 +21,8 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.catalogue import riemann_solvers
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.simd.compiler import Kernel, compile_all
-from frsg_mpi.simd.programs import Arrays, Call, PerPiece, Program, Variant, drive
-from frsg_mpi.simd.tracing import record
+from frsg_mpi.simd.programs import Arrays, Call, PerPiece, Program, Variant, driver
+from frsg_mpi.simd.tracing import Source, record
 from frsg_mpi.solver import tables
 from frsg_mpi.solver.coefficients import Allocate, by_piece, coefficients, local_parameters
 from frsg_mpi.solver.halo import Halo
@@ -31,6 +31,8 @@ from frsg_mpi.solver.schedule import Work
 from frsg_mpi.solver.sites import BoundaryState, Sites, Timed
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.clock import Clock
+
+Recorded = dict[str, dict[Variant, Source]]  # the kernels of schemes that differ only in their nodes, by their use
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Scheme(ABC):
     """Collective. With `timed`, `kernel_seconds` says where the time went."""
 
     plan: Plan
+    recorded: Recorded
     _driver: Kernel
     _kernels: dict[Variant, Kernel]
     halo: Halo
@@ -155,22 +158,17 @@ class Scheme(ABC):
                 arrays: Arrays = {**own, **blocks.geometry, **operation.numbers, **stored}
                 yield Task((operation.kernel, (blocks.element, *operation.arguments)), work, arrays)
 
-    def _compile(self, timed: bool, like: "Scheme | None" = None) -> None:
-        if like:
-            self._driver = like._driver
-            self._use_kernels(like._kernels)
-            return
+    def _compile(self, timed: bool, recorded: Recorded) -> None:
         started, lanes = perf_counter(), self.layout.lanes
-        variants = list(dict.fromkeys(task.variant for item in self.passes.all for task in self._tasks(item)))
-        sources = [record(kernel, lanes, self.layout, *arguments) for kernel, arguments in variants]
-        self._driver, *kernels = compile_all([record(drive, lanes, timed), *sources], self.world.machine)
-        self._use_kernels(dict(zip(variants, kernels, strict=True)))
+        self.recorded = recorded
+        sources = recorded.setdefault(f"degree {self.problem.case.scheme.degree}", {})
+        for kernel, arguments in (task.variant for item in self.passes.all for task in self._tasks(item)):
+            if (kernel, arguments) not in sources:
+                sources[kernel, arguments] = record(kernel, lanes, self.layout, *arguments)
+        self._driver, *kernels = compile_all([driver(lanes, timed), *sources.values()], self.world.machine)
+        self._kernels = dict(zip(sources, kernels, strict=True))
+        self._tables["scratch"] = aligned_zeros(max(source.scratch_packs for source in sources.values()), lanes)
         self.seconds_compiling = perf_counter() - started
-
-    def _use_kernels(self, kernels: dict[Variant, Kernel]) -> None:
-        self._kernels = kernels
-        scratch_packs = max(kernel.source.scratch_packs for kernel in kernels.values())
-        self._tables["scratch"] = aligned_zeros(scratch_packs, self.layout.lanes)
 
     def _program(self, item: Pass) -> Program:
         key = item, self._turn

@@ -67,7 +67,8 @@ class Cycles:
 
     def _descend(self) -> None:
         scheme = self._stepper.scheme
-        lower = Discretisation(scheme.problem.at_degree(STARTING_DEGREE), scheme.part, scheme.world)
+        problem = scheme.problem.at_degree(STARTING_DEGREE)
+        lower = Discretisation(problem, scheme.part, scheme.world, recorded=scheme.recorded)
         scheme.seconds_compiling += lower.seconds_compiling
         self._state.starting_degree = STARTING_DEGREE
         self._starter = self._stepper.on(lower)

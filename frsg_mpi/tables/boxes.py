@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, runs
 
 FINEST = 29  # halvings of the whole extent; two such bin numbers fit in one integer
 
@@ -52,5 +52,5 @@ class BoxIndex:
             wanted = self._bins(level, *points.T)
             firsts = np.searchsorted(bins, wanted, "left")
             counts = np.searchsorted(bins, wanted, "right") - firsts
-            entries = np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+            entries = runs(firsts, counts)
             yield np.repeat(np.arange(len(points)), counts), boxes[entries]
