@@ -21,7 +21,8 @@ Table = dict[str, dict[str, dict[str, Any]]]  # by a name, and by a statistic
 
 @dataclass(frozen=True)
 class Companions:
-    for_mesh: list[StoredRun]  # of other degrees, or on finer meshes
+    for_fields: list[StoredRun]  # of other degrees, or on finer meshes
+    for_quantities: list[StoredRun]  # likewise, and mostly the same
     for_nodes: tuple[StoredRun, StoredRun] | None  # two that differ only in their nodes
 
 
@@ -30,11 +31,8 @@ class Budget:
         """`watched` names the quantities that have the tolerance."""
         self.watched = watched
         self.run, self._companions, self._degree = run, companions, run.problem.case.scheme.degree
-        degrees = [other.problem.case.scheme.degree for other in companions.for_mesh]
-        is_refined = degrees[0] == self._degree
-        self.has_three_meshes = is_refined and len(degrees) == 2
-        # With one finer mesh, the error is taken to halve, as at a shock.
-        self._factors = np.array([2.0 if is_refined else degree_factor(self._degree, other) for other in degrees])
+        is_refined = companions.for_fields[0].problem.case.scheme.degree == self._degree
+        self.has_three_meshes = is_refined and len(companions.for_fields) == 2
         self._sampled = Sampled(run, 2 if is_refined else 1)
         self._estimates = read_summary((companions.for_nodes or (run, run))[1].directory)["trust"]
         self.maps: dict[str, Array] = {}  # the errors in each element
@@ -62,20 +60,24 @@ class Budget:
     def _mesh_errors(self) -> tuple[Array, list[list[float | None]]]:
         """At each point; and with three meshes, the order of each variable's two statistics."""
         sampled = self._sampled
-        values = [sampled.own, *map(sampled.of, self._companions.for_mesh)]
+        values = [sampled.own, *map(sampled.of, self._companions.for_fields)]
         if not self.has_three_meshes:
-            return self._from_differences(np.array(values)), []
+            return self._from_differences(np.array(values), self._companions.for_fields), []
         first, second = map(sampled.relative, np.diff(values, axis=0))
         self.changes = dict(zip(sampled.names, zip(first[:, 0], second[:, 0], strict=True), strict=True))
         orders = [list(map(observed_order, *pair)) for pair in zip(first, second, strict=True)]
         rests = np.array([[remainder(order, self._degree) for order in both] for both in orders])
         return SAFETY * (np.abs(values[2] - values[0]) + rests[..., None] * np.abs(values[2] - values[1])), orders
 
-    def _from_differences(self, values: Array) -> Array:
-        """The most that any companion says of the error of the first values."""
-        return np.max(
-            [factor * np.abs(own - values[0]) for factor, own in zip(self._factors, values[1:], strict=True)], axis=0
-        )
+    def _from_differences(self, values: Array, others: list[StoredRun]) -> Array:
+        """The most that any of the others says of the error of the first values."""
+        errors = [self._factor(other) * np.abs(own - values[0]) for other, own in zip(others, values[1:], strict=True)]
+        return np.max(errors, axis=0)
+
+    def _factor(self, other: StoredRun) -> float:
+        """On one finer mesh, the error is taken to halve, as at a shock."""
+        degree = other.problem.case.scheme.degree
+        return 2.0 if degree == self._degree else degree_factor(self._degree, degree)
 
     def _random_errors(self) -> Array:
         sampled = self._sampled
@@ -88,7 +90,7 @@ class Budget:
 
     def _of_quantities(self) -> Table:
         table, pair = Table(), self._companions.for_nodes
-        runs = [self.run, *self._companions.for_mesh, *(pair or ())]
+        runs = [self.run, *self._companions.for_quantities, *(pair or ())]
         found = [run.finite_quantities() for run in runs]
         for name in (name for name in found[0] if all(name in own for own in found)):
             values = np.array([[own[name].mean(), own[name].std()] for own in found])
@@ -104,7 +106,8 @@ class Budget:
 
     def _of_number(self, values: list[float], random: float) -> dict[str, Any]:
         if not self.has_three_meshes:
-            return {"value": values[0]} | _parts(float(self._from_differences(np.array(values))), random)
+            mesh = self._from_differences(np.array(values), self._companions.for_quantities)
+            return {"value": values[0]} | _parts(float(mesh), random)
         study = asdict(Extrapolation.of(values, self._degree))
         return {"value": values[0]} | _parts(study.pop("error"), random) | study
 

@@ -2,7 +2,7 @@
 
 from math import ceil
 
-from frsg_mpi.config.schema import HIGHEST_DEGREE, SAMPLERS, Case
+from frsg_mpi.config.schema import BY_TOLERANCE, HIGHEST_DEGREE, SAMPLERS, Case
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.distributions import MOST_NODES
 
@@ -21,15 +21,22 @@ def _with_steps(case: Case, factor: float) -> Case:
     return _changed(case, "output", times=[], every=None, fields=[], directory=None)
 
 
-def other_degrees(case: Case) -> list[int]:
-    """Lower ones are cheap. Degree 0 is not used: it overstates the error up to twelve times.
+def other_degrees(degree: int) -> list[int]:
+    """Lower ones are cheap. Degree 0 is not used: it overstates the error up to twelve times."""
+    return [degree + 1] if degree <= 1 else sorted({1, degree - 1})
 
-    A steady force gains so much from each degree that only a higher one can tell its error.
+
+def for_forces(case: Case, problem: Problem, quantities: list[str]) -> Case | None:
+    """A steady force gains so much from each degree that only a higher one can tell its error.
+
+    That is dear, so a campaign puts its tolerance on the quantities alone. None if the other companions serve.
     """
     degree, has_force = case.scheme.degree, any(monitor.type == "force" for monitor in case.monitor.values())
-    if degree <= 1 or (case.time.steady and has_force and degree < HIGHEST_DEGREE):
-        return [degree + 1]
-    return sorted({1, degree - 1})
+    if not (case.time.steady and has_force and 1 < degree < HIGHEST_DEGREE):
+        return None
+    if problem.case.stochastic.method in BY_TOLERANCE and not case.stochastic.quantities:
+        case = _changed(case, "stochastic", quantities=quantities)
+    return at_degree(case, degree + 1)
 
 
 def at_degree(case: Case, degree: int) -> Case:

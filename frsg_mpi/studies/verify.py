@@ -37,14 +37,23 @@ class Verification:
         self._launch.solve(self._case, self._directory)
         run = self._open(self._directory)
         if meshes == 1:
-            for_mesh = [self._at_degree(degree) for degree in companions.other_degrees(self._case)]
+            for_fields = [self._at_degree(degree) for degree in companions.other_degrees(self._case.scheme.degree)]
+            for_quantities = self._for_forces(run) or for_fields
         else:
-            for_mesh = [self._companion(f"refine-{n}", companions.refined(self._case, n)) for n in range(1, meshes)]
-        found = Companions(for_mesh, self._for_nodes(run))
+            for_fields = for_quantities = [self._refined(levels) for levels in range(1, meshes)]
+        found = Companions(for_fields, for_quantities, self._for_nodes(run))
         self._launch.world.on_root(lambda: self._report(run, found))
 
     def _at_degree(self, degree: int) -> StoredRun:
         return self._companion(f"degree-{degree}", companions.at_degree(self._case, degree))
+
+    def _refined(self, levels: int) -> StoredRun:
+        return self._companion(f"refine-{levels}", companions.refined(self._case, levels))
+
+    def _for_forces(self, run: StoredRun) -> list[StoredRun]:
+        quantities = self._launch.world.on_root(lambda: list(run.finite_quantities()))
+        case = companions.for_forces(self._case, run.problem, quantities)
+        return [self._companion(f"degree-{case.scheme.degree}", case)] if case else []
 
     def _open(self, directory: Path) -> StoredRun:
         with self._launch.world.together():
@@ -70,7 +79,7 @@ class Verification:
         return same_nodes, self._companion("more-nodes", finer)
 
     def _report(self, run: StoredRun, found: Companions) -> None:
-        others = [*found.for_mesh, *(found.for_nodes or ())]
+        others = [*found.for_fields, *found.for_quantities, *(found.for_nodes or ())]
         warnings = list(dict.fromkeys(filter(None, (_doubt(other, run) for other in (run, *others)))))
         budget = Budget(run, found, _watched(self._case, run.problem))
         record = {"fields": budget.fields, "quantities": budget.quantities, "warnings": warnings}

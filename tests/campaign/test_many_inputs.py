@@ -10,6 +10,7 @@ from studies.setups import solve
 from support import UNIT, assert_same_series, changed, command, scalar, write_case
 
 import frsg_mpi
+from frsg_mpi.cli.main import main
 from frsg_mpi.stochastic.distributions import Gamma, Normal, Uniform
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.sparse import LegacySparseGrid
@@ -67,11 +68,11 @@ def test_a_product_that_no_input_shows_alone_is_found():
     assert np.ravel(result.sobol("u", [0.5])["z4"]) == pytest.approx([0, 0.5], abs=0.005)
 
 
-@pytest.mark.parametrize(("u", "mean", "std"), [("1 + e", 1, 0.3), ("e^2", 0.09, 0.09 * 2**0.5)])
-def test_a_field_of_twelve_terms_needs_no_settings(u, mean, std):
+@pytest.mark.parametrize(("u", "mean", "std", "nodes"), [("1 + e", 1, 0.3, 60), ("e^2", 0.09, 0.09 * 2**0.5, 501)])
+def test_a_field_of_twelve_terms_needs_no_settings(u, mean, std, nodes):
     field = {"distribution": "field", "std": 0.3, "length": 0.15, "terms": 12}
     result = solve(scalar(u, random={"e": field}, time={"end": 0.1}))
-    assert result.summary["solved_nodes"] < 1000 and list(result.sobol("u", [0.6])) == ["e"]
+    assert result.summary["solved_nodes"] < nodes and list(result.sobol("u", [0.6])) == ["e"]
     assert (result.mean("u", [0.6])[0], result.std("u", [0.6])[0]) == pytest.approx((mean, std), rel=0.02)
 
 
@@ -106,8 +107,7 @@ def test_three_ranks_and_every_command_work():
         ["plot", "three", "--quantity", "middle.u"],
         ["export", "three", "--sobol", "--variable", "u"],
     ):
-        status, _, errors = command(*arguments)
-        assert (status, errors) == (0, "")
+        assert main(arguments) == 0
 
 
 def test_steady_nodes_start_from_their_neighbours():

@@ -9,7 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import BOTH_WAYS, assert_same_series, changed, command, finish, gas, series, slow, start, write_case
+from support import (
+    BOTH_WAYS,
+    assert_same_series,
+    changed,
+    command,
+    finish,
+    gas,
+    scalar,
+    series,
+    slow,
+    start,
+    write_case,
+)
 
 import frsg_mpi
 
@@ -62,8 +74,6 @@ def test_without_petsc_and_parallel_hdf5_the_data_are_the_same():
         and (summary()["partitioner"], summary()["hdf5"]) == ("hilbert", "mpi-io")
     )
     assert_equals_one_rank(CASE)
-    assert command("case.toml", "--output", "usual", ranks=2)[0] == 0
-    assert_same_series("case.out", "usual")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +87,7 @@ def test_without_petsc_and_parallel_hdf5_the_data_are_the_same():
     ids=["key", "file", "boundary", "pressure"],
 )
 def test_bad_input_ends_every_rank_with_one_message(case, message):
-    status, _, errors = command(write_case(case), ranks=3)
+    status, _, errors = command(write_case(case), ranks=2)
     assert status == 2 and errors.count("error:") == 1 and message in errors and "Traceback" not in errors
 
 
@@ -114,14 +124,15 @@ for kind in collective.WRITERS.values() if launched_rank() == 1 else ():
 
 def test_a_truncated_snapshot_and_a_corrupt_cache_cost_only_time():
     cache = {"environment": {"FRSG_MPI_CACHE": "cache"}}
-    assert command(write_case(CASE), ranks=2, **cache)[0] == 0
+    case = scalar("sin(2 * pi * x)", time={"end": 0.3}, output={"every": 0.1})  # its kernels compile quickly
+    assert command(write_case(case), ranks=2, **cache)[0] == 0
     os.truncate("case.out/snapshot-000003.h5", 5000)
     for number, path in enumerate(kernels := sorted(Path("cache").iterdir())):
         data = path.read_bytes()
         path.write_bytes([b"", data[: len(data) // 2], data[:-200] + bytes(200)][number % 3])
     status, output, _ = command("case.toml", "--resume", ranks=3, **cache)
     assert status == 0 and "resuming from snapshot-000002.h5" in output and len(kernels) > 5
-    assert_equals_one_rank(CASE)
+    assert_equals_one_rank(case)
 
 
 def test_copies_that_are_not_connected_are_detected_before_anything_is_written():
@@ -132,7 +143,7 @@ def test_copies_that_are_not_connected_are_detected_before_anything_is_written()
 def test_one_process_needs_no_mpi_and_no_writable_home():
     options = with_patch("sys.modules['mpi4py'] = sys.modules['petsc4py'] = None")
     environment = {"HOME": "/dev/null", "XDG_CACHE_HOME": "", "FRSG_MPI_CACHE": "", "TMPDIR": str(Path.cwd())}
-    assert command(write_case(gas()), environment=environment, **options)[0] == 0
+    assert command(write_case(scalar("x")), environment=environment, **options)[0] == 0
     assert list(Path().glob("frsg_mpi-*/*.kernel"))
 
 

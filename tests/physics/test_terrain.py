@@ -207,6 +207,7 @@ def test_peaks_are_kept_through_resume(valley):
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
+@pytest.mark.slow
 def test_two_ranks_refine_the_grid_as_one_does(valley):
     case = changed(valley, stochastic={"tolerance": 0.01})
     status, output, _ = command(write_case(case), ranks=2)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from studies import exact, setups
-from support import ROOT, slow
+from support import ROOT
 
 import frsg_mpi
 
@@ -86,7 +86,8 @@ def test_the_shock_vortex_case_has_the_exact_state_behind_its_shock(shape, prese
     assert result.std("density", point)[0] == pytest.approx(density.std(), rel=3e-2)
 
 
-@pytest.mark.parametrize("shape", ["quad", slow("triangle")])
+@pytest.mark.slow  # the tests of a rule for each element have a smaller one
+@pytest.mark.parametrize("shape", ["quad", "triangle"])
 def test_the_double_mach_reflection_finishes_with_its_shock_in_place(shape):
     result = setups.solve(setups.example("double_mach", mesh={"box": {"cells": [48, 15], "shape": shape}}))
     shock = 1 / 6 + (0.9 + 2 * 10 * 0.2) / 3**0.5

@@ -6,9 +6,10 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from studies import budgets
+from studies import budgets, exact
 from support import UNIT, changed, scalar, slow, write_case
 
+import frsg_mpi
 from frsg_mpi.cli.main import main
 from frsg_mpi.studies.extrapolation import Extrapolation
 
@@ -76,3 +77,13 @@ def test_a_run_that_is_replaced_loses_its_companions():
     budgets.verified(wave(), "out")
     errors, fresh = (budgets.verified(wave(time={"end": 0.1}), folder)[1] for folder in ("out", "fresh"))
     assert errors == fresh
+
+
+def test_a_steady_force_is_compared_with_a_higher_degree_at_few_nodes():
+    case, _ = budgets.oblique_shock("quad", rows=6)
+    case = changed(case, monitor={"wall": {"type": "force", "boundaries": ["bottom"]}}, time={"tolerance": 1e-5})
+    result, errors, _ = budgets.verified(case, "out")
+    pressures = exact.oblique_shock_pressure(2 + 0.2 * budgets.Z, np.radians(10))
+    force = errors["quantities"]["wall.force_y"]["mean"]
+    assert 0.7 < force["total"] / abs(force["value"] + pressures.mean()) < 4
+    assert frsg_mpi.load("out/verify/degree-3").summary["random_nodes"] < result.summary["random_nodes"]
