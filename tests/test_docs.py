@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT, changed, gas
+from support import ROOT, changed, gas, slow
 
 import frsg_mpi
 from frsg_mpi.cli.main import COMMANDS, Parser
@@ -27,9 +27,24 @@ def blocks(page):
     return re.findall(r"(?s)(?:Save this as `([^`]+)`:\n\n)?```(\w+)\n(.*?)```", text(page))
 
 
+AS_PRINTED = "", ""
+FEWER_NODES = {
+    "tutorial.md": ("[monitor]", "[stochastic]\nmax_nodes = 9\n\n[monitor]"),
+    "flood.md": ("tolerance = 0.1", "max_nodes = 5"),
+}
+
+
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
-@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "command-line.md", "flood.md"])
-def test_a_pages_examples_run_as_printed(page):
+@pytest.mark.parametrize(
+    ("page", "edit"),
+    [
+        *FEWER_NODES.items(),
+        *(slow(page, AS_PRINTED) for page in FEWER_NODES),
+        ("python.md", AS_PRINTED),
+        ("command-line.md", AS_PRINTED),
+    ],
+)
+def test_a_pages_examples_run(page, edit):
     if page == "flood.md":
         pytest.importorskip("rasterio")
     shutil.copytree(ROOT / "meshes", "meshes")
@@ -41,8 +56,9 @@ def test_a_pages_examples_run_as_printed(page):
             continue
         target = f"cat >{name}" if name else {"python": "python", "sh": None}[language]
         script.append(f"{target} <<'END'\n{code}END" if target else code.replace("source tools/environment.sh", ""))
+    commands = "\n".join(script).replace(*edit)
     done = subprocess.run(
-        ["bash", "-c", "\n".join(script)], capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=600
+        ["bash", "-c", commands], capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=600
     )
     assert done.returncode == 0 and "finished:" in done.stdout, done.stderr
 

@@ -101,7 +101,9 @@ if launched_rank() == 1:
     assert status == 1 and errors.count("error on rank 1") == errors.count(name) == 1
 
 
-@pytest.mark.parametrize("fault", ["raise OSError(28, 'No space left on device')", "pass"], ids=["reported", "silent"])
+@pytest.mark.parametrize(
+    "fault", [slow("raise OSError(28, 'No space left on device')"), "pass"], ids=["reported", "silent"]
+)
 @pytest.mark.parametrize("mode", ["", slow("mpi-io")])
 def test_a_write_that_fails_on_one_rank_loses_nothing(mode, fault):
     patch = f"""

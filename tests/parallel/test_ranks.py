@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 from studies.timing import stepper_for
-from support import BOTH_WAYS, UNIT, gas, scalar, state_of
+from support import BOTH_WAYS, UNIT, gas, scalar, slow, state_of
 
 import frsg_mpi
 from frsg_mpi.parallel.rows import transfers
@@ -27,7 +27,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [slow(name) if name == "many tiles" else name for name in CASES])
 def test_ranks_take_the_same_steps_to_the_same_state(name):
     alone, together = stepper_for(CASES[name]), stepper_for(CASES[name], connect())
     for _ in range(25):

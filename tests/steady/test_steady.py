@@ -204,6 +204,7 @@ def test_a_run_that_was_cut_short_resumes_to_the_same_state(steps):
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_three_ranks_to_the_one_rank_state():
     process = start(write_case(uncertain_bump()), "--set", "output.checkpoint_seconds=0.001")
     while not list(Path("case.out").glob("checkpoint-*.h5")):

@@ -13,10 +13,11 @@ import frsg_mpi
 from frsg_mpi.cli.main import main
 from frsg_mpi.studies.extrapolation import Extrapolation
 
-SHOCKS = [("Sod, diaphragm", 1), ("Sod, density", 2), ("blast", 3), ("dry dam break", 2), ("oblique shock, quads", 2)]
+SHOCKS = [("Sod, diaphragm", 1), ("Sod, density", 2), ("blast", 3), ("dry dam break", 2)]
+FURTHER = [("oblique shock, quads", 2), ("oblique shock, triangles", 1), ("cone's drag", 1)]
 
 
-@pytest.mark.parametrize(("name", "degree"), [*SHOCKS, slow("oblique shock, triangles", 1), slow("cone's drag", 1)])
+@pytest.mark.parametrize(("name", "degree"), [*SHOCKS, *(slow(*pair) for pair in FURTHER)])
 def test_the_reported_total_is_near_the_true_error(name, degree):
     case, ratios = budgets.CASES[name]()
     result, errors, _ = budgets.verified(changed(case, scheme={"degree": degree}), "out")
