@@ -71,5 +71,14 @@ def as_list(values: Array) -> list[Any]:
     return plain
 
 
+def any_along(flags: Array, axis: int | tuple[int, ...]) -> Array:
+    """Some versions of NumPy annotate this as perhaps a single flag."""
+    return np.asarray(flags.any(axis=axis))
+
+
+def all_along(flags: Array, axis: int | tuple[int, ...]) -> Array:
+    return np.asarray(flags.all(axis=axis))
+
+
 def unit_vectors(dimension: int) -> list[list[float]]:
     return as_list(np.eye(dimension))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.problem.states import Inputs
 from frsg_mpi.simd.scalar import compiled
 from frsg_mpi.stochastic.ladder import COUNTS, FIRSTS, Ladder
@@ -18,7 +18,7 @@ class SlotTable:
         ladder.reach(levels.max(axis=0, initial=0))
         self.nodes_along, self.first_nodes = COUNTS[levels], FIRSTS[levels]
         self.counts, self.firsts, ends = _number(self.nodes_along, np.array(shape_starts), lanes)
-        self.used, self.padded, self.size = ends[:-1, 0].tolist(), [0, *ends[:-1, 1].tolist()], int(ends[-1, 0])
+        self.used, self.padded, self.size = as_list(ends[:-1, 0]), [0, *as_list(ends[:-1, 1])], int(ends[-1, 0])
         self.owners, self.nodes, self.weights = _describe(
             self.nodes_along, self.first_nodes, self.firsts, self.size, ladder.weights
         )

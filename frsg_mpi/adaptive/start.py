@@ -4,7 +4,7 @@ import numpy as np
 
 from frsg_mpi.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.answers.patches import by_rule
-from frsg_mpi.arrays import Array, Value, batches
+from frsg_mpi.arrays import Array, Value, any_along, batches
 from frsg_mpi.audit.halving import INSET, spanned, survey
 from frsg_mpi.expressions.bounds import Bounds
 from frsg_mpi.mesh.geometry import Cells
@@ -62,12 +62,12 @@ def _survey(formulas: list[Formula], all_cells: list[Cells], inputs: dict[str, V
 
 def _may_hide(formulas: list[Formula], all_cells: list[Cells], inputs: dict[str, Value]) -> Array:
     """For each element, whether a formula is rough somewhere in it. Between the points, that may move with an input."""
-    found = [np.zeros(0, dtype=bool)]
+    found: list[Array] = [np.zeros(0, dtype=bool)]
     for cells in all_cells:
         for batch in batches(len(cells), 16):
             points = _telling_points(cells[batch])
             box = {name: spanned(values) if np.ndim(values) else values for name, values in coordinates(points).items()}
-            found.append((survey(formulas, inputs | box | {"t": 0.0}, len(points))[1] > ROUGH).any(axis=0))
+            found.append(any_along(survey(formulas, inputs | box | {"t": 0.0}, len(points))[1] > ROUGH, 0))
     return np.concatenate(found)
 
 

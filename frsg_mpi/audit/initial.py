@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, Value, format_point
+from frsg_mpi.arrays import Array, Value, any_along, format_point
 from frsg_mpi.audit.halving import INSET, Boxes, evaluate, spanned, sums_by_owner, survey
 from frsg_mpi.audit.quadrature import Quadrature, Tally
 from frsg_mpi.elements.operators import Element
@@ -30,13 +30,13 @@ def may_hide_something(state: GivenState, cells: Cells, inputs: Inputs) -> Array
 def is_rough_in_inputs(state: GivenState, points: Array, inputs: Inputs) -> Array:
     """For each element, whether a formula may be rough in the inputs at one of its points (elements, points, axes)."""
     flat = points.reshape(-1, points.shape[-1])
-    return _is_rough(state, coordinates(flat), inputs, len(flat)).reshape(points.shape[:2]).any(axis=1)
+    return any_along(_is_rough(state, coordinates(flat), inputs, len(flat)).reshape(points.shape[:2]), 1)
 
 
 def _is_rough(state: GivenState, places: dict[str, Value], inputs: Inputs, count: int) -> Array:
     ranges = {name: Bounds(values.min(), values.max()) for name, values in inputs.items()}
     _, turns = survey(state.formulas.values(), places | ranges | {"t": 0.0}, count)
-    return (turns > 1).any(axis=0)
+    return any_along(turns > 1, 0)
 
 
 @dataclass(frozen=True)

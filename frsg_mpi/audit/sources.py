@@ -100,7 +100,7 @@ def _compare(problem: Problem, formula: Formula, cells: Cells, known: dict[str, 
 
 def _means(formula: Formula, cells: Cells, known: dict[str, Value]) -> Array:
     def arguments(owners: Array, shares: Array) -> dict[str, Value]:
-        unit = shares.reshape(-1, shares.shape[-1]).copy()
+        unit: Array = shares.reshape(-1, shares.shape[-1]).copy()
         if cells.shape is TRIANGLE:  # a map of the square that keeps areas
             root = np.sqrt(unit[:, 0])
             unit = np.column_stack([root * (1 - unit[:, 1]), root * unit[:, 1]])

@@ -125,7 +125,7 @@ def _ends(boxes: Boxes) -> Array:
 
 def _smooth_windows(boxes: Boxes, turns: Array, span: float) -> Timeline:
     starts, windows = np.unique(boxes.corners[:, 0], return_inverse=True)
-    fastest = np.zeros(len(starts))
+    fastest: Array = np.zeros(len(starts))
     np.maximum.at(fastest, windows, turns)
     starts, fastest = span * starts[fastest > 0], fastest[fastest > 0]
     length = span * boxes.size

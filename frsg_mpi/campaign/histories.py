@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.campaign.merging import by_batch
 from frsg_mpi.campaign.realizations import Place
 from frsg_mpi.monitors.measurements import columns
@@ -29,7 +29,7 @@ class MergedHistory:
 
     def write(self, path: Path, problem: Problem) -> None:
         table = statistics_table(problem.space, self.columns, self.samples)
-        rows = np.column_stack([self.instants, *table.values()]).tolist()
+        rows = as_list(np.column_stack([self.instants, *table.values()]))
         lines = [csv_line([int(step), *values]) for step, *values in rows]
         write_text(path, "".join([csv_line(["step", "time", *table]), *lines]))
 

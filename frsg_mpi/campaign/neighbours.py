@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from frsg_mpi.answers.admissible import is_admissible
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, all_along
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Stepper
 from frsg_mpi.storage.snapshot import Snapshot
@@ -45,6 +45,6 @@ def start_from_neighbours(stepper: Stepper[Discretisation], solved: list[tuple[P
                 is_good = is_admissible(
                     problem.equation_for(inputs), guess.swapaxes(0, 1), nearest.swapaxes(0, 1), LEAST_SHARE
                 )
-                guess = np.where(is_good.all(axis=(1, 2))[:, None, None, None], guess, nearest)
+                guess = np.where(all_along(is_good, (1, 2))[:, None, None, None], guess, nearest)
                 state[:, piece, :carried] = guess[:, :carried]  # each keeps its own bottom
             blocks.write("state", order, state)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frsg_mpi.answers.accuracy import Ranges, reference_sizes
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.campaign.histories import ADDED_TOO_LATE, MergedHistory
 from frsg_mpi.campaign.merging import Merged
 from frsg_mpi.config.schema import Stochastic
@@ -36,7 +36,7 @@ class Outputs:
         deviations = np.array([own[0] for own in sums.values()])
         sizes = np.maximum(reference_sizes(deviations, np.where(scales > 1e-100, scales, 1.0)), floors)
         self.sums |= sums
-        self.sizes |= zip(sums, sizes.tolist(), strict=True)
+        self.sizes |= zip(sums, as_list(sizes), strict=True)
 
 
 def measure_outputs(

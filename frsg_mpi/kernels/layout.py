@@ -145,7 +145,7 @@ class Layout:
         On a quad with straight sides it varies only along its own direction.
         """
         if self.is_affine(element):
-            labels = np.zeros((element.shape.dimension, element.size), dtype=int)
+            labels: Array = np.zeros((element.shape.dimension, element.size), dtype=int)
         elif self.is_straight:
             labels = QUAD.lattice(element.degree).T
         else:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, batches
+from frsg_mpi.arrays import Array, all_along, any_along, as_list, batches
 from frsg_mpi.elements.operators import Element
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.locate import Places
@@ -42,7 +42,7 @@ class Transfer:
     def apply(self) -> None:
         for blocks in self._scheme.blocks:
             subdivisions = self._subdivisions(blocks.cells)
-            for count in np.unique(subdivisions).tolist():
+            for count in as_list(np.unique(subdivisions)):
                 projection, chosen = self._projection(blocks.element, count), np.flatnonzero(subdivisions == count)
                 for batch in batches(len(chosen), self._scheme.layout.variables * projection.values_each, BATCH_VALUES):
                     elements = chosen[batch]
@@ -73,7 +73,7 @@ class Transfer:
 
     def _moments(self, projection: Projection, cells: Cells, given: Array) -> Array:
         samples = self._states_at(cells.at(projection.points)).transpose(3, 1, 0, 2, 4)
-        is_outside = np.isnan(samples).any(axis=(1, 2, 3), keepdims=True)
+        is_outside = any_along(np.isnan(samples), (1, 2, 3))[:, None, None, None]
         self.uncovered += int(is_outside.all(axis=4).sum())
         if is_outside.any():  # at a curved wall, the points that are inside stand for the others
             inside = np.nansum(samples, axis=4, keepdims=True) / np.maximum((~is_outside).sum(axis=4, keepdims=True), 1)
@@ -110,11 +110,11 @@ class Transfer:
     def _keep_bottom(self, moments: Array, given: Array, samples: Array, cells: Cells, element: Element) -> None:
         """The scheme's own projection of the bottom stays, and a lake's surface with it."""
         states = samples.transpose(2, 0, 1, 3, 4)
-        is_lake = self._start.is_lake(states).all(axis=(2, 3))
+        is_lake = all_along(self._start.is_lake(states), (2, 3))
         moments[:, :, 0] += is_lake[..., None, None] * (moments[:, :, -1] - given[:, :, -1])
         moments[:, :, -1] = given[:, :, -1]
         if self._space.modes == 1:
-            still = np.flatnonzero(self._start.is_still(states).all(axis=(2, 3)).any(axis=1))
+            still = np.flatnonzero(all_along(self._start.is_still(states), (2, 3)).any(axis=1))
             for batch in batches(len(still), 100 * self._space.pieces):
                 some = still[batch]
                 moments[some] = level_shores(self._states_at, cells[some], element, moments[some])

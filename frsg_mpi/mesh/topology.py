@@ -31,7 +31,7 @@ class Topology:
         check_seams(mesh, self.side_nodes, self.partners, self.open_sides, named, welded)
         self.groups = self._still_open(self.groups)
         self.periodic: list[str] = []
-        self.periodic_sides = np.arange(0)
+        self.periodic_sides: Array = np.arange(0)
 
     def of_refined(self, mesh: Mesh, partners: Array, origins: Array) -> "Topology":
         """That of a finer mesh. `origins` holds the side of this one on which each of its faces lies, if any."""

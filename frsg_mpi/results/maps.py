@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from frsg_mpi.answers.ensemble import Ensemble
-from frsg_mpi.arrays import Array, batches
+from frsg_mpi.arrays import Array, all_along, batches
 from frsg_mpi.config.schema import Statistic
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.locate import INSIDE, Places
@@ -125,4 +125,4 @@ def _stays_dry(ensemble: Ensemble, variable: str) -> Array:
         depths = ensemble.samples(f"{PEAK}height")
     else:
         depths = ensemble.samples(name) - ensemble.samples("surface") + ensemble.samples("height")
-    return (depths <= FILM * min(1.0, ensemble.setting.scales[0])).all(axis=1)
+    return all_along(depths <= FILM * min(1.0, ensemble.setting.scales[0]), 1)

@@ -37,7 +37,7 @@ class SharedFlow(BoundaryState):
             beds = np.broadcast_to(problem.terrain["bottom"](self.sites.arguments), self.values[..., 0, :].shape)
         self._beds = beds.transpose(0, 3, 1, 4, 2).reshape(len(beds), self._space.nodes, -1)
         self._survey_section()
-        self._area = np.zeros((*self._beds.shape[:2], 1))
+        self._area: Array = np.zeros((*self._beds.shape[:2], 1))
 
     def _survey_section(self) -> None:
         """The beds and the widths of the whole inlet, from the lowest point up."""

@@ -5,8 +5,6 @@
 J belongs to the first-order scheme. δ vanishes with the plain march's change, so both have the same fixed point.
 """
 
-from functools import reduce
-
 import numpy as np
 
 from frsg_mpi.arrays import Array
@@ -97,7 +95,7 @@ class Correction:
             shift = np.where(np.isfinite(largest), shift / np.maximum(1.0, largest / LARGEST_CHANGE), 0.0)
             before, after = equation.positive(list(state)), equation.positive(list(state + shift))
             changes = (np.abs(after[name] / before[name] - 1) / LARGEST_CHANGE for name in before)
-            return shift / reduce(np.fmax, changes, np.ones(1))
+            return shift / np.fmax.reduce([np.ones(shift.shape[1:]), *changes])
 
 
 def _out_of_lanes(scheme: Discretisation, name: str, piece: int, row: int) -> Array:

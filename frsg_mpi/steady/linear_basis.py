@@ -60,16 +60,16 @@ class LinearBasis:
         """∫ φ u, from one piece of a register of each shape."""
         total = np.zeros((*values[0].shape[1:3], self.vertices.count))
         for shape, own in zip(self._shapes, values, strict=True):
-            for moment in np.ndindex(total.shape[:2]):
-                total[moment] += shape.integration @ own[:, *moment].ravel()
+            for variable, mode in np.ndindex(total.shape[:2]):
+                total[variable, mode] += shape.integration @ own[:, variable, mode].ravel()
         return total
 
     def add(self, piece: int, changes: Array) -> None:
         """To the state."""
         for shape, blocks in zip(self._shapes, self.scheme.blocks, strict=True):
-            for moment in np.ndindex(changes.shape[:2]):
-                state = blocks.stored["state"][piece, :, *moment]
-                state += (shape.interpolation @ changes[moment]).reshape(state.shape)
+            for variable, mode in np.ndindex(changes.shape[:2]):
+                state = blocks.stored["state"][piece, :, variable, mode]
+                state += (shape.interpolation @ changes[variable, mode]).reshape(state.shape)
 
 
 class _Shape:

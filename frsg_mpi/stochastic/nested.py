@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, batches
+from frsg_mpi.arrays import Array, as_list, batches
 from frsg_mpi.stochastic.hierarchy import Hierarchy, parent_of
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace
@@ -170,7 +170,7 @@ class NestedGrid(RandomSpace):
         on_axes = np.count_nonzero(self.numbers, axis=1) == 1
         return {
             row: np.flatnonzero(self.numbers[:, axis] == self.numbers[row, axis])
-            for row, axis in np.argwhere(on_axes[:, None] & (self.numbers > 0)).tolist()
+            for row, axis in as_list(np.argwhere(on_axes[:, None] & (self.numbers > 0)))
         }
 
     @cached_property
@@ -178,7 +178,7 @@ class NestedGrid(RandomSpace):
         """Each node that lacks a child along an input that it has moved in: the node, that input, and the child."""
         known, found = set(self.grid), []
         for index in self.grid:
-            for axis in np.flatnonzero(index).tolist():
+            for axis in as_list(np.flatnonzero(index)):
                 children = (moved(index, axis, number) for number in self.hierarchies[axis].children(index[axis]))
                 found += [(index, axis, child) for child in children if child not in known]
         return found

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace
 
@@ -26,7 +26,7 @@ HIGHEST_LEVEL = 15
 
 def first_indices(inputs: Sequence[RandomInput]) -> list[Index]:
     """The centre, and three nodes along each input."""
-    return [(0,) * len(inputs), *map(tuple, np.eye(len(inputs), dtype=int).tolist())]
+    return [(0,) * len(inputs), *map(tuple, as_list(np.eye(len(inputs), dtype=int)))]
 
 
 def top_level(item: RandomInput) -> int:
@@ -74,7 +74,7 @@ class LegacySparseGrid(RandomSpace):
 
     def _tensor(self, index: Index) -> tuple[Array, Array, Array]:
         """The numbers of a tensor rule's modes and nodes, and the matrix between them."""
-        axes = np.flatnonzero(index).tolist()
+        axes = as_list(np.flatnonzero(index))
         rules, centres = [self._rule(axis, index[axis]) for axis in axes], [self._rule(axis, 0)[0][0] for axis in axes]
         nodes = [_number(self._nodes, axes, point, centres) for point in product(*(rule[0] for rule in rules))]
         degrees = product(*(range(len(rule[0])) for rule in rules))
@@ -172,4 +172,4 @@ def _differences(index: Index) -> Iterator[tuple[Index, int]]:
     for steps in product((0, 1), repeat=len(axes)):
         lower = np.array(index)
         lower[axes] -= np.array(steps, dtype=int)
-        yield tuple(lower.tolist()), (-1) ** sum(steps)
+        yield tuple(as_list(lower)), (-1) ** sum(steps)

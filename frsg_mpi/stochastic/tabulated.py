@@ -191,7 +191,7 @@ def _on_whole_steps(frozen: Any) -> tuple[Array, Array] | None:
     if not np.isfinite(std):
         raise InputError(LONG_TAIL)
     (low, high), middle = law.support(), np.floor(mean)
-    values = np.arange(max(low, middle - MOST_DISCRETE_VALUES), min(high, middle + MOST_DISCRETE_VALUES) + 1)
+    values: Array = np.arange(max(low, middle - MOST_DISCRETE_VALUES), min(high, middle + MOST_DISCRETE_VALUES) + 1)
     weights = law.pmf(values)
     is_kept = (np.cumsum(weights) >= NEGLIGIBLE) & (np.cumsum(weights[::-1])[::-1] > NEGLIGIBLE)
     values, weights = values[is_kept], weights[is_kept]

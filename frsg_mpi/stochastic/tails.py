@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.stochastic.distributions import DEEPEST, Distribution, stieltjes
 
 TAIL_SHARE = 0.37  # a jump at an uncertain place has the deviation √p where the probability is p
@@ -26,7 +26,7 @@ def without_tails(law: Distribution, tolerance: float) -> Distribution:
         return law
     depth = min(DEEPEST, -NormalDist().inv_cdf(min(TAIL_SHARE * tolerance, 0.01) ** 2))
     whole = Cut(law, -DEEPEST, DEEPEST).variance
-    low, high = np.where(is_unbounded, [-depth, depth], [-DEEPEST, DEEPEST]).tolist()
+    low, high = as_list(np.where(is_unbounded, [-depth, depth], [-DEEPEST, DEEPEST]))
     cut = Cut(law, low, high)
     while cut.variance < (1 - LOST_VARIANCE * tolerance) * whole:
         cut = max(_wider(cut), key=lambda wider: wider.variance)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.stochastic.spaces import Sampling
 from frsg_mpi.stochastic.statistics import standard_errors
@@ -100,7 +100,7 @@ class Budget:
             elif isinstance(self.run.problem.space, Sampling):
                 random = STANDARD_ERRORS * standard_errors(self.run.problem.space, found[0][name].values)
             table[name] = {
-                kind: self._of_number(values[:, row].tolist(), random[row]) for row, kind in enumerate(STATISTICS)
+                kind: self._of_number(as_list(values[:, row]), random[row]) for row, kind in enumerate(STATISTICS)
             }
         return table
 

@@ -37,6 +37,7 @@ def is_geojson(path: Path) -> bool:
 
 def read_zones(path: Path, column: Column | None, outside: float | None, footprint: Footprint | None) -> Zones:
     shapes, system = _read_shapes(path, "Polygon", footprint)
+    values: Array
     if column is None:
         values, outside, label = np.ones(len(shapes)), outside or 0.0, ""
     else:

@@ -73,7 +73,7 @@ class Piecewise(Table):
 def _largest_in_bins(firsts: Array, lasts: Array, values: Array, depth: int) -> Array:
     """Of values that hold on rectangles of bins. Each is entered where two blocks a side cover it, and handed down."""
     levels = np.ceil(np.log2(np.maximum((lasts - firsts).max(axis=0), 1))).astype(int)
-    largest = np.full((1, 1), -np.inf)
+    largest: Array = np.full((1, 1), -np.inf)
     for level in range(depth, -1, -1):
         chosen = (levels == level) & ~np.isnan(values)
         for i, j in product(*np.stack([firsts[:, chosen], lasts[:, chosen]], axis=1) >> level):

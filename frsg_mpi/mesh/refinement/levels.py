@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, batches
+from frsg_mpi.arrays import Array, all_along, any_along, batches
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.refinement.assembly import assemble
 from frsg_mpi.mesh.refinement.size import refuse_too_many
@@ -44,7 +44,7 @@ def _cut_region(tree: Tree, region: Region, later_growth: int) -> None:
         samples = [region.samples(leaves.cells) for leaves in tree.leaves]
         counts = [_foreseen(leaves.cells, own, remaining) for leaves, own in zip(tree.leaves, samples, strict=True)]
         refuse_too_many(sum(counts) * later_growth)
-        tree.cut([own.any(axis=1) for own in samples])
+        tree.cut([any_along(own, 1) for own in samples])
     tree.close()
 
 
@@ -54,5 +54,5 @@ def _foreseen(cells: Cells, samples: Array, levels: int) -> int:
     inside = int(samples.all(axis=1).sum())
     if shape.dimension == 1:
         return len(cells) - inside + inside * 2**levels
-    reaching = int(samples[:, shape.side_nodes(2)].all(axis=2).any(axis=1).sum())
+    reaching = int(all_along(samples[:, shape.side_nodes(2)], 2).any(axis=1).sum())
     return len(cells) - reaching + (reaching - inside) * 2**levels + inside * 4**levels

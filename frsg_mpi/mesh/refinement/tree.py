@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, any_along
 from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.geometry import Cells
@@ -66,7 +66,7 @@ class Tree:
             self.cut(choices)
         parts = []
         for leaves in self.leaves:
-            parts.append(leaves[~self.faces.is_halved(leaves.sides).any(axis=1)])
+            parts.append(leaves[~any_along(self.faces.is_halved(leaves.sides), 1)])
             parts += [self._children(leaves[rows], pattern) for rows, pattern in self._gaps(leaves)]
         self.leaves = _by_shape(parts)
 
@@ -80,10 +80,10 @@ class Tree:
 
     def _cannot_close(self, leaves: Leaves) -> Array:
         """Whether a neighbour is two levels finer, or no pattern fits, or the one that fits would leave a sliver."""
-        is_open = self.faces.is_halved(leaves.sides).any(axis=1)
+        is_open = any_along(self.faces.is_halved(leaves.sides), 1)
         for rows, pattern in self._gaps(leaves):
             is_open[rows] = _leaves_a_sliver(leaves.cells[rows], pattern)
-        return is_open | self.faces.is_halved_twice(leaves.sides).any(axis=1)
+        return is_open | any_along(self.faces.is_halved_twice(leaves.sides), 1)
 
     def _children(self, parents: Leaves, pattern: Pattern) -> Leaves:
         count, corners = len(parents), pattern.parent.sides
