@@ -9,6 +9,7 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("SLURM_JOB_ID", "SLURM_JOB_END_TIME"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("OMPI_MCA_btl", "self,vader")  # Open MPI 5 complains of some machines' networks
     with threadpool_limits(1):
         yield
 

@@ -12,7 +12,7 @@ from frsg_mpi.problem.problem import Problem
 from frsg_mpi.reporting.summary import counted, solution_points
 
 BATCH_POINTS = 20_000  # solution points times nodes. From here on, Python takes less than a tenth of a step
-MOST_BATCHES = 1024  # of a fixed number of nodes, if the memory allows: each has a folder
+MOST_BATCHES = 1024  # of the foreseen nodes, if the memory allows: each has a folder
 GRID_NODES, NODES_PER_INPUT, SAMPLE_DOUBLINGS = 500, 12, 4  # the defaults of max_nodes
 
 
@@ -28,11 +28,22 @@ def most_nodes(problem: Problem) -> int:
     return settings.max_nodes or max(GRID_NODES, NODES_PER_INPUT * inputs)
 
 
+def _foreseen_nodes(problem: Problem) -> int:
+    """With a tolerance, from the case alone: a resumed run has more nodes, but must form the same batches."""
+    settings = problem.case.stochastic
+    if not settings.has_tolerance:
+        return problem.space.pieces
+    if settings.method not in SAMPLERS:
+        return 1
+    # Most runs end two doublings or more below their limit, and the first round must have batches for many groups.
+    return min(most_nodes(problem) // 4, settings.samples * 2**SAMPLE_DOUBLINGS)
+
+
 def batch_size(prepared: Prepared) -> int:
     """The nodes of a batch take the same steps. So that results do not depend on the ranks, neither does its size."""
     problem = prepared.problem
     filling = max(1, BATCH_POINTS // solution_points(problem, prepared.outline))
-    size = max(2 ** (filling.bit_length() - 1), ceil(problem.space.pieces / MOST_BATCHES))
+    size = max(2 ** (filling.bit_length() - 1), ceil(_foreseen_nodes(problem) / MOST_BATCHES))
     return min(problem.case.stochastic.batch or size, prepared.most_pieces)
 
 

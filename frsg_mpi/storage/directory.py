@@ -100,6 +100,8 @@ def foreign_files(directory: Path) -> list[Path]:
     """Files with a run's names that no run wrote. A run writes its mesh file first, and removes it last."""
     if matching(directory, SNAPSHOTS) or matching(directory, CHECKPOINTS):
         return []
+    if not (directory / MESH).exists():  # since Python 3.12, a caught error would keep the run in memory for a while
+        return results_in(directory)
     try:
         open_stored(directory / MESH).close()
     except DamagedFileError:

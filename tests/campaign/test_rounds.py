@@ -115,6 +115,17 @@ def test_a_sampler_adds_samples_until_its_standard_error_meets_the_tolerance(met
     assert result.mean("u", [0.5])[0] == pytest.approx(1.06, abs=3 * tolerance * deviation)
 
 
+def test_a_sampler_that_grows_keeps_its_folders_few_and_its_batches_the_same_on_resume(monkeypatch):
+    monkeypatch.setattr("frsg_mpi.campaign.sizing.BATCH_POINTS", 1)
+    monkeypatch.setattr("frsg_mpi.campaign.sizing.MOST_BATCHES", 2)
+    case = kinked(method="monte-carlo", samples=4, max_nodes=32)
+    run(changed(case, stochastic={"tolerance": 1e-3}), output="whole")
+    first = run(changed(case, stochastic={"tolerance": 0.3})).summary["solved_nodes"]
+    resumed = run(changed(case, stochastic={"tolerance": 1e-3}), resume=True).summary
+    assert 8 < first < resumed["solved_nodes"] == 32 and resumed["batches"] == 8
+    assert_same_bits("case.out", "whole")
+
+
 def test_small_batches_take_the_same_steps_so_a_small_uncertainty_needs_few_nodes():
     case = {
         "mesh": {"box": {"x": [0, 1], "cells": [100]}},

@@ -92,7 +92,8 @@ def test_elevations_are_never_dropped_without_a_word():
 @pytest.mark.parametrize("suffix", SUFFIXES.split())
 def test_the_formats_of_meshio_are_read_and_end_when_cut_off(suffix):
     path = Path(f"reach.{suffix}")
-    meshio.write(path, meshio.Mesh(POINTS, [("triangle", TRIANGLES)]))
+    with np.printoptions(legacy="1.21"):  # meshio would write NumPy 2's np.int64(3) into a file
+        meshio.write(path, meshio.Mesh(POINTS, [("triangle", TRIANGLES)]))
     found = prepared(reach(path.name))
     assert found.outline.volume == pytest.approx(2.5)
     assert at(found.problem.data.tables["bed"], 0.5, 0.75) == pytest.approx(2.25)
