@@ -68,9 +68,19 @@ def roe(left, right, normal, gamma):
     mean = (per_mass[0] / roots[0] + per_mass[1] / roots[1]) / (roots[0] + roots[1])
     mean[..., -1] = (mean[..., -1] + (gamma - 1) * (mean[..., 1:-1] ** 2).sum(-1) / 2) / gamma
     jacobian = np.stack([flux(mean + 1e-30j * unit, normal, gamma).imag / 1e-30 for unit in np.eye(mean.shape[-1])], -1)
-    values, vectors = np.linalg.eig(jacobian)
-    viscous = vectors @ (np.abs(values)[..., None] * np.linalg.solve(vectors, (right - left)[..., None]))
-    return (flux(left, normal, gamma) + flux(right, normal, gamma) - viscous[..., 0].real) / 2
+    viscous = absolute(jacobian) @ (right - left)[..., None]
+    return (flux(left, normal, gamma) + flux(right, normal, gamma) - viscous[..., 0]) / 2
+
+
+def absolute(matrix):
+    """By Sylvester's formula. Of its three eigenvalues the middle one may be double, so eigenvectors are unsure."""
+    values = np.sort(np.linalg.eigvals(matrix).real)[..., None, None]
+    distinct = [values[..., 0, :, :], values[..., 1:-1, :, :].mean(axis=-3), values[..., -1, :, :]]
+    total, identity = 0, np.eye(matrix.shape[-1])
+    for number, own in enumerate(distinct):
+        first, second = ((matrix - other * identity) / (own - other) for other in np.delete(distinct, number, axis=0))
+        total += np.abs(own) * first @ second
+    return total
 
 
 SOLVERS = {"lax-friedrichs": lax_friedrichs, "hll": hll, "hllc": hllc, "roe": roe}

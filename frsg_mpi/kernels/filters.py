@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, dot
+from frsg_mpi.arrays import Array, as_list, dot
 from frsg_mpi.elements.operators import Element, reference_element
 from frsg_mpi.elements.shapes import LINE, QUAD
 from frsg_mpi.kernels.layout import BlockItem, Layout, Size
@@ -192,9 +192,9 @@ class Lasso(Filter):
         strengths = frame.scratch(block.layout.variables, 2)
         for variable in loop(block.layout.variables):
             modes = block.modes(variable, 0)
-            top = np.flatnonzero(block.element.mode_degrees == block.element.degree)
+            top = as_list(np.flatnonzero(block.element.mode_degrees == block.element.degree))
             strengths[variable, 0] = largest(abs(modes[index]) / spatial[index, 0] for index in top)
-            top = np.flatnonzero(space.mode_degrees == space.order)
+            top = as_list(np.flatnonzero(space.mode_degrees == space.order))
             strengths[variable, 1] = largest(
                 abs(dot(block.weights, block.state[variable, index])) / random[index, 0] for index in top
             )

@@ -19,7 +19,7 @@ def telling_values(space: RandomSpace) -> dict[str, Array]:
     laws = [item.distribution for item in space.inputs]
     low, middle, high = np.transpose([law.quantile(np.array([TAIL, 0.5, 1 - TAIL])) for law in laws])
     is_varied = np.eye(len(laws), dtype=bool)
-    rows = [np.where(is_varied, low, middle), np.where(is_varied, high, middle)]
+    rows = [np.array(np.where(is_varied, end, middle)) for end in (low, high)]
     is_bounded = [np.isfinite(law.support).all() and not isinstance(law, Cut) for law in laws]
     if sum(is_bounded) <= MOST_FOR_CORNERS:
         choices = [(a, c) if bounded else (b,) for a, b, c, bounded in zip(low, middle, high, is_bounded, strict=True)]

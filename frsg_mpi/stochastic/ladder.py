@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Collocation
 
@@ -63,7 +63,7 @@ class Ladder:
         return [[replace(item, nodes=int(count), pieces=1) for count in COUNTS] for item in self.inputs]
 
     def reach(self, levels: Array) -> None:
-        for axis in np.flatnonzero(levels > self._reached):
+        for axis in as_list(np.flatnonzero(levels > self._reached)):
             for level in range(self._reached[axis] + 1, levels[axis] + 1):
                 self._add(axis, level)
             self._reached[axis] = levels[axis]

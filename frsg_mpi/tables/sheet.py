@@ -257,7 +257,7 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     values = np.array(columns, dtype=float)
     stands_out = np.abs(values.mean(axis=1) - np.arange(len(values))) > 2 * np.ptp(values, axis=1)
     repeats_start = len(first) > 1 and rest[0][0] == "0.0"
-    return repeats_start or (stands_out.any() and any(cell.endswith(".0") for row in rest for cell in row))
+    return repeats_start or (any(stands_out) and any(cell.endswith(".0") for row in rest for cell in row))
 
 
 def label_of(row: Row) -> str:

@@ -168,6 +168,12 @@ def test_groups_give_the_bits_of_one_rank(settings, ranks, groups):
     assert_same_bits("case.out", "alone")
 
 
+def last_descendant(process):
+    """Of mpirun, that is a rank. MPICH has a proxy between them."""
+    children = Path(f"/proc/{process}/task/{process}/children").read_text().split()
+    return last_descendant(int(children[-1])) if children else process
+
+
 @needs_mpirun
 def test_a_killed_campaign_loses_only_what_was_under_way():
     case = shock(method="quasi-monte-carlo", samples=128, batch=2)
@@ -175,7 +181,7 @@ def test_a_killed_campaign_loses_only_what_was_under_way():
     process = start(write_case(case), ranks=2)
     while process.poll() is None and len(list(Path().glob("case.out/batches/*/summary.json"))) < 10:
         time.sleep(0.005)
-    os.kill(int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()[-1]), signal.SIGKILL)
+    os.kill(last_descendant(process.pid), signal.SIGKILL)
     assert finish(process)[0] != 0
     with Path("case.out/.lock").open("ab") as lock:  # mpirun may end before its last rank has
         fcntl.flock(lock, fcntl.LOCK_EX)
