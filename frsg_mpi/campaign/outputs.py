@@ -30,6 +30,7 @@ Measure = Callable[[Array, Array], Sums]  # of values (points, nodes), with the 
 class Outputs:
     sums: dict[str, Sums] = field(default_factory=dict)
     sizes: dict[str, float] = field(default_factory=dict)
+    quantities: list[str] = field(default_factory=list)  # those of them that are single numbers
 
     def add(self, sums: Mapping[str, Sums], scales: Array, floors: Array | float) -> None:
         """Some that are of one kind, among which those that hardly vary are exempt."""
@@ -49,9 +50,10 @@ def measure_outputs(
         if series[1:-1]:
             _add_fields(outputs, series[1:-1], " before the end", measure, volume, world)
     with world.together():
+        if world.is_root and not problem.case.stochastic.quantities:
+            _add_histories(outputs, problem, histories, measure)
         if world.is_root:
-            add = _add_quantities if problem.case.stochastic.quantities else _add_histories
-            add(outputs, problem, histories, measure)
+            _add_quantities(outputs, problem, histories, measure)
     return world.broadcast(outputs)
 
 
@@ -121,14 +123,22 @@ def _add_histories(
 def _add_quantities(
     outputs: Outputs, problem: Problem, histories: Mapping[str, MergedHistory], measure: Measure
 ) -> None:
+    """Those that have the tolerance. If none is named, all of [quantities] that have values."""
+
     def at_end(monitor: str, column: str) -> Array:
         if monitor not in histories:
             raise InputError(f"stochastic.quantities: monitor.{monitor} {ADDED_TOO_LATE}")
         return histories[monitor].samples[histories[monitor].columns.index(column), -1]
 
     quantities = Quantities(problem)
-    for name in quantities.with_tolerance:
-        samples = finite(name, quantities.samples(name, at_end, problem.space.flat_values))
+    for name in quantities.with_tolerance or quantities.formulas:
+        try:
+            samples = finite(name, quantities.samples(name, at_end, problem.space.flat_values))
+        except InputError:
+            if quantities.with_tolerance:
+                raise
+            continue
+        outputs.quantities.append(name)
         scale = np.abs(samples).max(keepdims=True)
         if name in quantities.columns:
             monitor, column = quantities.columns[name]

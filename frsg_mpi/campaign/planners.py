@@ -14,6 +14,8 @@ from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.statistics import standard_errors
 
+RULE_OF_THREE = 3  # n samples lack an event of probability 3 / n in one case of twenty
+
 
 class Planner:
     """This one has fixed nodes: a single round, and no estimate."""
@@ -108,7 +110,10 @@ class SamplePlanner(Planner):
         return [weights @ np.sqrt(self.space.variance(values)), *(standard_errors(self.space, values) @ weights)]
 
     def errors(self, outputs: Outputs) -> dict[str, float]:
-        return {name: float(max(sums[1:])) / outputs.sizes[name] for name, sums in outputs.sums.items()}
+        """Samples that are all the same have no standard error. Then it is the chance of an event that they lack."""
+        errors = {name: float(max(sums[1:])) / outputs.sizes[name] for name, sums in outputs.sums.items()}
+        doubted = outputs.quantities if any(errors.values()) else list(errors)
+        return errors | {name: RULE_OF_THREE / self.space.pieces for name in doubted if not errors[name]}
 
     def grow(self) -> bool:
         if 2 * self.space.pieces > self._most_nodes:

@@ -22,6 +22,7 @@ from frsg_mpi.storage import directory as contents
 from frsg_mpi.storage import xdmf
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.data_file import store_data
+from frsg_mpi.storage.definitions import changed_monitors, store_definitions
 from frsg_mpi.storage.files import writing
 from frsg_mpi.storage.format import (
     CHECKPOINTS,
@@ -33,7 +34,9 @@ from frsg_mpi.storage.format import (
     SUMMARY,
     DamagedFileError,
     Note,
+    monitor_file,
 )
+from frsg_mpi.storage.history import keep_under_another_name
 from frsg_mpi.storage.mesh_file import write_mesh
 from frsg_mpi.storage.snapshot import Header, Snapshot
 from frsg_mpi.storage.spaces import NESTED, as_stored
@@ -82,6 +85,10 @@ class Archive:
     @property
     def has_earlier_run(self) -> bool:
         return bool(self._entries)
+
+    @property
+    def stored_clock(self) -> Clock:
+        return self._entries[-1].clock if self._entries else Clock()
 
     def summary_if_finished(self) -> dict[str, Any] | None:
         """That of the earlier run, if it has done all that the case asks for."""
@@ -139,8 +146,13 @@ class Archive:
         self._damaged = []
         self._part = part
         self.series = {entry.clock.time: entry.path for entry in self._entries if entry.is_in_series}
-        if self.is_batch:
-            return
+        if not self.is_batch:
+            self._write_shared_files(part)
+        if self._entries:
+            self.world.on_root(writing(self.directory)(self._take_new_definitions))
+        self._count(started)
+
+    def _write_shared_files(self, part: Part) -> None:
         write_mesh(self.directory / MESH, self.world, part, self.view, self.outline)
         if self.header.case[DIGESTS]:
             self.world.on_root(lambda: store_data(self.directory, self.problem))
@@ -148,7 +160,15 @@ class Archive:
             self._grids.append(xdmf.grid(self.view, entry.path.name, entry.clock.time, entry.field_names))
         if self._grids:
             self.world.on_root(lambda: xdmf.write_index(self.directory / INDEX, self._grids))
-        self._count(started)
+
+    @property
+    def changed_monitors(self) -> list[str]:
+        return changed_monitors(self._entries[-1].header, self.header) if self._entries else []
+
+    def _take_new_definitions(self) -> None:
+        for name in self.changed_monitors:
+            keep_under_another_name(self.directory / monitor_file(name))
+        store_definitions(self.directory, self._entries[-1].header, self.header)
 
     def start_afresh(self, part: Part) -> None:
         """Remove what the run has written, which is about to be replaced."""

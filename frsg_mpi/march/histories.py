@@ -23,8 +23,8 @@ class Histories(Callback):
         with archive.world.together():
             own = columns if archive.world.is_root else {}
             self._files = {file: History(archive.directory / file, own[file], archive.stored_steps) for file in own}
-        if archive.stored_steps < 0:
-            self._append(march, rows)
+        beginning = rows if archive.stored_steps < 0 else map(monitor_file, archive.changed_monitors)
+        self._append(march, {file: rows[file] for file in beginning})
 
     def after_step(self, march: March, vote: float) -> None:
         """A row is due if a multiple of its interval lies among the steps that were just taken."""

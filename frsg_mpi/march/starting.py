@@ -7,7 +7,7 @@ from frsg_mpi.errors import InputError
 from frsg_mpi.march.transfer import Transfer
 from frsg_mpi.monitors.residual import Residual
 from frsg_mpi.preparation.prepare import Prepared
-from frsg_mpi.results.start import Start
+from frsg_mpi.results.start import Origin, Start
 from frsg_mpi.solver.discretisation import Discretisation
 from frsg_mpi.solver.stepper import Kind, StartingWarnings, Stepper
 from frsg_mpi.steady.drift import LEAST_STEPS, UNKNOWN, Drift
@@ -37,6 +37,8 @@ def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
         stored = start.run.snapshot.clock.of(Residual).largest_residual
         largest = _cold_residual(stepper) if case.initial_formulas else stored
         stepper.clock.of(Cycling).has_shocks_in_place = start.has_shocks
+    else:
+        stepper.clock.of(Origin).start_checksum = start.checksum
     transfer = Transfer(start, scheme)
     with scheme.world.together():
         transfer.apply()

@@ -89,7 +89,9 @@ class Problem:
     def has_local_rules(self) -> bool:
         """Whether each element has random nodes of its own. A stored run sets this to what it had."""
         case = self.case
-        if case.stochastic.method != "adaptive" or case.stochastic.quantities or case.stochastic.max_nodes:
+        if case.stochastic.method != "adaptive" or case.stochastic.max_nodes:
+            return False
+        if case.quantities or case.stochastic.quantities:  # only a campaign has an estimate for those
             return False
         # A change of rule would disturb these flows, or lose their past.
         if case.time.steady or case.start or self.terrain or self.displacements or self.record_names:

@@ -40,7 +40,7 @@ def doubtful_settings(problem: Problem) -> Iterator[str]:
     if case.stochastic.batch and method == "galerkin":
         yield f"stochastic.batch has no effect on the method '{method}'"
     used = problem.names_in_use()
-    for name in (name for name in case.random if name not in used):
+    for name in (name for name in case.random if name not in used and not case.start):
         yield f"random.{name} is used in no formula of the flow or of its variables, and only costs time"
     yield from problem.uncertainty.warnings()
     yield from doubts_about_tables(case, problem.data.tables)

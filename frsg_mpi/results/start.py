@@ -1,24 +1,33 @@
 """A stored run as the initial state of another: its states at any points, for the other's inputs."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
 from frsg_mpi.answers.accuracy import Ranges
 from frsg_mpi.answers.ensemble import Ensemble
 from frsg_mpi.arrays import Array
-from frsg_mpi.errors import InputError
+from frsg_mpi.errors import InputError, OtherCaseError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.record import case_record, is_same_flow
 from frsg_mpi.results.stored import StoredRun
 from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.directory import read_summary
 
 STILL = 1e-8  # of the scale of the discharges, and of that of the heights
+
+
+@dataclass
+class Origin:
+    name: ClassVar = "origin"
+    start_checksum: int = 0  # of the snapshot that a run in time began with
 
 
 class Start:
@@ -38,6 +47,18 @@ class Start:
         case = self.run.problem.case
         is_sharp = case.scheme.degree > 1 and read_summary(self.run.directory).get("converged", False)
         return is_sharp and is_same_flow(self.run.snapshot.header.case, case_record(self._problem))
+
+    @cached_property
+    def checksum(self) -> int:
+        return int(self.run.snapshot.read("checksum")[0])
+
+    def refuse_if_changed(self, clock: Clock) -> None:
+        """Since the run with this clock began."""
+        if clock.of(Origin).start_checksum not in (0, self.checksum):
+            raise OtherCaseError(
+                f"initial.from: {self.run.directory} holds another state than when this run began; "
+                "restore that, or start afresh with --overwrite or another --output"
+            )
 
     def notes(self) -> Iterator[str]:
         """What is used, and what is not."""

@@ -26,6 +26,7 @@ from frsg_mpi.stochastic.ladder import COUNTS, levels_of
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.storage.clock import Clock
 from frsg_mpi.storage.data_file import restore_case
+from frsg_mpi.storage.definitions import with_definitions
 from frsg_mpi.storage.directory import batch_folders, survey
 from frsg_mpi.storage.format import MESH, RULES, SWEEP, DamagedFileError
 from frsg_mpi.storage.mesh_file import StoredMesh
@@ -42,7 +43,7 @@ class StoredRun:
         self.times = sorted(paths)
         self.snapshot = Snapshot(paths[_chosen_time(directory, self.times, time)])
         self.mesh = StoredMesh(directory / MESH)
-        header = self.snapshot.header
+        header = with_definitions(directory, self.snapshot.header)
         if header.mesh_fingerprint != self.mesh.fingerprint:
             raise InputError(
                 f"{self.snapshot.path} belongs to another mesh than {MESH} beside it; keep a run's files together"

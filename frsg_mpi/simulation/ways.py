@@ -33,7 +33,7 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.preparation.prepare import Prepared
 from frsg_mpi.reporting import advice
 from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, describe_ranks
-from frsg_mpi.results.start import Start
+from frsg_mpi.results.start import Origin, Start
 from frsg_mpi.simd.scalar import first_calls
 from frsg_mpi.simulation.claim import Claim
 from frsg_mpi.solver.discretisation import Discretisation
@@ -67,6 +67,7 @@ class Simulation:
         if claim.resumes:
             archive.find_earlier_run()
             prepared.problem = archive.problem
+        self._refuse_another_start(archive.stored_clock)
         if self.keeps_finished and (summary := archive.summary_if_finished()):
             return summary
         if prepared.start and not archive.has_earlier_run:
@@ -83,6 +84,18 @@ class Simulation:
                     "initial.from: this run would replace the one that it starts from; give it another --output"
                 )
             return list(start.notes())
+
+    def _refuse_another_start(self, clock: Clock) -> None:
+        """A run that has begun can do without its start, but must not get a new one for its further nodes."""
+        opened = self.prepared.start
+        if not (opened and clock.of(Origin).start_checksum):
+            return
+        with self.claim.world.together():
+            try:
+                start = opened()
+            except InputError:
+                return
+            start.refuse_if_changed(clock)
 
     def _takes_campaign(self, archive: Archive) -> bool:
         """A run that is resumed goes on in the way in which it began."""
@@ -214,6 +227,8 @@ class Simulation:
         return part, for_merging, partitioner
 
     def _check_plan(self, planner: Planner, realizations: Realizations) -> None:
+        for batch in realizations.done[:1]:
+            self._refuse_another_start(batch.clock)
         if planner.has_estimate or not all(map(realizations.was_begun, rows_of(planner.space))):
             realizations.refuse_earlier_end()
         if isinstance(planner.space, LegacySparseGrid):

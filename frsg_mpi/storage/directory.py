@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from frsg_mpi.errors import InputError
 from frsg_mpi.storage.clock import Clock
+from frsg_mpi.storage.definitions import with_definitions
 from frsg_mpi.storage.files import PARTIAL
 from frsg_mpi.storage.format import (
     BATCHES,
@@ -17,6 +18,7 @@ from frsg_mpi.storage.format import (
     COMPANIONS,
     CONVERGENCE,
     DATA,
+    DEFINITIONS,
     INDEX,
     MESH,
     MONITORS,
@@ -68,7 +70,7 @@ def survey(directory: Path) -> tuple[list[Entry], list[Path]]:
         except DamagedFileError:
             damaged.append(path)
             continue
-        entries.append(Entry(path, snapshot.header, snapshot.clock, snapshot.field_names))
+        entries.append(Entry(path, with_definitions(directory, snapshot.header), snapshot.clock, snapshot.field_names))
         snapshot.file.close()
     return sorted(entries, key=lambda entry: entry.clock.steps), damaged
 
@@ -90,6 +92,7 @@ def results_in(directory: Path) -> list[Path]:
         *stored,
         *directory.glob(MONITORS),
         directory / RESIDUALS,
+        directory / DEFINITIONS,
         directory / DATA,
         directory / MESH,
     ]

@@ -17,7 +17,7 @@ FORMAT_VERSION = 3
 MESH, INDEX, SUMMARY, RESIDUALS = "mesh.h5", "solution.xdmf", "summary.json", "residual.csv"
 ERRORS, ERROR_FIELDS, SWEEP = "errors.json", "errors.vtu", "sweep.csv"
 COMPANIONS, CONVERGENCE = "verify", "convergence.png"
-DATA, BATCHES = "data.h5", "batches"
+DATA, DEFINITIONS, BATCHES = "data.h5", "definitions.json", "batches"
 SNAPSHOTS, CHECKPOINTS, MONITORS = "snapshot-*.h5", "checkpoint-*.h5", "monitor-*.csv"
 RULES = "rules"  # a group that only a run with local rules has
 # Of runs with peaks or an arrival time, with terrain, with a moved mesh, and with a monitor of mass flow.

@@ -14,6 +14,12 @@ def csv_line(cells: list[object]) -> str:
     return line.getvalue()
 
 
+def keep_under_another_name(path: Path) -> None:
+    spare_names = (path.with_name(f"{path.name}.{number}") for number in count(1))
+    if path.exists():
+        path.replace(next(name for name in spare_names if not name.exists()))
+
+
 class History:
     def __init__(self, path: Path, columns: list[str], last_step: int) -> None:
         """Rows after `last_step` came from work that was lost, and will be written again."""
@@ -25,8 +31,7 @@ class History:
                 filling = ",nan" * (heading.count(",") - lines[0].count(",")) + "\n"
                 lines = [heading, *(line.replace("\n", filling) for line in lines[1:])]
             if lines and lines[0] != heading:
-                spare_names = (path.with_name(f"{path.name}.{number}") for number in count(1))
-                path.replace(next(name for name in spare_names if not name.exists()))
+                keep_under_another_name(path)
                 lines = []
         steps = [line.partition(",")[0] if line.endswith("\n") else "" for line in lines]
         kept = [line for line, step in zip(lines, steps, strict=True) if step.isdecimal() and int(step) <= last_step]

@@ -75,7 +75,7 @@ class Budget:
         return np.max(errors, axis=0)
 
     def _factor(self, other: StoredRun) -> float:
-        """On one finer mesh, the error is taken to halve, as at a shock."""
+        """On one finer mesh, or with half the step, the error is taken to halve, as at a shock."""
         degree = other.problem.case.scheme.degree
         return 2.0 if degree == self._degree else degree_factor(self._degree, degree)
 

@@ -4,7 +4,9 @@ from math import ceil
 
 from frsg_mpi.config.schema import BY_TOLERANCE, HIGHEST_DEGREE, SAMPLERS, Case
 from frsg_mpi.problem.problem import Problem
+from frsg_mpi.solver.pace import Pacing
 from frsg_mpi.stochastic.distributions import MOST_NODES
+from frsg_mpi.storage.clock import Clock
 
 TIGHTER = 3  # the tolerance of a companion, and so about its error
 
@@ -39,8 +41,13 @@ def for_forces(case: Case, problem: Problem, quantities: list[str]) -> Case | No
     return at_degree(case, degree + 1)
 
 
+def step_factor(degree: int, other: int) -> float:
+    """How much longer the waves allow a step to be at the other degree."""
+    return (2 * degree + 1) / (2 * other + 1)
+
+
 def at_degree(case: Case, degree: int) -> Case:
-    factor = (2 * case.scheme.degree + 1) / (2 * degree + 1)
+    factor = step_factor(case.scheme.degree, degree)
     case = _changed(case, "time", cfl=case.time.cfl and case.time.cfl * factor)
     return _changed(_with_steps(case, factor), "scheme", degree=degree)
 
@@ -51,6 +58,16 @@ def degree_factor(degree: int, other: int) -> float:
     That is so at a shock. A smooth flow converges faster, and then its error is overstated.
     """
     return (other + 1) / abs(degree - other)
+
+
+def with_shorter_steps(case: Case, clock: Clock) -> Case:
+    """Half as long as those of the run with this clock, on average."""
+    if case.time.tolerance:
+        return _changed(_with_steps(case, 0.5), "time", tolerance=max(case.time.tolerance / 10, 1e-14))
+    longest_stable = 1 / max(clock.of(Pacing).largest_rate, 1e-300)
+    step = min(clock.time / clock.steps / 2, longest_stable)
+    most = case.time.max_steps and ceil(2 * clock.time / step)
+    return _changed(_with_steps(case, 0.5), "time", dt=step, cfl=None, max_steps=most)
 
 
 def refined(case: Case, levels: int) -> Case:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from math import log
 from pathlib import Path
 
 from frsg_mpi.config.schema import Case
@@ -38,6 +39,7 @@ class Verification:
         run = self._open(self._directory)
         if meshes == 1:
             for_fields = [self._at_degree(degree) for degree in companions.other_degrees(self._case.scheme.degree)]
+            for_fields += self._for_steps(run, for_fields[0])
             for_quantities = self._for_forces(run) or for_fields
         else:
             for_fields = for_quantities = [self._refined(levels) for levels in range(1, meshes)]
@@ -49,6 +51,16 @@ class Verification:
 
     def _refined(self, levels: int) -> StoredRun:
         return self._companion(f"refine-{levels}", companions.refined(self._case, levels))
+
+    def _for_steps(self, run: StoredRun, other: StoredRun) -> list[StoredRun]:
+        """Where a source or a boundary sets the step, every degree takes nearly the same, and has the same error."""
+        clock, theirs = run.snapshot.clock, other.snapshot.clock
+        if self._case.time.steady or not (clock.steps and theirs.steps):
+            return []
+        expected = companions.step_factor(self._case.scheme.degree, other.problem.case.scheme.degree)
+        if log(clock.steps / theirs.steps) / log(expected) > 0.5:
+            return []
+        return [self._companion("shorter-steps", companions.with_shorter_steps(self._case, clock))]
 
     def _for_forces(self, run: StoredRun) -> list[StoredRun]:
         quantities = self._launch.world.on_root(lambda: list(run.finite_quantities()))
@@ -70,6 +82,8 @@ class Verification:
 
     def _for_nodes(self, run: StoredRun) -> tuple[StoredRun, StoredRun] | None:
         """The error from random space hardly depends on the degree, so it is measured at a low one."""
+        if run.problem.has_local_rules and self._case.quantities:  # they were added on --resume, and ask for a campaign
+            return run, self._companion("more-nodes", companions.at_degree(self._case, self._case.scheme.degree))
         is_low = self._case.scheme.degree <= 1
         cheap = companions.at_degree(self._case, min(self._case.scheme.degree, 1))
         finer = companions.with_more_nodes(cheap, run.problem, run.problem.space.pieces)

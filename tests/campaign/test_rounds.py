@@ -283,3 +283,9 @@ def test_a_grown_tensor_grid_is_not_given_up_for_a_node_that_fails_after_a_resum
     with pytest.raises(frsg_mpi.InputError, match=r"failed: for z = -0\.99\d*, w = -0\.99"):
         run(changed(case, time={"end": 0.03}), resume=True)
     assert frsg_mpi.load("case.out").summary["random_nodes"] == nodes > 17
+
+
+def test_samples_that_show_no_event_do_not_meet_the_tolerance():
+    case = kinked(method="monte-carlo", samples=16, tolerance=0.005, quantities=["rare"])
+    summary = run(case | {"quantities": {"rare": "z > 0.99999"}}).summary
+    assert summary["solved_nodes"] == 256 and "times stochastic.tolerance" in summary["warnings"][-1]

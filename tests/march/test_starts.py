@@ -116,3 +116,15 @@ def test_a_run_does_not_replace_the_one_that_it_starts_from():
     with pytest.raises(frsg_mpi.InputError, match="another --output"):
         run(started(scalar(0)), "first", overwrite=True)
     assert frsg_mpi.load("first").integral("u") == pytest.approx(0.5)
+
+
+def test_a_resume_does_without_its_start_but_refuses_another():
+    source = scalar("2 + z", random={"z": UNIT})
+    run(source, "first")
+    case = source | {"initial": {"from": "first"}, "time": {"end": 0.01}}
+    assert not run(case).summary["warnings"]
+    run(changed(source, initial={"u": "5 + z"}), "first", overwrite=True)
+    with pytest.raises(frsg_mpi.InputError, match="first holds another state"):
+        run(case, resume=True)
+    shutil.rmtree("first")
+    assert run(case, resume=True).integral("u") == pytest.approx(2)

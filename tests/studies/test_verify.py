@@ -88,3 +88,22 @@ def test_a_steady_force_is_compared_with_a_higher_degree_at_few_nodes():
     force = errors["quantities"]["wall.force_y"]["mean"]
     assert 0.7 < force["total"] / abs(force["value"] + pressures.mean()) < 4
     assert frsg_mpi.load("out/verify/degree-3").summary["random_nodes"] < result.summary["random_nodes"]
+
+
+def test_the_error_of_steps_that_a_source_sets_is_found():
+    case = scalar(1, mesh={"box": {"x": [0, 100]}}, source={"u": "-u * (1 + sin(8 * t))"}, time={"end": 3})
+    _, errors, _ = budgets.verified(changed(case, monitor={"p": {"type": "probe", "point": [25]}}), "out")
+    probe = errors["quantities"]["p.u"]["mean"]
+    assert 0.7 < probe["total"] / abs(probe["value"] - np.exp(-3 - (1 - np.cos(24)) / 8)) < 4
+
+
+@pytest.mark.parametrize("is_added_later", [False, True])
+def test_a_steep_quantity_has_an_error_of_its_own(is_added_later):
+    case = scalar("z", random={"z": UNIT}, time={"end": 0.01}, monitor={"p": {"type": "probe", "point": [0.4]}})
+    if is_added_later:
+        frsg_mpi.run(case, quiet=True)
+    assert main(["verify", write_case(case | {"quantities": {"q": "exp(4 * p.u)"}})]) == 0
+    found = json.loads(Path("case.out/errors.json").read_text())["quantities"]["q"]["std"]
+    true = np.sqrt(np.sinh(8) / 8 - (np.sinh(4) / 4) ** 2)
+    miss = abs(found["value"] - true)
+    assert 0.7 * miss < found["total"] < (4 * miss if is_added_later else 0.005 * true)
