@@ -47,7 +47,10 @@ class Patch:
         if self.peaks is None:
             return None
         peaks = self.peaks[elements]
-        values = np.einsum("epvns,eqs->veqpn", peaks, np.broadcast_to(matrix, (len(peaks), *matrix.shape[1:])))
+        matrix = np.broadcast_to(matrix, (len(peaks), *matrix.shape[1:]))
+        values = np.einsum("epvns,eqs->veqpn", peaks, matrix)
+        if self.setting.problem.arrival:
+            values[-1] = _arrivals(values[-1], peaks[:, :, -1], matrix, self.setting.clock.time)
         return values.reshape(len(values), -1, len(self.setting.space.weights))
 
     @cached_property
@@ -94,6 +97,17 @@ class Patch:
         points = self.cells.at(reference).reshape(-1, self.cells.shape.dimension)
         peaks = self._peaks_at(self.element.interpolation(reference)[None])
         return Ensemble(self.setting, values, points, anchors, peaks=peaks)
+
+
+def _arrivals(polynomial: Array, times: Array, matrix: Array, now: float) -> Array:
+    """(elements, points, pieces, nodes), from the times (elements, pieces, nodes, solution points).
+
+    A point that is still waiting has the present time, and a polynomial through that would invent early arrivals.
+    So in its element the nearest solution point counts, and elsewhere no time lies outside those of its element.
+    """
+    nearest = times[np.arange(len(times))[:, None], :, :, matrix.argmax(axis=2)]
+    earliest, latest = times.min(axis=3)[:, None], times.max(axis=3)[:, None]
+    return np.where(latest >= now, nearest, polynomial.clip(earliest, latest))
 
 
 def by_rule(ladder: Ladder, levels: Array, values_each: int) -> Iterator[tuple[Array, RandomSpace]]:

@@ -55,19 +55,22 @@ def _tops(problem: Problem, cells: Cells, across: int) -> tuple[Array, Array, Ar
     """For each element: its highest point, the height there, the level up to which it holds water, and its size.
 
     A partly dry element is wet throughout. So it holds water back only up to its mean, or to its highest side.
+    A side counts less what the polynomial misses of the terrain: the limiter at a shore takes an overshoot away.
     """
     element = reference_element(cells.shape, problem.case.scheme.degree)
     reference, weights = cells.shape.quadrature(across)
     projection = element.vandermonde @ cells.shape.modes(element.degree, reference).T * weights
     side_means = element.side_weights @ element.to_flux_points.reshape(cells.shape.sides, -1, element.size)
-    to_barriers = np.vstack([weights, side_means @ projection]).T
+    to_samples = element.interpolation(reference)
     places, (tops, barriers) = np.empty((len(cells), cells.shape.dimension)), np.empty((2, len(cells)))
     for batch in batches(len(cells), len(reference)):
         points = cells[batch].at(reference)
         ground = _ground(problem, points)
         places[batch] = points[np.arange(len(points)), ground.argmax(axis=1)]
         tops[batch] = ground.max(axis=1)
-        barriers[batch] = (ground @ to_barriers).max(axis=1)
+        bottom = ground @ projection.T
+        misses = np.abs(bottom @ to_samples.T - ground).max(axis=1)
+        barriers[batch] = np.maximum(ground @ weights, (bottom @ side_means.T).max(axis=1) - misses)
     return places, tops, barriers, np.ptp(cells.coordinates, axis=1).max(axis=1)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, Value, as_list, batches
 from frsg_mpi.audit.crests import cut_crests
+from frsg_mpi.audit.dykes import doubts_about_dykes
 from frsg_mpi.audit.forces import open_forces
 from frsg_mpi.audit.halving import evaluate, spanned, survey
 from frsg_mpi.audit.needs import Needs, needed_levels
@@ -78,7 +79,7 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     watched: dict[str | None, Array] = {None: _spread(middles, min(len(middles), MOST_SOURCE_PLACES))}
     timeline, warnings = _within_elements(problem, domain.cells, watched[None], end)
     timelines = [timeline]
-    warnings += cut_crests(problem, domain)
+    warnings += [*cut_crests(problem, domain), *doubts_about_dykes(problem, domain)]
     within = [*problem.parameters.values(), *problem.displacements.values(), *problem.pointwise.known_parts]
     within += [formula for name, formula in problem.terrain.items() if name == "manning"]
     within += [*_inflow_formulas(problem), *(crest for crest in problem.crests.values() if not crest.tables)]

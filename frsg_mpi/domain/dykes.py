@@ -18,15 +18,17 @@ def find_dykes(problem: Problem, topology: Topology, cells: list[Cells]) -> Cros
     if not problem.case.dyke:
         return None
     finder, parts = FaceFinder(topology.mesh, topology.partners.ravel(), Locator(cells)), []
-    for number, (name, dyke) in enumerate(problem.case.dyke.items()):
+    for number, name in enumerate(problem.case.dyke):
         with located(f"dyke.{name}.line"):
-            paths = (
-                problem.data.dyke_lines[name] if isinstance(dyke.line, str) else [_path(dyke.line, problem.dimension)]
-            )
-            parts.append(_faces_of(finder, number, paths, problem.dimension))
+            parts.append(_faces_of(finder, number, paths_of(problem, name), problem.dimension))
     dykes = Crossings.joined(parts)
     crest_levels(problem, dykes, topology.places(dykes.sides).mean(axis=1, keepdims=True), problem.space.values)
     return dykes
+
+
+def paths_of(problem: Problem, name: str) -> list[Array]:
+    line = problem.case.dyke[name].line
+    return problem.data.dyke_lines[name] if isinstance(line, str) else [_path(line, problem.dimension)]
 
 
 def _path(line: list[list[float]], dimension: int) -> Array:
@@ -42,7 +44,8 @@ def _faces_of(finder: FaceFinder, number: int, paths: list[Array], dimension: in
     found = finder.at_place(number, places[0]) if dimension == 1 else finder.along(number, paths)
     if not len(found.sides):
         raise InputError(
-            "it passes between no two elements; give it in the mesh's coordinates, and longer than an element"
+            "it passes between no two elements; give it in the mesh's coordinates, longer than an element, "
+            "and over half an element from the boundary"
         )
     return found
 

@@ -80,7 +80,7 @@ class FaceFinder:
         way = end - start
         near = self._tree.query_ball_point(start + way / 2, np.linalg.norm(way) / 2 + self._reach)
         faces = np.unique(np.array(near, dtype=int) // 2)
-        is_crossed = _meets(way, self._centres[faces] - start, self._middles[faces] - start)
+        is_crossed = meets(way, self._centres[faces] - start, self._middles[faces] - start)
         return faces[is_crossed[:, 0] != is_crossed[:, 1]]
 
     def _widths(self, faces: Array, segments: Array) -> Array:
@@ -115,7 +115,7 @@ def _bits(start: Array, end: Array, box: tuple[Array, Array], size: float) -> tu
     return start + shares[:, None] * way, np.full(count, length / max(count, 1))
 
 
-def _meets(way: Array, starts: Array, ends: Array) -> Array:
+def meets(way: Array, starts: Array, ends: Array) -> Array:
     """Whether steps from starts to ends cross the segment that runs from the origin along `way`."""
     steps = ends - starts
     changes_side = (_cross(way, starts) > 0) != (_cross(way, ends) > 0)

@@ -1,9 +1,11 @@
 """The means and deviations of several runs at the same points, and the integrals of their differences."""
 
+from functools import cached_property
+
 import numpy as np
 
 from frsg_mpi.answers.accuracy import NOISE
-from frsg_mpi.answers.ensemble import Ensemble
+from frsg_mpi.answers.ensemble import ROUND_OFF, Ensemble
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.results.stored import StoredRun
@@ -48,11 +50,22 @@ class Sampled:
     def integrals(self, values: Array) -> Array:
         return np.nan_to_num(np.abs(values), posinf=0.0) @ self._weights
 
+    @cached_property
+    def _natural_sizes(self) -> Array:
+        """Of each variable's integral, also where it is zero, as the discharge of a lake."""
+
+        def question(ensemble: Ensemble) -> Array:
+            return np.array([ensemble.noise(name) for name in self.names])
+
+        with np.errstate(all="ignore"):
+            noise = np.nan_to_num(self.run.ask(self._places, question), posinf=0.0)
+        return np.median(noise, axis=1) * self._weights.sum() / ROUND_OFF
+
     def relative(self, errors: Array) -> Array:
         """(variables, 2): over the integral of the deviation, or of the mean if that variable is certain."""
         means, deviations = self.integrals(self.own).T
         kinds = np.array([name.removesuffix("_x").removesuffix("_y") for name in self.names])
-        floors = NOISE * np.array([means[kinds == kind].max() for kind in kinds])
+        floors = NOISE * np.maximum([means[kinds == kind].max() for kind in kinds], self._natural_sizes)
         sizes = np.where(deviations > floors, deviations, np.maximum(means, floors))
         return self.integrals(errors) / np.maximum(sizes, 1e-150)[:, None]
 

@@ -1,5 +1,6 @@
 """GeoTIFF, NetCDF and the other rasters of GDAL. Only the window under the mesh is read."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -134,6 +135,8 @@ def _read_band(raster: "DatasetReader", number: int, footprint: Footprint | None
     lowest = (corner[:, None] + steps[:, None] * window).min(axis=1)
     grid = raster_grid(values, lowest, np.abs(steps), declares_voids, scale, offset)
     grid.system = system
+    if re.search(r"(?i)\b(ft|f(oo|ee)t)", unit := raster.units[number - 1] or ""):
+        grid.doubts += (f"has values in {unit}; for metres, multiply it by 0.3048 where it is used",)
     part = f" of {raster.width:,} × {raster.height:,}" if values.size < raster.width * raster.height else ""
     grid.account = f"band {_band_names(raster)[number - 1]}{part}: {grid.account}"
     return grid

@@ -413,3 +413,13 @@ def test_a_bad_inflow_dyke_or_arrival_gets_one_message(changes, message, capfd):
 def test_a_gas_takes_no_dyke():
     with pytest.raises(frsg_mpi.InputError, match="dyke: only the built-in shallow-water"):
         solve(gas(dyke={"a": {"line": [[0.5, 0], [0.5, 1]], "crest": 1}}))
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_an_arrival_time_is_not_invented_beside_points_that_still_wait(degree):
+    """The water rises evenly on a slope, and is first 0.1 deep at x at the time 100 + 25 x."""
+    case = water("line", "x / 40", 600, 80, cells=(4, 1), scheme={"degree": degree})
+    case = changed(case, boundary={"left": {"type": "outlet", "surface": "t / 1000"}})
+    x = np.linspace(0.1, 39.9, 80)
+    arrivals = solve(changed(case, output={"arrival": {"height": 0.1}})).mean("arrival_time", x)
+    assert arrivals.min() > 100 and (arrivals[x > 25] == 600).all()

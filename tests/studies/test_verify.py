@@ -107,3 +107,9 @@ def test_a_steep_quantity_has_an_error_of_its_own(is_added_later):
     true = np.sqrt(np.sinh(8) / 8 - (np.sinh(4) / 4) ** 2)
     miss = abs(found["value"] - true)
     assert 0.7 * miss < found["total"] < (4 * miss if is_added_later else 0.005 * true)
+
+
+def test_round_off_in_a_lake_at_rest_is_no_error():
+    lake = {"equation": {"name": "shallow-water", "bottom": "sin(6 * x) / 3"}, "time": {"end": 0.2}}
+    case = scalar(0) | lake | {"initial": {"surface": 1}}
+    assert budgets.verified(case, "out")[1]["fields"]["discharge_x"]["mean"]["total"] < 1e-4

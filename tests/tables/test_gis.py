@@ -93,6 +93,14 @@ def test_a_raster_from_the_south_in_scaled_whole_numbers_and_one_of_its_bands():
         table_of(terrain())
 
 
+def test_heights_in_feet_are_pointed_out():
+    write_raster()
+    assert not table_of(terrain()).doubts
+    with rasterio.open("dem.tif", "r+") as raster:
+        raster.units = ("ft",)
+    assert "multiply it by 0.3048" in table_of(terrain()).doubts[0]
+
+
 def test_a_variable_of_a_netcdf_file():
     with netcdf_file("dem.nc", "w") as file:
         for name, start, count in (("x", WEST, 20), ("y", SOUTH, 10)):
