@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setenv("OMPI_MCA_btl", "self,vader")  # Open MPI 5 complains of some machines' networks
     with threadpool_limits(1):
         yield
+    gc.collect()
+    gc.freeze()  # so that later collections need not look through all that has gathered
 
 
 @pytest.fixture

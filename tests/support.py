@@ -19,6 +19,7 @@ from frsg_mpi.mesh.geometry import Cells
 ROOT = Path(__file__).resolve().parents[1]
 UNIT = {"distribution": "uniform", "low": -1, "high": 1}
 PLAIN = {"scheme": {"limiter": "none"}, "filter": {"type": "none"}}
+SMOOTH = {"initial": {"pressure": "1.2 + 0.2 * cos(2 * pi * x) * cos(2 * pi * y)"}}
 BOTH_WAYS = [["left", "right"], ["bottom", "top"]]
 GMSH_NODES = {  # lattice coordinates as digits, in the order of the Gmsh manual
     ("triangle", 1): "00 10 01",
@@ -46,7 +47,7 @@ def gas(*layers, **changes):
             "density": "1 + 0.2 * sin(2 * pi * x + z) * cos(2 * pi * y)",
             "velocity_x": "0.3 + 0.1 * z",
             "velocity_y": "0.2 * sin(2 * pi * x)",
-            "pressure": "where(x + 0.3 * y < 0.55, 1.5, 1)",
+            "pressure": "where(x < 4 / 7 and y < 0.6, 1.5, 1)",  # along faces, which is quick to project
         },
         "boundary": {"default": {"type": "wall"}},
         "stochastic": {"order": 2},

@@ -28,7 +28,7 @@ def cut_crests(problem: Problem, domain: Domain) -> Iterator[str]:
         return
     elements = sum(map(len, domain.cells))
     across = int(np.clip((MOST_SAMPLES / elements) ** (1 / problem.dimension), 4, MOST_ACROSS[problem.dimension]))
-    found = [_tops(problem, cells, max(across, problem.case.scheme.degree + 2)) for cells in domain.cells]
+    found = [_tops(problem, cells, max(across, problem.case.scheme.degree + 4)) for cells in domain.cells]
     places, tops, barriers, sizes = (np.concatenate(column) for column in zip(*found, strict=True))
     suspects = np.flatnonzero((tops - barriers > 1e-9 * np.abs(tops)) & ~_is_beside_dyke(domain, places, sizes))
     suspects = suspects[np.argsort((barriers - tops)[suspects], kind="stable")[:MOST_SUSPECTS]]
@@ -55,13 +55,13 @@ def _tops(problem: Problem, cells: Cells, across: int) -> tuple[Array, Array, Ar
     """For each element: its highest point, the height there, the level up to which it holds water, and its size.
 
     A partly dry element is wet throughout. So it holds water back only up to its mean, or to its highest side.
-    A side counts less what the polynomial misses of the terrain: the limiter at a shore takes an overshoot away.
+    At a step the polynomial overshoots, which the limiter undoes. So a side counts less what even a finer one misses.
     """
     element = reference_element(cells.shape, problem.case.scheme.degree)
     reference, weights = cells.shape.quadrature(across)
     projection = element.vandermonde @ cells.shape.modes(element.degree, reference).T * weights
     side_means = element.side_weights @ element.to_flux_points.reshape(cells.shape.sides, -1, element.size)
-    to_samples = element.interpolation(reference)
+    finer_modes = cells.shape.modes(element.degree + 2, reference)
     places, (tops, barriers) = np.empty((len(cells), cells.shape.dimension)), np.empty((2, len(cells)))
     for batch in batches(len(cells), len(reference)):
         points = cells[batch].at(reference)
@@ -69,7 +69,7 @@ def _tops(problem: Problem, cells: Cells, across: int) -> tuple[Array, Array, Ar
         places[batch] = points[np.arange(len(points)), ground.argmax(axis=1)]
         tops[batch] = ground.max(axis=1)
         bottom = ground @ projection.T
-        misses = np.abs(bottom @ to_samples.T - ground).max(axis=1)
+        misses = np.abs(ground * weights @ finer_modes @ finer_modes.T - ground).max(axis=1)
         barriers[batch] = np.maximum(ground @ weights, (bottom @ side_means.T).max(axis=1) - misses)
     return places, tops, barriers, np.ptp(cells.coordinates, axis=1).max(axis=1)
 

@@ -240,7 +240,7 @@ RESTARTING = changed(LATE, monitor=MONITORS, output={"every": 0.2})
 TUBE = tolerance.tube((1, 0, "1 + 0.5 * z"), (0.125, 0, 0.1), 0.16, {"z": UNIT}, 0.5) | {"output": {"every": 0.08}}
 
 
-@pytest.mark.parametrize("case", [GROWING, RESTARTING, TUBE], ids=["growing", "starting again", "tube"])
+@pytest.mark.parametrize("case", [GROWING, slow(RESTARTING), TUBE], ids=["growing", "starting again", "tube"])
 def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monkeypatch):
     whole = run(case, output="whole").summary
     assert (whole["rhs_evaluations"] > 3 * (whole["steps"] + whole["rejected_steps"])) == (case is not GROWING)

@@ -58,7 +58,7 @@ def test_what_they_can_show_is_not(shape, changes):
 
 
 @pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize(("left", "right", "leaks"), [(103, 113, True), (104, 116, True), (95, 125, False)])
+@pytest.mark.parametrize(("left", "right", "leaks"), [(103, 109, True), (104, 116, True), (95, 125, False)])
 def test_a_steep_bank_that_fills_no_element_is_warned_of(degree, left, right, leaks):
     found = warnings(equation={"bottom": f"3 * (x > {left} and x < {right})"}, scheme={"degree": degree})
     assert any("cuts down crests" in warning for warning in found) == leaks

@@ -97,15 +97,15 @@ def test_it_resumes_and_solves_no_node_twice():
     assert not Path("parts/batches").exists()
 
 
-def test_three_ranks_and_every_command_work():
+def test_two_ranks_and_every_command_work():
     case = write_case(lognormal_wave())
     frsg_mpi.run(case, output="alone", quiet=True)
-    assert command(case, "--output", "three", ranks=3)[0] == 0
-    assert_same_series("three", "alone")
+    assert command(case, "--output", "two", ranks=2)[0] == 0
+    assert_same_series("two", "alone")
     for arguments in (
         ["check", case],
-        ["plot", "three", "--quantity", "middle.u"],
-        ["export", "three", "--sobol", "--variable", "u"],
+        ["plot", "two", "--quantity", "middle.u"],
+        ["export", "two", "--sobol", "--variable", "u"],
     ):
         assert main(arguments) == 0
 

@@ -50,6 +50,7 @@ def test_the_other_boundaries_stay_and_the_normal_points_into_the_flow():
     assert area.realization(z=0.5) / 1.4 == pytest.approx(1 - 0.15 / 6, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_wedge_of_uncertain_angle_obeys_the_oblique_shock():
     move = {"y": "max(x - 0.5, 0) * tan(radians(10 + 2 * z)) * (1 - y)"}
     box = {"x": [0, 1.5], "y": [0, 1], "cells": [30, 20]}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from oracle import Oracle, pressure, signal_speeds
 from studies.timing import stepper_for
-from support import element_means, gas, set_state, state_of, write_mesh
+from support import SMOOTH, element_means, gas, set_state, state_of, write_mesh
 
 STEP = 1e-3
 FILTERS = {
@@ -21,7 +21,7 @@ def filtered_and_plain(kind, mesh):
     common = {"scheme": {"limiter": "none"}, "time": {"integrator": "euler", "dt": STEP}, "initial": {"velocity_y": 0}}
     mesh, results = {"mesh": mesh | {"periodic": [["left", "right"]]}}, []
     for table in ({"type": kind, **FILTERS[kind]}, {"type": "none"}):
-        stepper, generator = stepper_for(gas(common, filter=table) | mesh), np.random.default_rng(2)
+        stepper, generator = stepper_for(gas(SMOOTH, common, filter=table) | mesh), np.random.default_rng(2)
         before = [u + 0.01 * generator.uniform(-1, 1, u.shape) for u in state_of(stepper.scheme)]
         set_state(stepper.scheme, before)
         stepper.advance(1.0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from oracle import Oracle
 from studies.timing import stepper_for
-from support import BOTH_WAYS, PLAIN, UNIT, element_means, gas, graded, set_state, state_of, write_mesh
+from support import BOTH_WAYS, PLAIN, SMOOTH, UNIT, element_means, gas, graded, set_state, state_of, write_mesh
 
 from frsg_mpi.mesh import lattice, order
 from frsg_mpi.simd.products import product
@@ -35,7 +35,7 @@ def small_mesh(shape, order=1):
 
 def disturbed(mesh, *changes):
     """A stepper whose every moment at every point is different."""
-    case = gas(*changes, initial={"velocity_y": 0}) | {"mesh": mesh | {"periodic": [["left", "right"]]}}
+    case = gas(SMOOTH, *changes, initial={"velocity_y": 0}) | {"mesh": mesh | {"periodic": [["left", "right"]]}}
     stepper, generator = stepper_for(case), np.random.default_rng(1)
     set_state(
         stepper.scheme, [state + 1e-3 * generator.uniform(-1, 1, state.shape) for state in state_of(stepper.scheme)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from oracle import pressure
 from studies.timing import stepper_for
-from support import element_means, gas, set_state, state_of, write_mesh
+from support import SMOOTH, element_means, gas, set_state, state_of, write_mesh
 
 from frsg_mpi.kernels.layout import Report
 
@@ -12,7 +12,7 @@ from frsg_mpi.kernels.layout import Report
 @pytest.fixture(params=["two-stage", "element-mean"])
 def scheme(request):
     return stepper_for(
-        gas(mesh=write_mesh("m.msh", "mixed", (9, 8), order=2), scheme={"limiter": request.param})
+        gas(SMOOTH, mesh=write_mesh("m.msh", "mixed", (9, 8), order=2), scheme={"limiter": request.param})
     ).scheme
 
 

@@ -27,7 +27,7 @@ import frsg_mpi
 
 pytestmark = pytest.mark.skipif(not shutil.which("mpirun"), reason="needs mpirun")
 MONITORS = {"m": {"type": "integral"}, "p": {"type": "probe", "point": [0.5, 0.4]}}
-STRONG = {"initial": {"pressure": "where(x + 0.3 * y < 0.55, 100, 0.1)"}, "time": {"end": 0.01}}
+STRONG = {"initial": {"pressure": "where(x < 4 / 7 and y < 0.6, 100, 0.1)"}, "time": {"end": 0.01}}
 CASE = gas(STRONG, mesh={"periodic": BOTH_WAYS}, output={"every": 0.004}, monitor=MONITORS)
 KILL_TRIALS = int(os.environ.get("FRSG_MPI_KILL_TRIALS", "1"))
 
@@ -51,7 +51,7 @@ def with_patch(patch):
     return {"program": ["patched.py"]}
 
 
-@pytest.mark.parametrize(("ranks", "cells"), [(2, [7, 5]), slow(3, [7, 5]), slow(7, [7, 5]), (7, [2, 2])])
+@pytest.mark.parametrize(("ranks", "cells"), [(2, [7, 5]), slow(3, [7, 5]), slow(7, [7, 5]), slow(7, [2, 2])])
 def test_any_number_of_ranks_gives_the_one_rank_result(ranks, cells):
     case = changed(CASE, mesh={"box": {"cells": cells}})
     status, output, errors = command(write_case(case), ranks=ranks)

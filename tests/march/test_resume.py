@@ -15,8 +15,7 @@ import frsg_mpi
 from frsg_mpi.march.stopping import parse_duration
 from frsg_mpi.storage.directory import lock
 
-ON_FACES = {"initial": {"pressure": "where(x < 4 / 7, 1.5, 1)"}}  # quick to project
-CASE = gas(ON_FACES, output={"every": 0.02}, monitor={"m": {"type": "integral", "steps": 3}}, time={"end": 0.1})
+CASE = gas(output={"every": 0.02}, monitor={"m": {"type": "integral", "steps": 3}}, time={"end": 0.1})
 ENDLESS = gas(time={"end": 1e6})
 
 

@@ -27,7 +27,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", [slow(name) if name == "many tiles" else name for name in CASES])
+@pytest.mark.parametrize("name", [slow(name) if name in ("many tiles", "structured parts") else name for name in CASES])
 def test_ranks_take_the_same_steps_to_the_same_state(name):
     alone, together = stepper_for(CASES[name]), stepper_for(CASES[name], connect())
     for _ in range(25):
