@@ -80,8 +80,8 @@ def test_without_petsc_and_parallel_hdf5_the_data_are_the_same():
     ("case", "message"),
     [
         (gas(scheme={"degre": 1}), "did you mean 'degree'"),
-        (gas(mesh={"file": "nowhere.msh"}), "cannot read the mesh file"),
-        (gas() | {"boundary": {"left": "wall"}}, "no condition for 'right'"),
+        slow(gas(mesh={"file": "nowhere.msh"}), "cannot read the mesh file"),
+        slow(gas() | {"boundary": {"left": "wall"}}, "no condition for 'right'"),
         (gas(initial={"pressure": "where(x > 0.9 and y > 0.9, -1, 1)"}), "initial.pressure: it is -1 at (0.9"),
     ],
     ids=["key", "file", "boundary", "pressure"],
