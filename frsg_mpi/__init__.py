@@ -12,14 +12,19 @@ from frsg_mpi.parallel.launch import prepare_libraries
 from frsg_mpi.version import VERSION
 
 if TYPE_CHECKING:
+    from frsg_mpi.drivers.run import run
+    from frsg_mpi.output.results.result import Result, load
     from frsg_mpi.physics.equation import Equation
-    from frsg_mpi.results.result import Result, load
-    from frsg_mpi.studies.run import run
 
 __all__ = ["Equation", "InputError", "Result", "RunError", "StoppedError", "load", "run"]
 __version__ = VERSION
 
-_HOMES = {"Equation": "physics.equation", "Result": "results.result", "load": "results.result", "run": "studies.run"}
+_HOMES = {
+    "Equation": "physics.equation",
+    "Result": "output.results.result",
+    "load": "output.results.result",
+    "run": "drivers.run",
+}
 
 prepare_libraries()
 

@@ -13,8 +13,8 @@ import meshio
 import numpy as np
 import pytest
 
-from frsg_mpi.config.reading import overlay
 from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.problem.config.reading import overlay
 
 ROOT = Path(__file__).resolve().parents[1]
 UNIT = {"distribution": "uniform", "low": -1, "high": 1}

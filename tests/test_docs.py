@@ -12,8 +12,8 @@ from support import ROOT, changed, gas, slow
 
 import frsg_mpi
 from frsg_mpi.cli.main import COMMANDS, Parser
-from frsg_mpi.config import data, random, schema
-from frsg_mpi.config.fields import Table
+from frsg_mpi.problem.config import data, random, schema
+from frsg_mpi.problem.config.fields import Table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -8,25 +8,25 @@ from math import ceil
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
-from frsg_mpi.domain.domain import Domain
-from frsg_mpi.elements.operators import reference_element
-from frsg_mpi.elements.shapes import gauss_legendre
+from frsg_mpi.drivers.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
+from frsg_mpi.drivers.march.timetable import Timetable
+from frsg_mpi.drivers.memory import format_bytes
+from frsg_mpi.drivers.prepare import Prepared, prepare, read_case
+from frsg_mpi.drivers.reporting import advice
+from frsg_mpi.drivers.reporting.progress import Progress
+from frsg_mpi.drivers.reporting.summary import counted, describe_cells, describe_method, solution_points
 from frsg_mpi.errors import InputError, located
-from frsg_mpi.march.timetable import Timetable
+from frsg_mpi.mesh.elements.operators import reference_element
+from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry
 from frsg_mpi.parallel.launch import launched_rank
 from frsg_mpi.parallel.world import World
-from frsg_mpi.preparation.memory import format_bytes
-from frsg_mpi.preparation.prepare import Prepared, prepare, read_case
+from frsg_mpi.problem.domain.domain import Domain
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
-from frsg_mpi.reporting import advice
-from frsg_mpi.reporting.progress import Progress
-from frsg_mpi.reporting.summary import counted, describe_cells, describe_method, solution_points
-from frsg_mpi.solver.initial import Projection
-from frsg_mpi.solver.tables import element_tables
-from frsg_mpi.tables.systems import name_of
+from frsg_mpi.problem.tables.systems import name_of
+from frsg_mpi.scheme.initial import Projection
+from frsg_mpi.scheme.tables import element_tables
 
 
 def main(options: Namespace) -> None:

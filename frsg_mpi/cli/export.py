@@ -6,12 +6,12 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.cli.output import asked_statistics, output_file
-from frsg_mpi.config.schema import Statistic
 from frsg_mpi.errors import InputError
-from frsg_mpi.results.export import export_boundary, export_fields, export_line
-from frsg_mpi.results.maps import export_map, raster_over
-from frsg_mpi.results.stored import StoredRun
-from frsg_mpi.tables.systems import name_of
+from frsg_mpi.output.results.export import export_boundary, export_fields, export_line
+from frsg_mpi.output.results.maps import export_map, raster_over
+from frsg_mpi.output.results.stored import StoredRun
+from frsg_mpi.problem.config.schema import Statistic
+from frsg_mpi.problem.tables.systems import name_of
 
 MAP_SUFFIXES = (".tif", ".tiff")
 

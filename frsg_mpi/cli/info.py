@@ -11,11 +11,11 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 
+from frsg_mpi.compiler.cache import cache_directory
+from frsg_mpi.compiler.machine_code import host_lanes
 from frsg_mpi.mesh.partition import partitioner_name
+from frsg_mpi.output.storage.collective import parallel_mode
 from frsg_mpi.parallel.world import connect, mpi
-from frsg_mpi.simd.cache import cache_directory
-from frsg_mpi.simd.compiler import host_lanes
-from frsg_mpi.storage.collective import parallel_mode
 from frsg_mpi.version import VERSION
 
 

@@ -10,8 +10,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+from frsg_mpi.drivers.march.stopping import SIGNALS, catching_signals
 from frsg_mpi.errors import InputError, RunEndedError, StoppedError
-from frsg_mpi.march.stopping import SIGNALS, catching_signals
 from frsg_mpi.parallel import launch
 from frsg_mpi.version import VERSION
 

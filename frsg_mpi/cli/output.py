@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from frsg_mpi.config.schema import Statistic
 from frsg_mpi.errors import InputError
+from frsg_mpi.problem.config.schema import Statistic
 
 
 @contextmanager

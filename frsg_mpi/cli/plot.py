@@ -3,12 +3,12 @@
 from argparse import Namespace
 
 from frsg_mpi.cli.output import asked_statistics, output_file
+from frsg_mpi.drivers.studies.plots import SweepTable
 from frsg_mpi.errors import InputError
-from frsg_mpi.results.curves import plot_boundary, plot_quantity, plot_residual
-from frsg_mpi.results.plot import plot, plot_error
-from frsg_mpi.results.stored import StoredRun
-from frsg_mpi.storage.format import SWEEP
-from frsg_mpi.studies.plots import SweepTable
+from frsg_mpi.output.results.curves import plot_boundary, plot_quantity, plot_residual
+from frsg_mpi.output.results.plot import plot, plot_error
+from frsg_mpi.output.results.stored import StoredRun
+from frsg_mpi.output.storage.format import SWEEP
 
 PICTURES = (".png", ".pdf", ".svg")
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from frsg_mpi.studies.run import run
+from frsg_mpi.drivers.run import run
 
 
 def main(options: Namespace) -> None:

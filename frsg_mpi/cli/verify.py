@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from frsg_mpi.simulation.launch import Options, launched
-from frsg_mpi.studies.verify import Verification
+from frsg_mpi.drivers.launch import Options, launched
+from frsg_mpi.drivers.studies.verify import Verification
 
 
 def main(arguments: Namespace) -> None:

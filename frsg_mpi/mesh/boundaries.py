@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.elements.shapes import gauss_legendre
 from frsg_mpi.errors import choose
+from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry, split_sides
 from frsg_mpi.mesh.locate import Places
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from frsg_mpi.elements.shapes import LINE, QUAD, TRIANGLE
 from frsg_mpi.mesh.cells import Mesh
+from frsg_mpi.mesh.elements.shapes import LINE, QUAD, TRIANGLE
 
 
 def box_counts(cells: Sequence[int], shape: str) -> dict[str, int]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frsg_mpi.arrays import Array, format_point
-from frsg_mpi.elements.shapes import Shape
+from frsg_mpi.mesh.elements.shapes import Shape
 
 SIDES = 4
 

@@ -5,9 +5,9 @@ from itertools import count
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.elements.shapes import LINE, QUAD, SHAPES, TRIANGLE, Shape
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.cells import Mesh, describe_cell
+from frsg_mpi.mesh.elements.shapes import LINE, QUAD, SHAPES, TRIANGLE, Shape
 from frsg_mpi.mesh.formats.contents import CUT_OFF, SOLID, Contents
 from frsg_mpi.mesh.geometry import Cells, lattice_to_modes
 

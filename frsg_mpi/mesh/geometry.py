@@ -7,9 +7,9 @@ from functools import cache, reduce
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches, dot
-from frsg_mpi.elements.operators import Element
-from frsg_mpi.elements.shapes import LINE, Shape, TensorShape
 from frsg_mpi.mesh.cells import SIDES, Mesh
+from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.mesh.elements.shapes import LINE, Shape, TensorShape
 
 
 @cache

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.elements.shapes import Shape
 from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.elements.shapes import Shape
 
 GROUP = 8  # the most lanes; the halves and quarters of a group line up as well
 LONGEST_STRIDE = 16

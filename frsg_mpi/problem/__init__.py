@@ -1,1 +1,1 @@
-"""The settings made concrete: the equation, its formulas with their names, and its states and sources."""
+"""A case, from its text to something solvable."""

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from frsg_mpi.config.fields import number_or_expression
-from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, choose, located, simplified
 from frsg_mpi.physics.catalogue import EQUATIONS
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.problem.config.fields import number_or_expression
+from frsg_mpi.problem.config.schema import Case
 
 TERRAIN_KEYS = ("bottom", "manning")
 OWNERS = {**dict.fromkeys(TERRAIN_KEYS, ShallowWater.name), "axisymmetric": Euler.name}

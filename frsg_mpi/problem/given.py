@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from frsg_mpi.config.fields import spelled
-from frsg_mpi.config.schema import Boundary
 from frsg_mpi.errors import InputError, located, simplified
-from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.physics.catalogue import FLOW_INLET, SURFACE_OUTLET, BoundaryType, boundary_types
 from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.problem.config.fields import spelled
+from frsg_mpi.problem.config.schema import Boundary
+from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.scope import Formula, Scope
 from frsg_mpi.problem.states import GivenOpening, GivenState, GivenWater, Inputs
 

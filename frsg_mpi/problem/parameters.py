@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Value
-from frsg_mpi.config.fields import number_or_expression, spelled
 from frsg_mpi.errors import InputError, located
-from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.physics.catalogue import LOWER_BOUNDS
 from frsg_mpi.physics.equation import AXES, Equation, parameter_components
+from frsg_mpi.problem.config.fields import number_or_expression, spelled
 from frsg_mpi.problem.equations import known_options
+from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.scope import Formula
 from frsg_mpi.problem.states import Inputs, describe_first
 

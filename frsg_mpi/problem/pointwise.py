@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import State, Value
-from frsg_mpi.config.fields import spelled
 from frsg_mpi.errors import InputError, located
-from frsg_mpi.expressions.lookups import Lookup
-from frsg_mpi.expressions.symbols import Symbol
 from frsg_mpi.physics.equation import AXES, Equation, has_source, variables_of
 from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.problem.config.fields import spelled
+from frsg_mpi.problem.expressions.lookups import Lookup
+from frsg_mpi.problem.expressions.symbols import Symbol
 from frsg_mpi.problem.scope import Formula, Scope
 
 Evaluate = Callable[[Symbol | float, Mapping[str, Any]], Value]  # on a kernel's values

@@ -9,15 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from frsg_mpi.arrays import Array, Value
-from frsg_mpi.config.schema import Case
 from frsg_mpi.errors import InputError, choose, located
-from frsg_mpi.expressions.parser import NAME
-from frsg_mpi.expressions.symbols import Symbol
-from frsg_mpi.expressions.thresholds import has_threshold
-from frsg_mpi.inputs.data import CaseData
-from frsg_mpi.inputs.methods import with_suitable_method
-from frsg_mpi.inputs.spaces import random_inputs, random_space
-from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.physics.catalogue import BoundaryType, riemann_solvers
 from frsg_mpi.physics.equation import (
     AXES,
@@ -28,8 +20,16 @@ from frsg_mpi.physics.equation import (
     with_parameters,
 )
 from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.equations import TERRAIN_KEYS, find_equation, options_of
+from frsg_mpi.problem.expressions.parser import NAME
+from frsg_mpi.problem.expressions.symbols import Symbol
+from frsg_mpi.problem.expressions.thresholds import has_threshold
 from frsg_mpi.problem.given import StateReader, boundary_type
+from frsg_mpi.problem.inputs.data import CaseData
+from frsg_mpi.problem.inputs.methods import with_suitable_method
+from frsg_mpi.problem.inputs.spaces import random_inputs, random_space
+from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.parameters import parameter_sources, parameter_values
 from frsg_mpi.problem.pointwise import Pointwise, Sources
 from frsg_mpi.problem.rim import Rim

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import as_list
-from frsg_mpi.config.schema import METHOD_KEYS
-from frsg_mpi.inputs.data import COPULA
-from frsg_mpi.inputs.methods import smooths_steps
 from frsg_mpi.physics.catalogue import EQUATIONS
 from frsg_mpi.physics.equation import Equation, has_source, parameter_components
 from frsg_mpi.physics.terrain import Terrain
+from frsg_mpi.problem.config.schema import METHOD_KEYS
+from frsg_mpi.problem.inputs.data import COPULA
+from frsg_mpi.problem.inputs.methods import smooths_steps
 from frsg_mpi.problem.problem import Problem
 
 DIGESTS = "digests"  # of the numbers in data.h5 and of the tables, by their key in the case

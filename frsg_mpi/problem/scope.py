@@ -8,11 +8,11 @@ import numpy as np
 
 from frsg_mpi.arrays import Value
 from frsg_mpi.errors import InputError, located, unknown
-from frsg_mpi.expressions.lookups import Incomplete, Lookup, known_part
-from frsg_mpi.expressions.parser import FUNCTIONS, LOGIC, NAME, Expression
-from frsg_mpi.expressions.symbols import Symbol
-from frsg_mpi.inputs.derived import CorrelatedValue, FieldValue
-from frsg_mpi.inputs.uncertainty import Uncertainty
+from frsg_mpi.problem.expressions.lookups import Incomplete, Lookup, known_part
+from frsg_mpi.problem.expressions.parser import FUNCTIONS, LOGIC, NAME, Expression
+from frsg_mpi.problem.expressions.symbols import Symbol
+from frsg_mpi.problem.inputs.derived import CorrelatedValue, FieldValue
+from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 
 PLACE_AND_TIME = ("x", "y", "t")
 Step = Expression | CorrelatedValue | FieldValue

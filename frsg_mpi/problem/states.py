@@ -6,8 +6,8 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, Value, format_point
 from frsg_mpi.errors import InputError
-from frsg_mpi.inputs.uncertainty import Uncertainty
 from frsg_mpi.physics.equation import AXES, Equation
+from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.scope import Formula
 
 Inputs = Mapping[str, Array]  # values of the independent inputs, all of one shape

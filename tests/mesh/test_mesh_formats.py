@@ -13,10 +13,10 @@ from studies.setups import solve
 from support import ROOT, gas, scalar, write_mesh
 
 import frsg_mpi
-from frsg_mpi.config.reading import build_case
-from frsg_mpi.domain.domain import read_topology
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.problem.config.reading import build_case
+from frsg_mpi.problem.domain.domain import read_topology
 
 DATA = ROOT / "tests/data/gmsh"
 STRAIGHT, ROUND = 6 * np.sin(np.pi / 8), 3 * np.pi / 4

@@ -12,17 +12,17 @@ from studies.setups import solve
 from support import BOTH_WAYS, PLAIN, gas, graded, scalar, write_mesh
 
 import frsg_mpi
-from frsg_mpi.config.reading import build_case
-from frsg_mpi.domain.domain import read_topology
-from frsg_mpi.elements.shapes import QUAD
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.box import box
 from frsg_mpi.mesh.cells import SIDES, Mesh
+from frsg_mpi.mesh.elements.shapes import QUAD
 from frsg_mpi.mesh.geometry import cells_of
 from frsg_mpi.mesh.lattice import matching_groups
 from frsg_mpi.mesh.locate import Locator
 from frsg_mpi.mesh.refinement.levels import Region, refine
 from frsg_mpi.mesh.topology import Topology
+from frsg_mpi.problem.config.reading import build_case
+from frsg_mpi.problem.domain.domain import read_topology
 
 SHAPES = ["quad", "triangle", "mixed"]
 DISC = {"times": 3, "where": "hypot(x - 0.1, y - 0.85) < 0.25"}  # it reaches the left side and the top

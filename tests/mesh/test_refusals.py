@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from support import BOTH_WAYS, ROOT, gas, write_mesh
 
-from frsg_mpi.config.reading import build_case
+from frsg_mpi.drivers.prepare import prepare
 from frsg_mpi.errors import InputError
 from frsg_mpi.parallel.world import World
-from frsg_mpi.preparation.prepare import prepare
+from frsg_mpi.problem.config.reading import build_case
 
 SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
 BAD = {

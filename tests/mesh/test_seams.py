@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from frsg_mpi.arrays import format_point
-from frsg_mpi.elements.shapes import LINE
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.box import box
 from frsg_mpi.mesh.cells import Mesh, describe_cell
+from frsg_mpi.mesh.elements.shapes import LINE
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.topology import Topology
 

@@ -7,11 +7,11 @@ from studies.timing import stepper_for, take_step
 from support import BOTH_WAYS, UNIT, changed, gas, scalar
 
 import frsg_mpi
-from frsg_mpi.adaptive import balance
 from frsg_mpi.mesh import partition
 from frsg_mpi.mesh.box import box
 from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.parallel.world import connect
+from frsg_mpi.scheme.adaptive import balance
 
 pytestmark = pytest.mark.mpi
 PULSE = "1 + (0.5 + 0.2 * z) * exp(-200 * ((x - 0.1)^2 + y^2))"

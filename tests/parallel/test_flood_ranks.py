@@ -53,7 +53,7 @@ def test_a_polder_that_began_alone_goes_on_together_with_the_same_monitors_and_b
     world, folder = connect(), connect().broadcast(tmp_path)
 
     def run_alone():
-        with patch("frsg_mpi.simulation.launch.connect", World):
+        with patch("frsg_mpi.drivers.launch.connect", World):
             frsg_mpi.run(polder(), output=folder / "whole", quiet=True)
         copy_until(folder / "whole", folder / "resumed", snapshot=3)
 

@@ -14,7 +14,7 @@ from support import assert_same_polder, changed, copy_until, gas, polder, series
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
-from frsg_mpi.solver.discretisation import Discretisation
+from frsg_mpi.scheme.discretisation import Discretisation
 
 THREE_NODES = {"method": "collocation", "nodes": 3}
 

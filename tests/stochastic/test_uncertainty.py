@@ -10,7 +10,7 @@ from studies.setups import solve
 from support import UNIT, gas, scalar
 
 import frsg_mpi
-from frsg_mpi.config.random import Random
+from frsg_mpi.problem.config.random import Random
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.spaces import Galerkin
 

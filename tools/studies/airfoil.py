@@ -6,7 +6,7 @@ from time import process_time
 
 import numpy as np
 
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import timing
 from studies.setups import solve
 

@@ -8,9 +8,9 @@ from time import process_time
 import numpy as np
 
 import frsg_mpi
-from frsg_mpi.config.reading import overlay
-from frsg_mpi.simulation.launch import Options, launched
-from frsg_mpi.studies.verify import Verification
+from frsg_mpi.drivers.launch import Options, launched
+from frsg_mpi.drivers.studies.verify import Verification
+from frsg_mpi.problem.config.reading import overlay
 from studies import exact, revolution, setups
 from studies.tolerance import uniform, without_method
 

@@ -9,7 +9,7 @@ from time import process_time
 
 import numpy as np
 
-from frsg_mpi.simd.cache import cache_directory
+from frsg_mpi.compiler.cache import cache_directory
 from frsg_mpi.version import VERSION
 from studies import setups, tolerance
 from studies.drawn_cases import with_fixed_step

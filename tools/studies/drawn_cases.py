@@ -5,7 +5,7 @@ Seeds below 1,000 are for trying changes on. The manual's figures are from those
 
 import numpy as np
 
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import tolerance
 from studies.setups import solve
 

@@ -11,7 +11,7 @@ from time import perf_counter
 
 import numpy as np
 
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import setups
 from studies.airfoil import ROOT
 from studies.tolerance import without_method

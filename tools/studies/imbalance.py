@@ -5,11 +5,11 @@ from time import perf_counter
 
 import numpy as np
 
-from frsg_mpi.adaptive import balance
 from frsg_mpi.mesh.box import box
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.partition import zone_count
 from frsg_mpi.mesh.topology import Topology
+from frsg_mpi.scheme.adaptive import balance
 from studies import tolerance
 from studies.projection import STAGES, partition
 from studies.timing import stepper_for, take_step

@@ -6,8 +6,8 @@ import meshio
 import numpy as np
 from scipy.spatial import Delaunay
 
-from frsg_mpi.elements.shapes import QUAD, TRIANGLE
 from frsg_mpi.mesh.box import box
+from frsg_mpi.mesh.elements.shapes import QUAD, TRIANGLE
 
 SIDES = ("left", "right", "bottom", "top")
 KINDS = {"quad": QUAD, "triangle": TRIANGLE, "distorted": QUAD, "unstructured": TRIANGLE}

@@ -14,7 +14,7 @@ from time import process_time
 import numpy as np
 
 import frsg_mpi
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies.flood_peer import ask_anuga
 from studies.setups import solve
 from studies.timing import stepper_for

@@ -12,12 +12,12 @@ from pathlib import Path
 from statistics import median
 from time import process_time
 
-from frsg_mpi.config.reading import build_case
-from frsg_mpi.domain.domain import Domain, distribute, read_topology
+from frsg_mpi.output.storage.mesh_file import write_mesh
+from frsg_mpi.output.storage.view import View
 from frsg_mpi.parallel.world import connect
+from frsg_mpi.problem.config.reading import build_case
+from frsg_mpi.problem.domain.domain import Domain, distribute, read_topology
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.storage.mesh_file import write_mesh
-from frsg_mpi.storage.view import View
 from studies import meshes
 
 CASE = {"equation": {"name": "advection"}, "initial": {"u": 1}, "boundary": {"default": "outflow"}, "time": {"end": 0}}

@@ -11,7 +11,7 @@ import numpy as np
 
 import frsg_mpi
 from frsg_mpi.cli.example import examples
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import exact
 
 Z = exact.midpoints(-1, 1, 2000)

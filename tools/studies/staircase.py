@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import airfoil
 from studies.setups import solve
 

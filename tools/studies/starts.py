@@ -4,7 +4,7 @@ import tempfile
 from time import process_time
 
 import frsg_mpi
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import airfoil
 from studies.setups import solve
 

@@ -8,8 +8,8 @@ from resource import RUSAGE_CHILDREN, getrusage
 
 import numpy as np
 
-from frsg_mpi.elements.shapes import QUAD, TRIANGLE
 from frsg_mpi.mesh.cleaning import clean
+from frsg_mpi.mesh.elements.shapes import QUAD, TRIANGLE
 from frsg_mpi.mesh.formats.files import read_contents
 
 SETTINGS = {

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from frsg_mpi.config.reading import overlay
+from frsg_mpi.problem.config.reading import overlay
 from studies import timing
 
 BEDS = {

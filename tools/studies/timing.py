@@ -7,21 +7,21 @@ from time import perf_counter
 
 import numpy as np
 
-from frsg_mpi.adaptive.balance import Balancer
-from frsg_mpi.adaptive.scheme import AdaptiveScheme
-from frsg_mpi.adaptive.stepper import AdaptiveStepper
 from frsg_mpi.arrays import aligned_zeros
-from frsg_mpi.config.reading import build_case
-from frsg_mpi.domain.domain import distribute
+from frsg_mpi.compiler.control import loop
+from frsg_mpi.compiler.machine_code import compile_all, host_lanes
+from frsg_mpi.compiler.programs import Call, Program, drive
+from frsg_mpi.compiler.tracing import record
+from frsg_mpi.drivers.prepare import prepare
+from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.parallel.world import World
-from frsg_mpi.preparation.prepare import prepare
-from frsg_mpi.simd.compiler import compile_all, host_lanes
-from frsg_mpi.simd.control import loop
-from frsg_mpi.simd.programs import Call, Program, drive
-from frsg_mpi.simd.tracing import record
-from frsg_mpi.solver.discretisation import Discretisation
-from frsg_mpi.solver.stepper import Stepper
-from frsg_mpi.storage.clock import Clock
+from frsg_mpi.problem.config.reading import build_case
+from frsg_mpi.problem.domain.domain import distribute
+from frsg_mpi.scheme.adaptive.balance import Balancer
+from frsg_mpi.scheme.adaptive.scheme import AdaptiveScheme
+from frsg_mpi.scheme.adaptive.stepper import AdaptiveStepper
+from frsg_mpi.scheme.discretisation import Discretisation
+from frsg_mpi.scheme.stepper import Stepper
 
 
 def stepper_for(case, world=None, timed=False, equation=None):

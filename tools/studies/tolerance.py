@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frsg_mpi.answers.accuracy import Ranges
-from frsg_mpi.config.reading import overlay
-from frsg_mpi.elements.operators import reference_element
+from frsg_mpi.mesh.elements.operators import reference_element
+from frsg_mpi.output.answers.accuracy import Ranges
+from frsg_mpi.problem.config.reading import overlay
 from studies import setups
 
 DEFAULT = 0.005

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.elements.shapes import LINE, QUAD, TRIANGLE, Shape
+from frsg_mpi.mesh.elements.shapes import LINE, QUAD, TRIANGLE, Shape
 from frsg_mpi.mesh.geometry import Cells
 
 Children = list[tuple[int, ...]]

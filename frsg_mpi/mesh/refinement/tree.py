@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frsg_mpi.arrays import Array, any_along
-from frsg_mpi.elements.shapes import SHAPES
 from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.elements.shapes import SHAPES
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.refinement.faces import NONE, Faces
 from frsg_mpi.mesh.refinement.patterns import Pattern, closing_patterns, regular_pattern

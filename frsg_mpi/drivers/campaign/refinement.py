@@ -1,0 +1,136 @@
+"""The error of a nested grid, and the nodes that would lower it most.
+
+The error is what the nodes that are still missing would change. A node's children are expected to change the
+statistics less than it did, by the factor by which it changed them less than its parent. That sees only along inputs
+that a node has already moved in. What inputs do together beyond that is left to the trials.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.drivers.campaign.effects import Effects, trial_scales
+from frsg_mpi.drivers.campaign.grids import with_trials
+from frsg_mpi.stochastic.hierarchy import parent_of
+from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, parents, with_ancestors
+
+LARGE_GRID = 64
+SMALL_MISS = 0.05  # of the deviation: half of what a run may never be wrong by without a warning
+FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved
+BULK = 0.7  # Dörfler's marking: a round takes the nodes that hold this share of the error
+MOST_GROWTH = 0.5  # of a grid in one round
+LEAST_GROWTH = 4  # nodes
+DIGITS = 6  # of an error that count in a choice, so that the order of a sum over ranks does not
+
+
+def rounded(values: Array) -> Array:
+    fractions, exponents = np.frexp(np.where(values > 1e-12, values, 0.0))
+    return np.ldexp(fractions.round(DIGITS), exponents)
+
+
+def decay(effect: Array, effect_before: Array) -> Array:
+    return (effect / np.maximum(effect_before, 1e-300)).clip(FASTEST_DECAY, 1.0)
+
+
+class Refinement:
+    """It takes nodes one by one. `sizes` are what each output's error is measured against."""
+
+    def __init__(
+        self, grid: NestedGrid, outputs: Mapping[str, Effects], sizes: Mapping[str, float], tolerance: float
+    ) -> None:
+        self._tolerance = tolerance
+        self._grid, self._rows = grid, {index: row for row, index in enumerate(grid.grid)}
+        self._effects = rounded(np.array([own.of_nodes.max(axis=0) / sizes[name] for name, own in outputs.items()]).T)
+        # An output's error has two parts: what only the trials see, and what the missing children are expected to add.
+        self._unseen = rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
+        self._misses = np.sum([own.misses / sizes[name] for name, own in outputs.items()], axis=0)
+        self._expected: dict[Index, Array] = {}
+        for index, expected in self._expectations():
+            self._expected[index] = np.maximum(expected, self._expected.get(index, 0.0))
+        self._foreseen = self._total(self._expected)
+        newer_half = rounded(np.array([own.of_newer_half.max() / sizes[name] for name, own in outputs.items()]))
+        self.errors = dict(zip(outputs, self._errors(newer_half).tolist(), strict=True))
+
+    def _expectations(self) -> Iterator[tuple[Index, Array]]:
+        """Missing nodes, with what they are expected to change in each output."""
+        return ((child, self._of_child(index, axis, child)) for index, axis, child in self._grid.frontier)
+
+    def _of_child(self, index: Index, axis: int, child: Index) -> Array:
+        effect = self._effects[self._rows[index]]
+        before = self._effects[self._rows[moved(index, axis, parent_of(index[axis]))]]
+        return effect * decay(effect, before) * self._grid.hierarchies[axis].share_of_parent(child[axis])
+
+    def _total(self, missing: Mapping[Index, Array]) -> Array:
+        return sum(missing.values(), np.zeros_like(self._unseen))
+
+    def _errors(self, newer_half: Array) -> Array:
+        """In a large grid the nodes' changes cancel in part, and the trials' misses are mostly wiggles that average
+        out. Then what the last doubling of the nodes changed is the sharper measure."""
+        cautious = self._foreseen + self._unseen
+        if self._grid.size < LARGE_GRID:
+            return cautious
+        in_squares = np.linalg.norm([np.zeros_like(self._unseen), *self._expected.values()], axis=0)
+        is_explained = self._unseen < SMALL_MISS
+        return np.minimum(cautious, np.maximum(newer_half, in_squares + np.where(is_explained, 0.0, self._unseen)))
+
+    @cached_property
+    def _promising(self) -> list[Index]:
+        """The missing nodes that are expected to change anything, the most first."""
+        worth = {index: float(expected.max()) for index, expected in self._expected.items()}
+        return sorted((index for index in worth if worth[index]), key=lambda index: -worth[index])
+
+    def spare(self) -> list[Index]:
+        """The nodes that later rounds are most likely to want."""
+        return self._promising
+
+    def next_grid(self, most_nodes: int) -> NestedGrid:
+        """Near the tolerance, it grows by less."""
+        grid, excess = self._grid, 1 - self._tolerance / max(self.errors.values())
+        most = max(LEAST_GROWTH, round(MOST_GROWTH * excess * grid.size))
+        foreseen, unseen = self._foreseen.max(), self._unseen.max()
+        for_trials = round(most * unseen / (foreseen + unseen) / 2)
+        wanted = self._bulk()[: most - for_trials] + self._toward_misses()[:for_trials]
+        nodes = with_ancestors(grid.grid, wanted)
+        return with_trials(grid.inputs, nodes, grid.size, grid.corners, len(grid.samples), most_nodes)
+
+    def _bulk(self) -> list[Index]:
+        """For each output that errs nearly as much as the worst."""
+        ordered = self._promising
+        if not ordered:
+            return []
+        expected = np.array([self._expected[index] for index in ordered])
+        left = self._foreseen - np.cumsum(expected, axis=0)
+        is_enough = left.max(axis=1) <= (1 - BULK) * self._foreseen.max()
+        return ordered[: int(is_enough.argmax()) + 1]
+
+    def _toward_misses(self) -> list[Index]:
+        """The nodes next to the grid whose functions look most like the misses, above all in inputs that matter."""
+        grid, candidates = self._grid, self._next_to_grid()
+        if not candidates or not self._unseen.any():
+            return []
+        numbers = np.array(candidates)
+        shapes = grid.basis_at(grid.trial_values, numbers) * trial_scales(grid)
+        likeness = (shapes @ self._misses * shapes).sum(axis=1) / np.maximum((shapes**2).sum(axis=1), 1e-300)
+        of_inputs = np.array([self._effects[column > 0].max(initial=0.0) for column in grid.numbers.T])
+        importance = np.where(numbers > 0, np.sqrt(np.minimum(of_inputs + self._unseen.max(), 1.0)), 1.0).prod(axis=1)
+        worth = rounded(likeness * importance * np.array([self._reach(index) for index in candidates]))
+        return [candidates[place] for place in np.argsort(-worth, kind="stable") if worth[place]]
+
+    def _reach(self, index: Index) -> float:
+        """The probability of where a node's function is not zero."""
+        hierarchies = self._grid.hierarchies
+        return prod(hierarchies[axis].probability(number) for axis, number in enumerate(index) if number)
+
+    def _next_to_grid(self) -> list[Index]:
+        """The missing nodes that have all their parents."""
+        children = (
+            moved(index, axis, number)
+            for index in self._grid.grid
+            for axis, hierarchy in enumerate(self._grid.hierarchies)
+            for number in hierarchy.children(index[axis])
+        )
+        missing = dict.fromkeys(child for child in children if child not in self._rows)
+        return [child for child in missing if all(parent in self._rows for parent in parents(child))]

@@ -1,0 +1,232 @@
+"""A campaign: solve the planner's nodes, leave a whole result, and go on while its error is too large."""
+
+import re
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.drivers.campaign.histories import ADDED_TOO_LATE, MergedHistory, merged_histories
+from frsg_mpi.drivers.campaign.merging import BatchFiles, Merged, by_batch, merged_series
+from frsg_mpi.drivers.campaign.nodes import Key, rows_of
+from frsg_mpi.drivers.campaign.outputs import measure_outputs
+from frsg_mpi.drivers.campaign.planners import Planner
+from frsg_mpi.drivers.campaign.realizations import Place, Realizations
+from frsg_mpi.drivers.campaign.sizing import most_nodes
+from frsg_mpi.drivers.march.archive import Archive
+from frsg_mpi.drivers.reporting.balance import expected_balance
+from frsg_mpi.drivers.reporting.progress import format_seconds
+from frsg_mpi.drivers.reporting.summary import counted, write_summary
+from frsg_mpi.errors import RunEndedError, StoppedError
+from frsg_mpi.mesh.parts import Part
+from frsg_mpi.output.storage.files import write_text
+from frsg_mpi.output.storage.format import RESIDUALS, STAMP, monitor_file, reading
+from frsg_mpi.scheme.accounts import Balance
+
+FAR_FROM_STEADY = 100  # times time.tolerance: with such a residual, a node's own error would drown the estimate
+NAMED_FAILURES = 3
+
+
+class Campaign:
+    """Collective. `part` is this rank's share of the merging, and `facts` go into the summary as they are."""
+
+    def __init__(
+        self, planner: Planner, realizations: Realizations, archive: Archive, part: Part, facts: dict[str, Any]
+    ) -> None:
+        self._planner, self._realizations, self._archive, self._facts = planner, realizations, archive, facts
+        self._world, self._progress, self._settings = archive.world, archive.progress, archive.problem.case.stochastic
+        self._files = BatchFiles(part)
+        self._places: list[Place] = []  # of the last round's nodes
+        self._errors: dict[str, float] = {}
+        self._stored_warnings: list[str] = []
+        self._merging_seconds = 0.0
+        self.summary: dict[str, Any] = {}  # of the last whole round
+
+    @property
+    def _error(self) -> float | None:
+        return max(self._errors.values(), default=None)
+
+    def go_on_from(self, summary: dict[str, Any]) -> None:
+        """Take over a stored result's summary, which stands until the first round replaces it."""
+        self.summary, self._errors = summary, summary.get("trust", {}).get("estimated_errors", {})
+        self._stored_warnings = summary.get("warnings", [])
+        self._write_summary("running")
+
+    def run(self, seconds_so_far: dict[str, float]) -> None:
+        for name, seconds in seconds_so_far.items():
+            self._realizations.seconds[name] += seconds
+        try:
+            self._rounds()
+        except RunEndedError as error:
+            self._interrupt(error)
+            raise
+        self._warn_of_error()
+        self._write_summary("finished")
+
+    def _rounds(self) -> None:
+        known, key_of, number = set[Key](), self._realizations.key_of, 1
+        while True:
+            new = [row for row in rows_of(self._planner.space) if key_of(row) not in known]
+            known.update(map(key_of, new))
+            self._solve(np.array(new), f"round {number}" if self._planner.has_estimate else "nodes")
+            self._conclude_round()
+            if self._error is None:
+                return
+            goes_on = self._error > self._settings.tolerance and self._have_converged()
+            self._progress.say(f"round {number}: {self._standing()}" + (self._time_left() if goes_on else ""))
+            if not (goes_on and self._planner.grow()):
+                return
+            number += 1
+
+    def _solve(self, rows: Array, label: str) -> None:
+        realizations, planner = self._realizations, self._planner
+        realizations.solve(rows, label, planner.spare_nodes() if realizations.groups.count > 1 else [])
+        failed = [error for error in map(realizations.failure_at, rows) if error]
+        if not failed:
+            return
+        planner.do_without(lambda row: bool(realizations.failure_at(row)))
+        if needed := [row for row in rows_of(planner.space) if row not in realizations]:
+            raise self._breakdown(needed)
+        self._progress.warn(
+            f"{counted(len(failed), 'corner')} of the inputs' ranges could not be solved, so an event there may be "
+            f"missed: {failed[0]}"
+        )
+
+    def _breakdown(self, rows: list[Array]) -> RunEndedError:
+        problem, error = self._archive.problem, self._realizations.failure_at(rows[0])
+        assert error
+        inputs = dict(zip(problem.input_names, np.transpose(rows), strict=True))
+        named = [problem.uncertainty.describe(inputs, (number,)) for number in range(len(rows))][:NAMED_FAILURES]
+        kept = f"{counted(len(self._realizations), 'solved node')} stay for --resume"
+        error.add(f"{counted(len(rows), 'node')} failed:{';'.join(named)}{'; ...' * (len(rows) > len(named))}; {kept}")
+        return error
+
+    def _conclude_round(self) -> None:
+        started, archive, planner = monotonic(), self._archive, self._planner
+        problem = archive.problem.with_space(planner.space)
+        self._places = self._realizations.places(rows_of(planner.space))
+        with self._world.together():
+            series = merged_series(problem, self._files, self._places)
+        histories = merged_histories(problem, self._places, self._world)
+        errors = {}
+        if self._end_together(series) and planner.has_estimate:
+            outputs = measure_outputs(series, histories, planner.measure, archive.outline.volume, self._world)
+            errors = planner.errors(outputs)
+        self._warn_of_gaps(series, histories)
+        self._publish(series, histories)
+        self._errors, self._stored_warnings = errors, []
+        self._merging_seconds += monotonic() - started
+        self.summary = self._summarise()
+        if planner.has_estimate:
+            self._write_summary("running")
+
+    def _end_together(self, series: list[Merged]) -> bool:
+        """With time.max_steps, each batch may end at another time."""
+        latest, shared = max(batch.clock.time for batch, _ in self._places), series[-1].clock.time
+        if self._archive.problem.case.time.steady or shared == latest:
+            return True
+        self._progress.warn(
+            f"the nodes ended at different times, so the result ends at t = {shared:.6g}, the last output that all "
+            "have reached, and has no estimate; raise time.max_steps and add --resume"
+        )
+        return False
+
+    def _warn_of_gaps(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
+        """Of what only some nodes have, since the case was changed for --resume. Only the root has the histories."""
+        case = self._archive.problem.case
+        dropped = set() if case.time.steady else set(self._archive.series) - {merged.clock.time for merged in series}
+        for time in sorted(dropped):
+            self._progress.warn(
+                f"the snapshot at t = {time:.6g} is left out from now on, as the new nodes have no output there"
+            )
+        for name in case.monitor if self._world.is_root else ():
+            if name not in histories:
+                self._progress.warn(f"monitor.{name} {ADDED_TOO_LATE}")
+
+    def _publish(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
+        archive, problem = self._archive, series[0].problem
+        archive.replace_series([(merged, merged.shares(archive.view), merged.clock) for merged in series])
+
+        def write_tables() -> None:
+            for name, history in histories.items():
+                history.write(archive.directory / monitor_file(name), problem)
+            if problem.case.time.steady:
+                with reading(first := self._places[0][0].folder / RESIDUALS):
+                    write_text(archive.directory / RESIDUALS, first.read_text(encoding="utf-8"))
+
+        self._world.on_root(write_tables)
+
+    def _have_converged(self) -> bool:
+        allowed = FAR_FROM_STEADY * self._archive.problem.case.time.steady_tolerance
+        summaries = [batch.summary for batch, *_ in by_batch(self._places)]
+        return all(own.get("converged", True) or own["relative_residual"] <= allowed for own in summaries)
+
+    def _standing(self) -> str:
+        worst = max(self._errors, key=self._errors.__getitem__)
+        nodes = counted(self.summary["random_nodes"], "node")
+        return f"with {nodes}, the error from random space is about {self._error:.2g} of the deviation, in {worst}"
+
+    def _time_left(self) -> str:
+        """If the error falls like the inverse square of the nodes."""
+        nodes, excess = self._planner.space.pieces, (self._error or 0.0) / self._settings.tolerance
+        to_come = min(nodes * excess**0.5, most_nodes(self._archive.problem)) - nodes
+        seconds = to_come * self._realizations.seconds_each
+        return f"; about {format_seconds(seconds)} left" if seconds > 0 else ""
+
+    def _warn_of_error(self) -> None:
+        if self._error is None or self._error <= self._settings.tolerance:
+            return
+        if not self._have_converged():
+            self._progress.warn("no more nodes were added, as the flow did not converge; the statistics are not sure")
+            return
+        excess = self._error / self._settings.tolerance
+        cure = self._planner.cure
+        if self._archive.problem.case.time.steady:
+            cure += ". If the estimate has stopped falling, lower time.tolerance"
+        self._progress.warn(f"{self._standing()}: {excess:.3g} times stochastic.tolerance. {cure}")
+
+    def _interrupt(self, error: RunEndedError) -> None:
+        if self._errors:
+            error.add(f"the result of the last whole round is in {self._archive.directory}: {self._standing()}")
+        if not error.is_of_writing:
+            self._write_summary("stopped" if isinstance(error, StoppedError) else "failed")
+
+    def _summarise(self) -> dict[str, Any]:
+        """That of the batch with the most steps, but for what concerns all."""
+        space, places = self._planner.space, self._places
+        summaries = [batch.summary for batch, *_ in by_batch(places)]
+        summary = dict(max(summaries, key=lambda own: own["steps"]))
+        for name in ("rejected_steps", "rhs_evaluations"):
+            summary[name] = sum(own[name] for own in summaries)
+        if "converged" in summary:
+            summary["converged"] = all(own["converged"] for own in summaries)
+        if summary.pop("balance", None) and all(batch.clock.of(Balance).accounts for batch, _ in places):
+            accounts = [(batch.clock.of(Balance).accounts, piece) for batch, piece in places]
+            by_node = {name: [own[name][piece] for own, piece in accounts] for name in accounts[0][0]}
+            summary["balance"] = expected_balance(by_node, space.weights)
+        for warning in _one_of_each(summaries):
+            self._progress.warn(warning)
+        seconds = dict.fromkeys(summary["seconds"], 0.0) | self._realizations.seconds
+        return summary | {
+            **dict.fromkeys(("random_nodes", "mean_random_nodes", "pieces"), space.pieces),
+            "solved_nodes": len(self._realizations),
+            "goal": self._settings.goal,
+            "batches": len(self._realizations.done),
+            "ranks": self._world.size,
+            "groups": self._realizations.groups.count,
+            "peak_memory_bytes": max(own["peak_memory_bytes"] for own in summaries),
+            "trust": summary["trust"] | {"estimated_error": self._error, "estimated_errors": self._errors},
+            "seconds": seconds | {"merging": self._merging_seconds},
+        }
+
+    def _write_summary(self, status: str) -> None:
+        self.summary = self.summary | STAMP | self._facts | {"status": status}
+        warnings = list(dict.fromkeys([*self._stored_warnings, *self._progress.warnings]))
+        write_summary(self._archive.directory, self.summary, warnings, self._world)
+
+
+def _one_of_each(summaries: list[dict[str, Any]]) -> list[str]:
+    """Warnings that differ only in their numbers are one."""
+    warnings = [warning for own in summaries for warning in own["warnings"]]
+    return list({re.sub(r"\d[\d.e+-]*", "", warning): warning for warning in reversed(warnings)}.values())

@@ -1,0 +1,1 @@
+"""From moments to files and answers. Nothing here runs a kernel."""

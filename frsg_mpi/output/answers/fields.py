@@ -1,0 +1,57 @@
+"""The fields that ParaView shows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.errors import located
+from frsg_mpi.output.answers.ensemble import Ensemble
+from frsg_mpi.output.answers.patches import Solution
+from frsg_mpi.output.storage.clock import Clock
+from frsg_mpi.output.storage.format import Note
+from frsg_mpi.output.storage.view import View
+from frsg_mpi.problem.config.schema import Statistic
+from frsg_mpi.problem.problem import Problem
+
+QUIET = 1e-8  # a variance, in units of the variables' scales, that is too small for its shares to matter
+NODES = "random_nodes"
+NOTED = {"filter": Note.FILTER, "limiter": Note.LIMITER}
+
+
+def check_statistics(problem: Problem, asked: Sequence[Statistic]) -> None:
+    """Refuse now what could not be written later."""
+    for index, statistic in enumerate(asked):
+        with located(f"output.fields[{index}]"):
+            Ensemble.empty(problem).answer(statistic)
+
+
+class Fields:
+    def __init__(self, solution: Solution, view: View, clock: Clock, asked: Sequence[Statistic]) -> None:
+        self.solution, self.view, self.clock, self.asked = solution, view, clock, asked
+        self.names = [*self._statistics(Ensemble.empty(solution.problem)), *NOTED]
+        if solution.problem.case.stochastic.method == "adaptive":
+            self.names.append(NODES)
+
+    def __call__(self, shape: int, elements: Array) -> dict[str, Array]:
+        """Each field (elements, points of the view) on some elements of the shape with this number."""
+        points = self.view.reference_points(self.solution.cells[shape].shape)
+        fields = {name: np.empty((len(elements), len(points))) for name in self.names}
+        for patch in self.solution.patches(shape, elements, self.clock):
+            for name, values in self._statistics(patch.in_each(points).coarse()).items():
+                fields[name][patch.places] = values.reshape(-1, len(points))
+            for name, note in NOTED.items():
+                fields[name][patch.places] = patch.notes[..., note].max(axis=1, keepdims=True)
+            if NODES in fields:
+                fields[NODES][patch.places] = patch.setting.space.pieces
+        return fields
+
+    def _statistics(self, ensemble: Ensemble) -> dict[str, Array]:
+        with np.errstate(all="ignore"):
+            fields = ensemble.describe(ensemble.problem.variable_names)
+            for statistic in self.asked:
+                fields |= ensemble.answer(statistic)
+        if ensemble.space.order > 0:
+            top, whole = ensemble.variance_by_degree()
+            fields["top_mode_share"] = top / np.maximum(whole, QUIET)
+        return fields

@@ -1,0 +1,142 @@
+"""The solution on some elements, from which every answer is worked out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from frsg_mpi.arrays import Array, batches
+from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.output.answers.admissible import (
+    doubtful_elements,
+    element_means,
+    interpolated,
+    limited,
+    with_bounded_velocity,
+)
+from frsg_mpi.output.answers.ensemble import Ensemble, Setting
+from frsg_mpi.output.storage.clock import Clock
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.stochastic.ladder import COUNTS, Ladder
+from frsg_mpi.stochastic.spaces import RandomSpace
+
+PATCH_GROUPS = ("peaks", "places", "fluxes")  # the stored groups that fill a patch's last fields
+ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Elements of one shape that have the same random nodes."""
+
+    setting: Setting
+    element: Element
+    cells: Cells
+    moments: Array  # (elements, pieces, variables, modes, solution points)
+    notes: Array  # (elements, pieces, notes)
+    places: Array  # of these elements among those that were asked for
+    peaks: Array | None = None  # (elements, pieces, peaks, nodes, solution points)
+    moved: Array | None = None  # (elements, pieces, the cells' nodes, dimension)
+    fluxes: Array | None = None  # (elements, pieces, modes, sides, points on a side)
+
+    def measured(self, measure: Callable[[Cells], Array]) -> Array:
+        """(elements, pieces or 1, ...): a measure of the cells as each piece has them."""
+        if self.moved is None:
+            return measure(self.cells)[:, None]
+        values = measure(replace(self.cells, coordinates=self.moved.reshape(-1, *self.moved.shape[2:])))
+        return values.reshape(*self.moved.shape[:2], *values.shape[1:])
+
+    def _peaks_at(self, matrix: Array, elements: Array | slice = ALL) -> Array | None:
+        """The matrix is (elements or 1, points, solution points)."""
+        if self.peaks is None:
+            return None
+        peaks = self.peaks[elements]
+        matrix = np.broadcast_to(matrix, (len(peaks), *matrix.shape[1:]))
+        values = np.einsum("epvns,eqs->veqpn", peaks, matrix)
+        if self.setting.problem.arrival:
+            values[-1] = _arrivals(values[-1], peaks[:, :, -1], matrix, self.setting.clock.time)
+        return values.reshape(len(values), -1, len(self.setting.space.weights))
+
+    @cached_property
+    def _admissible(self) -> tuple[Array, Array | None]:
+        """The moments to sample, and the element means if a point may yet need them as an anchor."""
+        problem, space = self.setting.problem, self.setting.space
+        if not problem.positive_names or self.element.degree == 0:
+            return self.moments, None
+        means = element_means(self.cells, self.element, self.moments)
+        doubtful = doubtful_elements(problem, space, self.element, self.moments, means)
+        if not len(doubtful):
+            return self.moments, None
+        return limited(problem, space, self.element, self.moments, means, doubtful), means
+
+    def as_solved(self, reference: Array) -> Ensemble:
+        """At solution points or flux points, which the limiter has seen."""
+        return self._in_each(interpolated(self.moments, self.element.interpolation(reference)), reference, None)
+
+    def in_each(self, reference: Array) -> Ensemble:
+        """At the same reference points in every element."""
+        moments, means = self._admissible
+        anchors = None if means is None else interpolated(means, np.ones((len(reference), 1)))
+        values = interpolated(moments, self.element.interpolation(reference))
+        return self._in_each(self._bounded(values), reference, anchors)
+
+    def at(self, elements: Array, reference: Array) -> Ensemble:
+        """At one reference point in each of these elements of the patch, which may repeat."""
+        (moments, means), matrix = self._admissible, self.element.interpolation(reference)
+        values = self._bounded(np.einsum("npvks,ns->vnpk", moments[elements], matrix), elements)
+        anchors = None if means is None else interpolated(means[elements], np.ones((1, 1)))
+        peaks = self._peaks_at(matrix[:, None], elements)
+        return Ensemble(self.setting, values, self.cells[elements].at_own(reference), anchors, peaks=peaks)
+
+    def _bounded(self, values: Array, elements: Array | slice = ALL) -> Array:
+        """Of (variables, elements × points, pieces, modes). Water with several modes is nowhere near dry."""
+        if not self.setting.problem.terrain or self.setting.space.modes > 1 or not values.size:
+            return values
+        states = self.moments[elements, :, :, 0]
+        by_element = values.reshape(len(values), len(states), -1, self.setting.space.pieces).swapaxes(2, 3)
+        bounded = with_bounded_velocity(by_element, states.transpose(2, 0, 1, 3))
+        return bounded.swapaxes(2, 3).reshape(values.shape)
+
+    def _in_each(self, values: Array, reference: Array, anchors: Array | None) -> Ensemble:
+        points = self.cells.at(reference).reshape(-1, self.cells.shape.dimension)
+        peaks = self._peaks_at(self.element.interpolation(reference)[None])
+        return Ensemble(self.setting, values, points, anchors, peaks=peaks)
+
+
+def _arrivals(polynomial: Array, times: Array, matrix: Array, now: float) -> Array:
+    """(elements, points, pieces, nodes), from the times (elements, pieces, nodes, solution points).
+
+    A point that is still waiting has the present time, and a polynomial through that would invent early arrivals.
+    So in its element the nearest solution point counts, and elsewhere no time lies outside those of its element.
+    """
+    nearest = times[np.arange(len(times))[:, None], :, :, matrix.argmax(axis=2)]
+    earliest, latest = times.min(axis=3)[:, None], times.max(axis=3)[:, None]
+    return np.where(latest >= now, nearest, polynomial.clip(earliest, latest))
+
+
+def by_rule(ladder: Ladder, levels: Array, values_each: int) -> Iterator[tuple[Array, RandomSpace]]:
+    """Positions among some elements (elements, inputs) that share a rule, in batches for this many values a node."""
+    rules, numbers = np.unique(levels @ len(COUNTS) ** np.arange(levels.shape[1]), return_inverse=True)
+    order = np.argsort(numbers, kind="stable")
+    for places in np.split(order, np.cumsum(np.bincount(numbers)))[: len(rules)]:
+        space = ladder.space(levels[places[0]])
+        for batch in batches(len(places), values_each * space.pieces):
+            yield places[batch], space
+
+
+class Solution(Protocol):
+    """A run that is going, on one rank, or a stored one."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def cells(self) -> list[Cells]: ...
+
+    def space_over(self, elements: list[tuple[int, Array]]) -> RandomSpace:
+        """One that can hold the solution of these elements of some shapes, and of those that other ranks name."""
+
+    def patches(self, shape: int, elements: Array, clock: Clock) -> Iterator[Patch]:
+        """The given elements of the shape with this number, few enough at a time to keep temporaries small."""

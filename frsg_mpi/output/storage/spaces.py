@@ -1,0 +1,69 @@
+"""The random nodes of a run, to and from a snapshot."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.output.storage.format import RULES
+from frsg_mpi.output.storage.snapshot import Snapshot
+from frsg_mpi.problem.inputs.spaces import with_cut_tails
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.stochastic.nested import NestedGrid
+from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
+from frsg_mpi.stochastic.sparse import LegacySparseGrid
+
+NESTED, CORNERS, LEVELS = "random/nested", "random/corners", "random/levels"
+
+
+@dataclass
+class OneRule:
+    """In format 2, an adaptive run that was steady, or had terrain, peaks or motion, had one rule for the mesh."""
+
+    name: ClassVar = "one_rule"
+    rule: list[int] = field(default_factory=list)
+
+
+def space_arrays(space: RandomSpace) -> dict[str, Array]:
+    arrays = {f"random/values/{name}": values for name, values in space.values.items()}
+    for name in ("basis", "indices", "node_weights", "piece_weights"):
+        arrays[f"random/{name}"] = getattr(space, name)
+    if isinstance(space, NestedGrid):
+        arrays |= {NESTED: space.numbers, CORNERS: np.array([len(space.corners)])}
+    if isinstance(space, LegacySparseGrid):
+        arrays[LEVELS] = np.array(space.levels)
+    return arrays
+
+
+def as_stored(problem: Problem, snapshot: Snapshot) -> Problem:
+    """With the snapshot's nodes. Another version of NumPy or SciPy may make others from the same case."""
+    if RULES in snapshot.file:
+        stored = problem.with_space(problem.space)
+    else:
+        stored = problem.with_space(space := _space(problem, snapshot))
+        space.values = {name: snapshot.read(f"random/values/{name}") for name in space.values}
+    stored.has_local_rules = RULES in snapshot.file
+    return stored
+
+
+def _space(problem: Problem, snapshot: Snapshot) -> RandomSpace:
+    settings = problem.case.stochastic
+    if NESTED in snapshot.file:
+        nodes, (corners,) = list(map(tuple, as_list(snapshot.read(NESTED)))), snapshot.read(CORNERS)
+        trials = stored_values(snapshot, problem.input_names)[len(nodes) :]
+        return NestedGrid(problem.whole_inputs, nodes, trials[:corners], trials[corners:])
+    if LEVELS in snapshot.file:
+        levels = list(map(tuple, as_list(snapshot.read(LEVELS).astype(int))))
+        return LegacySparseGrid(with_cut_tails(problem.whole_inputs, settings.tolerance), levels)
+    if settings.method == "adaptive":
+        return problem.ladder.space(np.array(snapshot.clock.of(OneRule).rule))
+    count = len(snapshot.read("random/piece_weights"))
+    if isinstance(problem.space, Sampling) and count != problem.space.pieces:
+        return problem.space.resized(count)
+    return problem.space
+
+
+def stored_values(snapshot: Snapshot, names: tuple[str, ...]) -> Array:
+    """(nodes, inputs)"""
+    return np.hstack([snapshot.read(f"random/values/{name}") for name in names])

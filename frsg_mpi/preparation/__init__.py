@@ -1,1 +1,0 @@
-"""From what the user gave to a checked problem that fits the memory."""

@@ -1,0 +1,158 @@
+"""GeoTIFF, NetCDF and the other rasters of GDAL. Only the window under the mesh is read."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.errors import InputError, choose, located
+from frsg_mpi.problem.tables.footprint import Footprint
+from frsg_mpi.problem.tables.grid import Grid, check_cell_count, raster_grid
+from frsg_mpi.problem.tables.libraries import gis_library
+from frsg_mpi.problem.tables.sheet import Column
+from frsg_mpi.problem.tables.systems import IN_DEGREES, REPROJECT, describe_extents, looks_like_degrees, refuse_degrees
+
+if TYPE_CHECKING:
+    from rasterio.io import DatasetReader
+
+# Those that read local files and nothing else. Others would follow a file's links to servers.
+DRIVERS = (
+    "GTiff netCDF HFA AIG AAIGrid GRASSASCIIGrid GSAG GSBG GS7BG SAGA RST PCRaster RRASTER BT ZMap HF2 GXF NWT_GRD "
+    "USGSDEM DTED SRTMHGT SIGDEM BAG GPKG JP2OpenJPEG PNG GRIB Terragen Leveller ILWIS XYZ EHdr ENVI"
+)
+SETTINGS = {
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # nor may a file beside the raster name a server
+    "AAIGRID_DATATYPE": "Float64",
+    "GDAL_CACHEMAX": 64 * 2**20,
+}
+MARGIN = 2  # cells around the mesh: one to interpolate, and one for a void's neighbours
+DEEPEST_MOSAIC = 4
+
+
+def read_raster(path: Path, band: Column | None, footprint: Footprint | None) -> Grid:
+    """`band` is a band's name or number, or a NetCDF variable. Without a footprint, all of the raster is read."""
+    rasterio = gis_library("rasterio")
+    with rasterio.Env(**SETTINGS), warnings.catch_warnings(action="ignore"):
+        try:
+            with _chosen_band(path.resolve(), band) as (raster, number):
+                return _read_band(raster, number, footprint)
+        except rasterio.errors.RasterioError as error:
+            detail = str(error.__cause__ or error).replace(str(path.resolve()), path.name)[:200]
+            raise InputError(
+                f"it is neither text nor a whole raster that GDAL reads ({detail.rstrip('.')}); "
+                "copy it again, or export it as GeoTIFF or CSV"
+            ) from None
+
+
+def _open(path: Path, depth: int = 0) -> "DatasetReader":
+    is_mosaic = path.suffix.lower() == ".vrt"
+    for source in _mosaic_sources(path) if is_mosaic else ():
+        with located(source):
+            if depth == DEEPEST_MOSAIC or not source.exists():
+                raise InputError("this part of the mosaic is no local raster; copy it here, and build the VRT again")
+            _open(source, depth + 1).close()
+    return gis_library("rasterio.io").DatasetReader(path, driver=["VRT"] if is_mosaic else DRIVERS.split())
+
+
+def _mosaic_sources(path: Path) -> set[Path]:
+    try:
+        elements = list(ElementTree.parse(path).iter())
+    except ElementTree.ParseError as error:
+        raise InputError(f"this VRT is damaged ({error}); build it again") from None
+    sources = set()
+    for element in elements:
+        attributes = {name.lower(): value for name, value in element.attrib.items()}
+        if (
+            attributes.get("subclass", "VRTSourcedRasterBand") != "VRTSourcedRasterBand"
+            or "sourcefilename" in attributes
+        ):
+            raise InputError("only a VRT that is a plain mosaic can be read; convert it to GeoTIFF")
+        if element.tag.lower().endswith("sourcefilename"):
+            folder = path.parent if attributes.get("relativetovrt") == "1" else Path()
+            sources.add(folder / (element.text or ""))
+    return sources
+
+
+@contextmanager
+def _chosen_band(path: Path, band: Column | None) -> Iterator[tuple["DatasetReader", int]]:
+    with _open(path) as raster:
+        if raster.count:
+            yield raster, _band_number(raster, band)
+            return
+        layers, driver = {name.rpartition(":")[2]: name for name in raster.subdatasets}, raster.driver
+    if not isinstance(band, str):
+        raise InputError(f"it holds the variables {', '.join(layers) or '(none)'}; name one with column")
+    name = choose("variable", band, layers)
+    with gis_library("rasterio.io").DatasetReader(f'{driver.upper()}:"{path}":{name}', driver=[driver]) as raster:
+        if raster.count != 1:
+            raise InputError(f"{name} has {raster.count} layers or times; save the one that you need by itself")
+        yield raster, 1
+
+
+def _band_names(raster: "DatasetReader") -> list[str]:
+    return [
+        name or raster.tags(number).get("NETCDF_VARNAME", str(number))
+        for number, name in enumerate(raster.descriptions, start=1)
+    ]
+
+
+def _band_number(raster: "DatasetReader", band: Column | None) -> int:
+    names = _band_names(raster)
+    if isinstance(band, str):
+        band = choose("band", band, names)
+        if names.count(band) == 1:
+            return names.index(band) + 1
+    elif band is None and sum(kind.name != "alpha" for kind in raster.colorinterp) == 1:
+        return 1
+    elif band is not None and 1 <= band <= raster.count:
+        return band
+    raise InputError(f"it has the band(s) {', '.join(names[:20])}; pick one with column, by its name or number from 1")
+
+
+def _read_band(raster: "DatasetReader", number: int, footprint: Footprint | None) -> Grid:
+    transform, system = raster.transform, raster.crs.to_wkt() if raster.crs else ""
+    if transform.is_identity:
+        raise InputError("it does not say where it lies, or its cells are uneven; export it as a georeferenced GeoTIFF")
+    if transform.b or transform.d:
+        raise InputError("its rows do not run along x; resample it to a north-up raster, as gdalwarp does")
+    corner, steps = np.array([transform.c, transform.f]), np.array([transform.a, transform.e])
+    window = np.array([[0, raster.width], [0, raster.height]])
+    if footprint:
+        refuse_degrees(system)
+        window = _under_mesh(footprint, corner, steps, window)
+    check_cell_count(int(np.diff(window).prod()), " under the mesh" if footprint else "")
+    columns, rows = map(tuple, window.tolist())
+    cells = raster.read(number, window=(rows, columns), masked=True, out_dtype=float).filled(np.nan)
+    declares_voids = raster.nodatavals[number - 1] is not None
+    scale, offset = raster.scales[number - 1], raster.offsets[number - 1]
+    values = cells.T[:: int(np.sign(steps[0])), :: int(np.sign(steps[1]))]
+    lowest = (corner[:, None] + steps[:, None] * window).min(axis=1)
+    grid = raster_grid(values, lowest, np.abs(steps), declares_voids, scale, offset)
+    grid.system = system
+    if re.search(r"(?i)\b(ft|f(oo|ee)t)", unit := raster.units[number - 1] or ""):
+        grid.doubts += (f"has values in {unit}; for metres, multiply it by 0.3048 where it is used",)
+    part = f" of {raster.width:,} × {raster.height:,}" if values.size < raster.width * raster.height else ""
+    grid.account = f"band {_band_names(raster)[number - 1]}{part}: {grid.account}"
+    return grid
+
+
+def _under_mesh(footprint: Footprint, corner: Array, steps: Array, whole: Array) -> Array:
+    """(axes, 2): the first column and row, and those after the last."""
+    ends = np.sort((footprint.extents - corner[:, None]) / steps[:, None])
+    window = np.column_stack([np.floor(ends[:, 0]) - MARGIN, np.ceil(ends[:, 1]) + MARGIN]).clip(0, whole[:, 1:])
+    if (np.diff(window) > 0).all():
+        return window.astype(int)
+    extents = np.sort(corner[:, None] + steps[:, None] * whole)
+    if looks_like_degrees(extents) and not looks_like_degrees(footprint.extents):
+        raise InputError(IN_DEGREES.format(f", it seems ({describe_extents(extents)})", REPROJECT))
+    hint = ", which looks like degrees" if looks_like_degrees(footprint.extents) else ""
+    raise InputError(
+        f"it covers {describe_extents(extents)}, and the mesh has {describe_extents(footprint.extents)}{hint}; "
+        "give both in the same coordinates, in metres"
+    )

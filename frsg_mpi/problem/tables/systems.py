@@ -1,0 +1,111 @@
+"""Coordinate systems, kept as the text in which a file names them. Only comparing two different texts needs GDAL."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from math import dist
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.errors import InputError
+from frsg_mpi.problem.tables.libraries import gis_library
+from frsg_mpi.text import decode
+
+if TYPE_CHECKING:
+    from rasterio.crs import CRS
+
+SAME_PLACE = 0.01  # metres; two systems that agree so well differ only in name, or in their heights
+GEOGRAPHIC = re.compile(r'(?i)^(COMP\w+\["[^"]*",\s*)?GEO[GD]C|^Projection\s+GEOGRAPHIC|CRS:?84$|EPSG:4326$')
+IN_DEGREES = "its coordinates are degrees of longitude and latitude{}, and the solver needs metres; {}"
+REPROJECT = "reproject it to the mesh's system, such as a UTM zone"
+
+
+def system_beside(path: Path) -> str:
+    """From the .prj file of the same name; empty if there is none."""
+    for suffix in (".prj", ".PRJ"):
+        with suppress(OSError):
+            return decode(path.with_suffix(suffix).read_bytes()).strip()
+    return ""
+
+
+def name_of(system: str) -> str:
+    quoted = re.search(r'"([^"]*)"', system)
+    return quoted[1] if quoted else " ".join(system.split()[:6])
+
+
+def describe_extents(extents: Array) -> str:
+    (left, right), (bottom, top) = extents
+    return f"x from {left:.11g} to {right:.11g} and y from {bottom:.11g} to {top:.11g}"
+
+
+def looks_like_degrees(extents: Array) -> bool:
+    """`extents` is (axes, 2)."""
+    return bool(abs(extents[0]).max() <= 360 and abs(extents[1]).max() <= 90)
+
+
+def refuse_degrees(system: str) -> None:
+    is_code = system.startswith("EPSG:")
+    if GEOGRAPHIC.search(system) or (is_code and (parsed := _parsed_if_possible(system)) and parsed.is_geographic):
+        raise InputError(IN_DEGREES.format(f" ({name_of(system)})", REPROJECT))
+
+
+def doubts_about(system: str) -> Iterator[str]:
+    if re.search(r"(?i)(UNIT\[\"|Units\s+)[^\"\n]*f(oo|ee)t", system):
+        yield f"has lengths in feet ({name_of(system)}); gravity and Manning's n are for metres unless you change them"
+    if re.search(r"(?i)(pseudo|web).mercator|EPSG:3857$", system):
+        yield "is in Web Mercator, which stretches lengths away from the equator; reproject it, as to a UTM zone"
+
+
+def common_system(systems: Mapping[str, str], point: Array) -> str:
+    """The one that all files have, given by their keys. A file that names none is taken to be in it."""
+    named = [(key, system) for key, system in systems.items() if system]
+    for key, system in named[1:]:
+        if system != named[0][1] and _differ(named[0][1], system, point):
+            raise InputError(
+                f"{named[0][0]} is in the coordinate system {name_of(named[0][1])}, and {key} in {name_of(system)}; "
+                "reproject one of them, so that both are in the mesh's"
+            )
+    return named[0][1] if named else ""
+
+
+def parsed_system(system: str) -> "CRS | None":
+    """None if GDAL does not understand it."""
+    rasterio = gis_library("rasterio")
+    with rasterio.Env(), suppress(ValueError, rasterio.errors.RasterioError):
+        if re.fullmatch(r"EPSG:\d+", system):
+            return rasterio.CRS.from_string(system)
+        if "[" in system:
+            return rasterio.CRS.from_wkt(system)
+        # ArcInfo's old form, with a key on each line, is read only from beside a grid.
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "cell.prj").write_text(system + "\n", encoding="utf-8")
+            Path(folder, "cell.asc").write_text("ncols 1\nnrows 1\nxllcorner 1\nyllcorner 1\ncellsize 2\n0\n")
+            with rasterio.open(Path(folder, "cell.asc"), driver="AAIGrid") as grid:
+                return grid.crs or None
+    return None
+
+
+def _parsed_if_possible(system: str) -> "CRS | None":
+    with suppress(InputError):
+        return parsed_system(system)
+    return None
+
+
+def _differ(first: str, second: str, point: Array) -> bool:
+    """By where they put a point of the mesh, since one system has many spellings."""
+    source, target = _parsed_if_possible(first), _parsed_if_possible(second)
+    if source is None or target is None:
+        return _spelling(first) != _spelling(second) and first.startswith("EPSG") == second.startswith("EPSG")
+    if source == target:
+        return False
+    with gis_library("rasterio").Env(), suppress(Exception):  # GDAL's errors have no public class
+        (x,), (y,) = gis_library("rasterio.warp").transform(source, target, [point[0]], [point[1]])
+        return not dist((x, y), point) < SAME_PLACE
+    return True
+
+
+def _spelling(system: str) -> str:
+    """Such that ESRI's WGS_1984_UTM_Zone_32N is EPSG's WGS 84 / UTM zone 32N."""
+    return re.sub(r"[\W_]|19(?=\d\d)", "", name_of(system).lower())

@@ -1,0 +1,67 @@
+"""What the face kernels are given beside the records: normals, and the states on boundaries."""
+
+import numpy as np
+
+from frsg_mpi.arrays import Array, batches
+from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.elements.shapes import gauss_legendre
+from frsg_mpi.mesh.geometry import Cells, side_geometry
+from frsg_mpi.mesh.parts import Cuts
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.problem.states import GivenState
+from frsg_mpi.scheme.halo import Halo
+from frsg_mpi.scheme.kernels.layout import Layout
+
+INSIDE = 1e-9  # of an element's depth
+
+
+def side_normals(cells: list[Cells], sides: Array, layout: Layout) -> Array:
+    """(sides, flux points, dimension + 1): the unit normal and the length. A straight side needs only one point."""
+    result = np.empty((len(sides), layout.distinct_normals, layout.equation.dimension + 1))
+    for batch in batches(len(sides), 4 * layout.distinct_normals):
+        normals = side_geometry(cells, sides[batch], gauss_legendre(layout.distinct_normals)[0])[1]
+        lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
+        result[batch] = np.concatenate([normals / lengths, lengths], axis=-1)
+    return result
+
+
+def cut_normals(cells: list[Cells], cuts: Cuts, halo: Halo, layout: Layout) -> Array:
+    """Both ranks solve a cut face with its left side's normals, and so get the same flux to the last bit."""
+    return _of_left_side(side_normals(cells, cuts.sides, layout), cuts, halo)
+
+
+def side_points(cells: list[Cells], sides: Array, layout: Layout) -> Array:
+    """(sides, flux points, dimension)"""
+    return side_geometry(cells, sides, gauss_legendre(layout.side_points)[0])[0]
+
+
+def boundary_weights(points: Array, layout: Layout) -> Array:
+    """(sides, flux points): what sums the fluxes in the records, which hold their side's length, over a boundary."""
+    weights = np.broadcast_to(gauss_legendre(layout.side_points)[1], points.shape[:2])
+    return weights * 2 * np.pi * points[..., 1] if layout.has_axis else weights
+
+
+def is_no_repeat(*columns: Array) -> Array:
+    """Of some lanes, for each of which the columns say what it holds. A spare lane repeats the one before."""
+    result = np.ones(len(columns[0]), dtype=bool)
+    result[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    return result
+
+
+def cut_points(cells: list[Cells], cuts: Cuts, halo: Halo, layout: Layout) -> Array:
+    return _of_left_side(side_points(cells, cuts.sides, layout), cuts, halo)
+
+
+def _of_left_side(own: Array, cuts: Cuts, halo: Halo) -> Array:
+    return np.where(cuts.is_left[:, None, None], own, halo.swap(own))
+
+
+def boundary_data(problem: Problem, name: str, cells: list[Cells], sides: Array) -> tuple[GivenState, Array, bool]:
+    """What a boundary is given, the points (sides, flux points, dimension) at which, and whether it changes in time."""
+    points, normals = side_geometry(cells, sides, gauss_legendre(problem.side_points)[0])
+    if name in problem.boundary_states:
+        return problem.boundary_states[name], points, problem.boundary_states[name].depends_on_time
+    # The initial state need not be defined on the boundary itself, or may jump there.
+    volumes = np.concatenate([group.volumes() for group in cells])[sides // SIDES, None, None]
+    depths = volumes / np.square(normals).sum(axis=-1, keepdims=True)
+    return problem.initial, points - INSIDE * depths * normals, False

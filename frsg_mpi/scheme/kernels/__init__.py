@@ -1,0 +1,1 @@
+"""The loops of the scheme, written on the packs of `compiler`. Physics arrives as arguments."""

@@ -1,0 +1,157 @@
+"""What each pass over the mesh does to an element, as the case's choices make it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from frsg_mpi.arrays import Array
+from frsg_mpi.problem.config.schema import Case
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.scheme.integrators import INTEGRATORS, Stage
+from frsg_mpi.scheme.kernels import filters, limiters, reports, shore
+from frsg_mpi.scheme.kernels.friction import friction
+from frsg_mpi.scheme.kernels.means import shift_means, take_means
+from frsg_mpi.scheme.kernels.peaks import keep_arrival, keep_peaks
+from frsg_mpi.scheme.kernels.records import keep_fluxes
+from frsg_mpi.scheme.kernels.update import combine, update
+
+FILTERS: dict[str, Callable[..., filters.Filter]] = {
+    "jump": filters.Jump,
+    "exponential": filters.Exponential,
+    "l2": filters.L2,
+    "adaptive-l2": filters.AdaptiveL2,
+    "lasso": filters.Lasso,
+}
+
+
+@dataclass(frozen=True)
+class Operation:
+    """An element kernel, with the register that plays each of its roles, and its own small arrays."""
+
+    kernel: Callable[..., None]
+    arguments: tuple[object, ...] = ()
+    registers: dict[str, str] = field(default_factory=dict)
+    numbers: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """The common fluxes of `source`, if there is one, and then the operations."""
+
+    operations: list[Operation]
+    source: str | None = None
+    time: float = 0.0  # as a share of the step
+    measures: bool = False
+    weight: float = 0.0  # of its right-hand side in the step's result
+    skips_dry_land: bool = True
+
+
+def chosen_filter(case: Case) -> filters.Filter | None:
+    kind = case.filter.type
+    if kind == "none" or (kind == "jump" and case.scheme.degree == 0):
+        return None
+    return FILTERS[kind](**case.filter_parameters)
+
+
+class Passes:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._case = problem, problem.case
+        self.integrator = INTEGRATORS[self._case.time.integrator]
+        self.controls_error = self._case.time.tolerance is not None and not self._case.time.steady
+        self.limit = Pass(self._checks("state"), skips_dry_land=False)
+        self.measure = Pass([self._rates("state")], "state", measures=True)
+        self.step = self._step()
+        self.remember = self._remembering()
+        self.keep_fluxes = [Pass([keep], "state") for keep in self._keeping_fluxes(1.0, is_first=True)]
+        self.all = [self.limit, self.measure, *self.step, *self.remember, *self.keep_fluxes]
+        if self._case.time.steady:
+            self.add_to_sum = Pass([_combination("sum", {"sum": 1.0, "state": 1.0})], skips_dry_land=False)
+            self.all += [self.add_to_sum] * bool(self._case.time.accelerate or problem.terrain)
+        if problem.takes_local_steps and self._case.time.accelerate:
+            self.take_means = Pass([Operation(take_means, (), {"state": "state", "before": "next", "means": "means"})])
+            self.shift_means = Pass([Operation(shift_means, (), {"state": "state", "means": "means"})])
+            self.all += [self.take_means, self.shift_means]
+        operations = [operation for item in self.all for operation in item.operations]
+        self.registers = sorted({name for operation in operations for name in operation.registers.values()})
+
+    def _remembering(self) -> list[Pass]:
+        """What follows a step that stands."""
+        pointwise, registers, passes = self._problem.pointwise, {"state": "state", "peaks": "peaks"}, []
+        if pointwise.peaks:
+            is_timed = any("t" in formula.needs for formula in self._problem.own_variables.formulas.values())
+            passes.append(Pass([Operation(keep_peaks, (), registers)], skips_dry_land=not is_timed))
+        if pointwise.arrival is not None:
+            passes.append(Pass([Operation(keep_arrival, (), registers)], skips_dry_land=False))
+        return passes
+
+    def _keeping_fluxes(self, weight: float, is_first: bool) -> list[Operation]:
+        if not any(monitor.type == "mass-flow" for monitor in self._case.monitor.values()):
+            return []
+        return [Operation(keep_fluxes, (is_first,), {"fluxes": "fluxes"}, {"flux weight": np.array([weight])})]
+
+    def _rates(self, register: str) -> Operation:
+        return Operation(reports.rates, (self._case.time.cfl is not None,), {"state": register})
+
+    def _checks(self, register: str) -> list[Operation]:
+        if not self._problem.terrain:
+            return [self._check(register)]
+        registers = {"state": register, "bottom": "bottom"}
+        if self._problem.space.modes > 1 or self._case.scheme.limiter == "none":
+            return [Operation(shore.restore_bottom, (), registers), self._check(register)]
+        return [Operation(shore.wet_and_dry, (), registers | {"start": "state"})]
+
+    def _check(self, register: str) -> Operation:
+        limiter = self._case.scheme.limiter
+        if limiter == "none" or not self._problem.positive_names:
+            return Operation(reports.check_finite, (), {"state": register})
+        return Operation(limiters.limit, (limiters.LIMITERS[limiter],), {"state": register})
+
+    def _step(self) -> list[Pass]:
+        stages = [(stage, self._advance(stage)) for stage in self.integrator.stages]
+        if self.controls_error:
+            last_slope = list(self.integrator.error_terms)[-1]
+            estimate = [
+                _combination("slope 0", self.integrator.error_terms),
+                Operation(reports.error_norm, (), {"error": "slope 0"}),
+            ]
+            stage = Stage(1.0, "next", last_slope)
+            stages.append((stage, [*self._advance(stage), *estimate]))
+        *early, (last, operations) = stages
+        # A value that is not finite stays so, and only a limiter has to see every stage.
+        between = [check for check in self._checks("next") if check.kernel is not reports.check_finite]
+        if last.share is None:  # these stages are built afresh from the slopes, so what the limiter took does not count
+            between = [replace(check, numbers={"piece weight": np.zeros(1)}) for check in between]
+        passes = [Pass([*work, *between], stage.source, stage.time, False, stage.weight) for stage, work in early]
+        return [*passes, Pass([*operations, *self._ending()], last.source, last.time, True, last.weight)]
+
+    def _advance(self, stage: Stage) -> list[Operation]:
+        roles = {"start": "state", "source": stage.source, "target": stage.target}
+        is_slope, is_mixed = stage.share is None, stage.share not in (None, 1)
+        share = np.array([stage.share or 1.0], dtype=float)
+        operations = [Operation(update, (is_slope, is_mixed), roles, {"share": share})]
+        operations += self._keeping_fluxes(float(stage.weight), is_first=stage.source == "state")
+        if stage.terms:
+            operations.append(_combination("next", stage.terms))
+        if self._problem.pointwise.manning and stage.reached:
+            inherited = stage.share if stage.share and stage.source == "next" else 0.0
+            roles = {"start": "state", "state": "next", "losses": "losses"}
+            numbers = {"stage": np.array([stage.reached, inherited])}
+            operations.append(Operation(friction, (self._problem.pointwise.manning,), roles, numbers))
+        return operations
+
+    def _ending(self) -> list[Operation]:
+        """What follows the last stage."""
+        operations = []
+        if kind := chosen_filter(self._case):
+            registers = {"state": "next"} | ({"bottom": "bottom"} if self._problem.terrain else {})
+            operations.append(Operation(filters.apply_filter, (kind,), registers))
+        operations += self._checks("next")
+        if self._case.time.steady:
+            operations.append(Operation(reports.residual, (), {"start": "state", "state": "next"}))
+        return [*operations, self._rates("next")]
+
+
+def _combination(target: str, terms: dict[str, float]) -> Operation:
+    roles = {"target": target} | {f"term {index}": name for index, name in enumerate(terms)}
+    return Operation(combine, (len(terms),), roles, {"term weights": np.array(list(terms.values()))})

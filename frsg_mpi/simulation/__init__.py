@@ -1,1 +1,0 @@
-"""Wiring a case into a march or a campaign, in a directory that it may write to."""

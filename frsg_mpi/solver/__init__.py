@@ -1,1 +1,0 @@
-"""The discretisation on one rank, the exchange of cut faces, and time steps."""
