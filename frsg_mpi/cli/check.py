@@ -1,32 +1,36 @@
 """`frsg-mpi check`: all that a run would refuse, and what it will cost, with nothing compiled or written."""
 
-import os
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import ExitStack
 from math import ceil
 
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.drivers.campaign.sizing import most_nodes, needs_campaign, sharing, useful_ranks
-from frsg_mpi.drivers.march.timetable import Timetable
+from frsg_mpi.drivers.campaign.sizing import batch_size
 from frsg_mpi.drivers.memory import format_bytes
 from frsg_mpi.drivers.prepare import Prepared, prepare, read_case
 from frsg_mpi.drivers.reporting import advice
-from frsg_mpi.drivers.reporting.progress import Progress
 from frsg_mpi.drivers.reporting.summary import counted, describe_cells, describe_method, solution_points
+from frsg_mpi.drivers.studies.sweep import at_value
+from frsg_mpi.drivers.ways.choice import choose_way
+from frsg_mpi.drivers.ways.way import Line, Way
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.elements.operators import reference_element
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry
 from frsg_mpi.parallel.launch import launched_rank
 from frsg_mpi.parallel.world import World
+from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.domain.domain import Domain
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.problem.tables.systems import name_of
 from frsg_mpi.scheme.initial import Projection
 from frsg_mpi.scheme.tables import element_tables
+
+TRIED_TIMES = 200
 
 
 def main(options: Namespace) -> None:
@@ -36,14 +40,46 @@ def main(options: Namespace) -> None:
         return
     with located(options.case):
         case = read_case(options.case, World(), options.preset, options.settings)
-        prepared = prepare(case, options.case.parent, None, World(), options.ranks)
-        assert prepared.domain
-        lines = list(_report(prepared, prepared.domain, options.ranks))
+        runs = [
+            (f"sweep.{name} = {value:.15g}", at_value(case, name, value))
+            for name in case.sweep
+            for value in case.sweep[name]
+        ]
+        for place, own in runs[1:]:
+            with located(place):
+                _checked(own, options)
+        with located(runs[0][0]) if runs else ExitStack():
+            lines = _checked(runs[0][1] if runs else case, options)
+    for name, values in case.sweep.items():
+        lines.append(("sweep", f"{counted(len(values), 'run')}, one for each {name}; the lines above are of the first"))
     print("\n".join(f"{label:12}{text}" for label, text in lines))
     print(f"{options.case} is ready to run")
 
 
-def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[str, str]]:
+def _checked(case: Case, options: Namespace) -> list[Line]:
+    prepared = prepare(case, options.case.parent, None, World(), options.ranks)
+    way = choose_way(prepared.problem, batch_size(prepared))
+    prepared.audit(World(), way.has_ladder)
+    assert prepared.domain
+    _try_in_time(prepared.problem, prepared.domain)
+    return list(_report(prepared, way, prepared.domain, options.ranks))
+
+
+def _try_in_time(problem: Problem, domain: Domain) -> None:
+    """What boundaries and inflows are given, from the start to the end."""
+    along = gauss_legendre(problem.side_points)[0]
+    places = [
+        (given, side_geometry(domain.cells, domain.boundaries[name], along)[0])
+        for name, given in problem.boundary_states.items()
+        if len(domain.boundaries[name])
+    ]
+    places += [(given, np.array([problem.case.inflow[name].point])) for name, given in problem.inflows.items()]
+    for given, points in places:
+        for time in np.linspace(0, problem.course.duration, TRIED_TIMES if given.depends_on_time else 1):
+            given(points, time, problem.space.values)
+
+
+def _report(prepared: Prepared, way: Way, domain: Domain, ranks: int) -> Iterator[tuple[str, str]]:
     problem, outline, needs = prepared.problem, prepared.outline, prepared.needs
     yield "mesh", f"{describe_cells(outline)}; {'area' if problem.dimension == 2 else 'length'} {outline.volume:.12g}"
     if move := problem.case.mesh.move:
@@ -55,64 +91,28 @@ def _report(prepared: Prepared, domain: Domain, ranks: int) -> Iterator[tuple[st
     yield "method", f"{problem.equation.name}; {describe_method(problem)}"
     yield from (("input", note) for note in (*advice.notes(problem), *prepared.findings.notes))
     yield from (("start", note) for note in (prepared.start().notes() if prepared.start else ()))
-    for name, values in problem.case.sweep.items():
-        yield "sweep", f"{counted(len(values), 'run')}, one for each {name}; the rest of this is about one of them"
     yield "unknowns", f"{needs.unknowns:,} on {counted(solution_points(problem, outline), 'solution point')}"
-    yield from _campaign(prepared, ranks) if needs_campaign(prepared) else _one_march(prepared, ranks)
-    settings, timetable = problem.case.time, Timetable(problem.case, Progress(is_silent=True))
+    yield from way.describe(prepared, ranks)
+    settings, course = problem.case.time, problem.course
     rate = max(_initial_rate(problem, cells) for cells in domain.cells)
-    if settings.steady:
+    if not course.keeps_time:
         yield (
             "steps",
-            f"at most {timetable.most_steps:,}, until the residual is {settings.steady_tolerance:g} of its largest",
+            f"at most {course.most_steps:,}, until the residual is {course.unsettled:g} of its largest",
         )
-    elif not settings.dt and rate * timetable.end < 1e-12 < timetable.end:
+    elif not settings.dt and rate * course.end < 1e-12 < course.end:
         yield "steps", "not known yet: there are no waves at the start"
     else:
         rate = max(1 / settings.dt if settings.dt else rate, 1 / (problem.case.output.every or np.inf))
-        steps = min(timetable.end * rate, timetable.most_steps, 1e300)
+        steps = min(course.end * rate, course.most_steps, 1e300)
         yield "steps", f"about {ceil(steps):,}" + ("" if settings.dt else ", at the initial wave speeds")
     if every := problem.case.output.every:
-        yield "snapshots", f"about {timetable.end / every + 1:,.0f}, each over {format_bytes(8 * needs.unknowns)}"
+        yield "snapshots", f"about {course.end / every + 1:,.0f}, each over {format_bytes(8 * needs.unknowns)}"
     yield from (("warning", text) for text in (*advice.doubtful_settings(problem), *prepared.findings.warnings))
 
 
-def _one_march(prepared: Prepared, ranks: int) -> Iterator[tuple[str, str]]:
-    problem, needs = prepared.problem, prepared.needs
-    if problem.has_local_rules:
-        assumed = counted(problem.space.pieces, "random node")
-        yield "nodes", f"chosen by the run; the sizes here are for {assumed} in each element, and grow with more"
-    yield "ranks", f"{ranks}, sharing the mesh"
-    yield _memory(needs.on_machine(ranks), needs.on_machine(1), ranks)
-    points = solution_points(problem, prepared.outline) * len(problem.space.weights)
-    yield from _idle_ranks(ranks, useful_ranks(points))
-
-
-def _campaign(prepared: Prepared, ranks: int) -> Iterator[tuple[str, str]]:
-    """Whether a realization fits is judged for a machine like this one."""
-    shared = sharing(prepared, ranks, min(ranks, os.cpu_count() or 1), None)
-    if prepared.problem.case.stochastic.has_tolerance:
-        yield "nodes", f"added in rounds, up to {most_nodes(prepared.problem):,}"
-    yield "ranks", f"{ranks}: {shared.describe()}; the first round has {shared.first_batches} such batch(es)"
-    root = prepared.needs.root
-    yield _memory(ranks * shared.bytes_each + shared.groups * root, shared.bytes_each + root, ranks)
-    yield from _idle_ranks(ranks, shared.useful_ranks)
-
-
-def _memory(total: int, first: int, ranks: int) -> tuple[str, str]:
-    return "memory", f"about {format_bytes(total)} on {counted(ranks, 'rank')}; the first takes {format_bytes(first)}"
-
-
-def _idle_ranks(ranks: int, useful: int) -> Iterator[tuple[str, str]]:
-    if ranks > 2 * useful:
-        yield "warning", f"{ranks} ranks would mostly wait, since there is work for about {useful}; ask for that many"
-
-
 def _boundaries(problem: Problem, domain: Domain) -> Iterator[tuple[str, str]]:
-    along = gauss_legendre(problem.case.scheme.degree + 1)[0] if problem.dimension == 2 else np.zeros(1)
     for name, sides in domain.boundaries.items():
-        if name in problem.boundary_states and len(sides):
-            problem.boundary_states[name](side_geometry(domain.cells, sides, along)[0], 0.0, problem.space.values)
         yield "boundary", f"{name}: {counted(len(sides), 'edge')}, {problem.case.boundary[name].type}"
     yield from (("periodic", " and ".join(pair)) for pair in problem.case.mesh.periodic)
     groups = domain.topology.groups

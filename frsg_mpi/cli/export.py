@@ -52,6 +52,9 @@ def _write_map(options: Namespace, run: StoredRun, variable: str, asked: list[St
     raster = raster_over(run, options.cell)
     with output_file(options, run.directory / "map.tif", MAP_SUFFIXES) as path:
         has_system = export_map(run, path, raster, variable, asked)
+    written = options.output or run.directory / "map.tif"
+    if (statistics := written.with_name(f"{written.name}.aux.xml")).exists():
+        print(f"{statistics} is of an earlier map; remove it, or a GIS may show its range of values")
     place = (
         f"in {name_of(run.problem.data.system)}" if has_system else "with no coordinate system, as no input named one"
     )

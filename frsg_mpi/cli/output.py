@@ -5,19 +5,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from frsg_mpi.errors import InputError
+from frsg_mpi.errors import InputError, RunError
+from frsg_mpi.output.storage.files import partial_name, replacing
+from frsg_mpi.output.storage.ownership import claimed_partial
 from frsg_mpi.problem.config.schema import Statistic
 
 
 @contextmanager
 def output_file(options: Namespace, default: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
+    """Gives a temporary name. A file that the user names is replaced; one with the default name only if it is ours."""
     path: Path = options.output or default
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--output {path}: the name must end in {' or '.join(suffixes)}")
     try:
-        yield path
+        partial = partial_name(path.resolve()) if options.output else claimed_partial(path)
+        partial.touch()
     except OSError as error:
         raise InputError(f"cannot write {path} ({error.strerror}); choose another --output") from None
+    try:
+        with replacing(path.resolve(), partial):
+            yield partial
+    except OSError as error:
+        raise RunError(f"cannot write {path} ({error.strerror}); an earlier file there is still whole") from None
     print(f"wrote {path}")
 
 

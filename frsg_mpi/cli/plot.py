@@ -1,25 +1,35 @@
 """`frsg-mpi plot`"""
 
 from argparse import Namespace
+from pathlib import Path
 
 from frsg_mpi.cli.output import asked_statistics, output_file
 from frsg_mpi.drivers.studies.plots import SweepTable
 from frsg_mpi.errors import InputError
 from frsg_mpi.output.results.curves import plot_boundary, plot_quantity, plot_residual
+from frsg_mpi.output.results.figures import Figure, save
 from frsg_mpi.output.results.plot import plot, plot_error
 from frsg_mpi.output.results.stored import StoredRun
-from frsg_mpi.output.storage.format import SWEEP
+from frsg_mpi.output.storage.directory import is_sweep
 
 PICTURES = (".png", ".pdf", ".svg")
 
 
 def main(options: Namespace) -> None:
-    if options.quantity is not None and (options.directory / SWEEP).exists():
-        table = SweepTable(options.directory)
-        name = table.quantity(options.quantity)
-        with output_file(options, options.directory / f"{name}.png", PICTURES) as path:
-            table.plot(name, path)
-        return
+    figure, default = (
+        _of_sweep(options) if options.quantity is not None and is_sweep(options.directory) else _of_run(options)
+    )
+    with output_file(options, default, PICTURES) as path:
+        save(figure, path, (options.output or default).suffix)
+
+
+def _of_sweep(options: Namespace) -> tuple[Figure, Path]:
+    table = SweepTable(options.directory)
+    name = table.quantity(options.quantity)
+    return table.plot(name), options.directory / f"{name}.png"
+
+
+def _of_run(options: Namespace) -> tuple[Figure, Path]:
     run = StoredRun(options.directory, options.time)
     if (options.boundary is not None) + (options.quantity is not None) + options.residual + options.error > 1:
         raise InputError(
@@ -29,32 +39,24 @@ def main(options: Namespace) -> None:
     if is_history and (options.variable or options.window or asked_statistics(options, "")):
         raise InputError("--quantity and --residual take no --variable, --window or statistics; leave those out")
     if options.residual:
-        with output_file(options, run.directory / "residual.png", PICTURES) as path:
-            plot_residual(run, path)
-    elif options.quantity is not None:
+        return plot_residual(run), run.directory / "residual.png"
+    if options.quantity is not None:
         name = run.quantities.name(options.quantity)
-        with output_file(options, run.directory / f"{name}.png", PICTURES) as path:
-            plot_quantity(run, name, path)
-    else:
-        _plot_variable(run, options)
+        return plot_quantity(run, name), run.directory / f"{name}.png"
+    return _of_variable(run, options)
 
 
-def _plot_variable(run: StoredRun, options: Namespace) -> None:
+def _of_variable(run: StoredRun, options: Namespace) -> tuple[Figure, Path]:
     variable = run.problem.variable(options.variable or run.problem.variable_names[0])
     asked, window = asked_statistics(options, variable), options.window
     if window and not _is_window(window, run.problem.dimension):
         limits = " ".join(["left right", "bottom top"][: run.problem.dimension])
         raise InputError(f"--window: give {limits}, each pair rising")
     if options.error:
-        with output_file(options, run.directory / f"{variable}_error.png", PICTURES) as path:
-            plot_error(run, variable, path, window)
-        return
+        return plot_error(run, variable, window), run.directory / f"{variable}_error.png"
     if options.boundary is not None:
-        with output_file(options, run.directory / f"{variable}_boundary.png", PICTURES) as path:
-            plot_boundary(run, options.boundary, variable, asked, path, window)
-        return
-    with output_file(options, run.directory / f"{variable}{'_statistics' if asked else ''}.png", PICTURES) as path:
-        plot(run, variable, asked, path, window)
+        return plot_boundary(run, options.boundary, variable, asked, window), run.directory / f"{variable}_boundary.png"
+    return plot(run, variable, asked, window), run.directory / f"{variable}{'_statistics' if asked else ''}.png"
 
 
 def _is_window(limits: list[float], dimension: int) -> bool:

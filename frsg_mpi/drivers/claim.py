@@ -1,14 +1,27 @@
 """The right to write to a directory."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
 from frsg_mpi.drivers.reporting.progress import Progress
 from frsg_mpi.errors import InputError
-from frsg_mpi.output.storage.directory import foreign_files, lock, results_in
-from frsg_mpi.output.storage.format import SWEEP
+from frsg_mpi.output.storage.directory import has_results, is_sweep
+from frsg_mpi.output.storage.files import lock, writing
+from frsg_mpi.output.storage.format import DATA, DEFINITIONS, INDEX, MESH, SUMMARY, is_stored_state, monitor_file
+from frsg_mpi.output.storage.ownership import Record, in_the_way
 from frsg_mpi.parallel.world import World
+from frsg_mpi.problem.config.schema import Case
+from frsg_mpi.problem.course import course_of
+
+ALWAYS_WRITTEN = (MESH, INDEX, SUMMARY, DATA, DEFINITIONS)
+
+
+def names_of_run(case: Case) -> Callable[[str], bool]:
+    """Whether a run of this case may write a file of some name, or would take one for its own."""
+    names = {*ALWAYS_WRITTEN, *map(monitor_file, case.monitor), *course_of(case.time).histories}
+    return lambda name: name in names or is_stored_state(name)
 
 
 class Claim:
@@ -19,21 +32,43 @@ class Claim:
         self.resumes, self.overwrites = resumes, overwrites
         self._lock: IO[bytes] | None = None
 
-    def take(self, create: bool) -> None:
-        self.world.on_root(lambda: self._take(create))
+    def look(self, is_wanted: Callable[[str], object], for_sweep: bool = False) -> None:
+        """Hold the directory if it exists, and refuse it if it has anything in the way of the wanted names."""
+        self.world.on_root(lambda: self._look(is_wanted, for_sweep) if os.path.lexists(self.directory) else None)
 
-    def _take(self, create: bool) -> None:
-        if self._lock or not (create or os.path.lexists(self.directory)):
-            return
-        self._lock, is_locked = lock(self.directory)
-        if not is_locked:
-            self.progress.warn(f"{self.directory} cannot be locked; take care that no other run writes there")
-        for path in foreign_files(self.directory):
-            raise InputError(f"{path} is not from a run, and a run would replace it; choose another --output")
-        if (self.directory / SWEEP).exists():
-            raise InputError(f"{self.directory} holds a sweep, and not a single run; choose another --output")
-        # Results that turn up only now are another run's, which this one has not looked at.
-        if results_in(self.directory) and not (self.overwrites or (self.resumes and not create)):
+    def _look(self, is_wanted: Callable[[str], object], for_sweep: bool) -> None:
+        self._hold()
+        record = Record(self.directory)
+        for path in record.foreign(is_wanted):
+            raise in_the_way(path)
+        if has_results(self.directory) and is_sweep(self.directory) != for_sweep:
+            kinds = ("a single run", "a sweep") if for_sweep else ("a sweep", "a single run")
+            raise InputError(f"{self.directory} holds {kinds[0]}, and not {kinds[1]}; choose another --output")
+        if not (self.resumes or self.overwrites):
+            self._refuse_results()
+
+    def take(self) -> None:
+        """Make the directory, or remove what is to be overwritten."""
+        self.world.on_root(writing(self.directory)(self._take))
+
+    def _take(self) -> None:
+        if not self._lock:  # then any results are those of another run, which this one has not looked at
+            self._hold()
+            self._refuse_results()
+        record = Record(self.directory)
+        record.forget_missing()
+        record.remove_leftovers()
+        if self.overwrites:
+            record.clear()
+
+    def _hold(self) -> None:
+        if not self._lock:
+            self._lock, is_locked = lock(self.directory)
+            if not is_locked:
+                self.progress.warn(f"{self.directory} cannot be locked; take care that no other run writes there")
+
+    def _refuse_results(self) -> None:
+        if has_results(self.directory):
             raise InputError(
                 f"{self.directory} already holds results; "
                 "add --resume to continue them, --overwrite to replace them, or choose another --output"

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -11,15 +12,21 @@ from time import monotonic
 
 from threadpoolctl import threadpool_limits
 
-from frsg_mpi.drivers.claim import Claim
-from frsg_mpi.drivers.earlier import as_it_began
+from frsg_mpi.drivers.campaign.sizing import batch_size
+from frsg_mpi.drivers.claim import Claim, names_of_run
+from frsg_mpi.drivers.earlier import inputs_it_began_with, resumed_from
+from frsg_mpi.drivers.march.archive import Archive
 from frsg_mpi.drivers.march.stopping import Deadline, catching_signals, parse_duration, seconds_left_in_job
-from frsg_mpi.drivers.prepare import CaseSource, OwnEquation, case_path, prepare, read_case, starter
+from frsg_mpi.drivers.prepare import CaseSource, OwnEquation, Prepared, case_path, prepare, read_case
 from frsg_mpi.drivers.reporting.closing import report_end
 from frsg_mpi.drivers.reporting.progress import Progress
-from frsg_mpi.drivers.ways import Simulation
+from frsg_mpi.drivers.ways.choice import choose_way
+from frsg_mpi.drivers.ways.session import Session
+from frsg_mpi.drivers.ways.way import Way
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.output.results.result import Result, load
+from frsg_mpi.output.storage.snapshot import Snapshot
+from frsg_mpi.output.storage.spaces import as_stored
 from frsg_mpi.parallel.failure import ending_all_ranks
 from frsg_mpi.parallel.world import World, connect
 from frsg_mpi.problem.config.schema import Case
@@ -56,21 +63,35 @@ class Launch:
     def progress(self) -> Progress:
         return Progress(is_silent=self.options.quiet or not self.world.is_root)
 
-    def solve(self, case: Case, directory: Path, near: Path | None = None) -> Result:
-        """One run. If it is steady, it may start from one that is `near`. Collective."""
-        started, options, world = monotonic(), self.options, self.world
-        with closing(self.progress()) as progress:
-            with closing(Claim(directory, world, progress, options.resume, options.overwrite)) as claim:
-                claim.take(create=False)
-                with located(self.path):
-                    case, earlier = as_it_began(case, directory, world) if options.resume else (case, None)
-                    prepared = prepare(case, self.path.parent, options.equation, world, world.size, earlier)
-                    prepared.start = starter(near, prepared.problem) if near and case.time.steady else prepared.start
-                    summary = Simulation(
-                        prepared, claim, self.deadline, started, options.groups, self.is_of_study
-                    ).solve()
+    def claim(self, directory: Path) -> "closing[Claim]":
+        return closing(Claim(directory, self.world, self.progress(), self.options.resume, self.options.overwrite))
+
+    def plan(self, case: Case, directory: Path) -> tuple[Prepared, Way]:
+        """Refuse whatever can be refused without solving anything, and choose the way. Collective."""
+        world, resumes = self.world, self.options.resume
+        with located(self.path):
             with world.together():
-                result = load(directory, equation=options.equation)
+                earlier = inputs_it_began_with(directory) if resumes and case.random and world.is_root else None
+            prepared = prepare(case, self.path.parent, self.options.equation, world, world.size, earlier)
+            stored = partial(resumed_from, directory, prepared) if resumes else lambda: None
+            way = world.on_root(lambda: choose_way(prepared.problem, batch_size(prepared), stored()))
+            prepared.audit(world, way.has_ladder)
+        return prepared, way
+
+    def solve(self, case: Case, claim: Claim) -> Result:
+        """One run. Collective."""
+        started, directory = monotonic(), claim.directory
+        claim.look(names_of_run(case))
+        prepared, way = self.plan(case, directory)
+        with closing(claim.progress) as progress:
+            with located(self.path):
+                session = Session(
+                    prepared, claim, _archive(prepared, claim), self.deadline, started, self.options.groups
+                )
+                session.open_start()
+                summary = (self.is_of_study and session.archive.summary_if_finished()) or way.solve(session)
+            with self.world.together():
+                result = load(directory, equation=self.options.equation)
                 if not self.is_of_study:
                     report_end(prepared.problem, summary, result, directory, self._verify_command(), progress)
         return result
@@ -83,6 +104,22 @@ class Launch:
         words += [f"--set={setting}" for setting in options.settings]
         words += ["--output", str(options.output)] if options.output else []
         return shlex.join(words)
+
+
+def _archive(prepared: Prepared, claim: Claim) -> Archive:
+    """A resumed run keeps its nodes, and whatever it solves anew gets every snapshot that is stored."""
+    archive = Archive(claim.directory, prepared.problem, prepared.outline, claim.world, claim.progress, prepared.header)
+    if claim.resumes:
+        archive.find_earlier_run()
+    with claim.world.together():
+        for entry in archive.entries[-1:]:
+            times = [
+                own.clock.time for own in archive.entries if own.is_in_series and prepared.problem.course.keeps_time
+            ]
+            archive.problem = prepared.problem = as_stored(prepared.problem, Snapshot(entry.path)).with_outputs_at(
+                times
+            )
+    return archive
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from frsg_mpi.mesh.elements.shapes import SHAPES
 from frsg_mpi.mesh.refinement.size import BYTES_PER_ELEMENT
 from frsg_mpi.parallel.machine import installed_bytes, process_limit
 from frsg_mpi.problem.config.schema import Case
+from frsg_mpi.problem.course import course_of
 from frsg_mpi.problem.inputs.spaces import random_counts
 from frsg_mpi.scheme.integrators import INTEGRATORS
 from frsg_mpi.scheme.steady.cycles import STARTING_DEGREE
@@ -52,7 +53,7 @@ def estimate(case: Case, inputs: list[RandomInput], counts: Mapping[str, int], v
     (pieces, modes, _), degree = random_counts(case, inputs), case.scheme.degree
     own = {name: count // ranks + LANES for name, count in counts.items()}
     doubles = _scheme_doubles(case, inputs, own, variables, degree)
-    if case.time.steady and case.time.accelerate:
+    if course_of(case.time).is_accelerated:
         doubles += _correction_doubles(case, inputs, own, variables)
         if degree > STARTING_DEGREE:
             doubles += _scheme_doubles(case, inputs, own, variables, STARTING_DEGREE)
@@ -69,8 +70,8 @@ def _scheme_doubles(
 ) -> int:
     pieces, modes, nodes = random_counts(case, inputs)
     registers = 1 + len({"next", *(stage.target for stage in INTEGRATORS[case.time.integrator].stages)})
-    is_accelerated = case.time.steady and case.time.accelerate
-    if is_accelerated or (case.time.tolerance and not case.time.steady):
+    course = course_of(case.time)
+    if course.is_accelerated or course.controls_error:
         registers += 1  # the sum of some steps, or the last slope
     has_tables = bool(case.output.peaks or case.output.arrival or case.source)  # about as large as a register
     registers += has_tables + 2 * bool(case.mesh.move)
@@ -78,7 +79,7 @@ def _scheme_doubles(
     largest = max(len(SHAPES[name].lattice(degree)) for name in counts)
     records = min(elements, 200 + 20 * isqrt(elements)) * 4 * (values * (degree + 1) + LANES * pieces)
     working = pieces * nodes * (modes + len(inputs) + 12 * variables * largest)
-    notes_and_means = elements * (3 * pieces + 2 * values * is_accelerated)
+    notes_and_means = elements * (3 * pieces + 2 * values * course.is_accelerated)
     return _points(counts, degree) * (registers * values + 16) + notes_and_means + records + working
 
 

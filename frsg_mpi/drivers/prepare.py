@@ -1,12 +1,11 @@
 """From what the user gave to a checked problem and its domain, with the same verdict on every rank."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
-from math import inf
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.drivers import memory
@@ -18,6 +17,7 @@ from frsg_mpi.output.answers.fields import check_statistics
 from frsg_mpi.output.monitors.measurements import check_monitors
 from frsg_mpi.output.monitors.quantities import Quantities
 from frsg_mpi.output.results.start import Start
+from frsg_mpi.output.storage.snapshot import Header
 from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.equation import Equation, in_dimension
 from frsg_mpi.physics.shallow_water import ShallowWater
@@ -32,10 +32,10 @@ from frsg_mpi.problem.inputs.data import Earlier, has_fields, read_data
 from frsg_mpi.problem.inputs.spaces import random_inputs
 from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.problem import Problem
+from frsg_mpi.problem.record import case_record, equation_record
 from frsg_mpi.stochastic.extremes import telling_values
 from frsg_mpi.stochastic.inputs import RandomInput
 
-MOST_SNAPSHOTS = 1_000_000  # their files are numbered with six digits
 MOST_SAMPLES = 2**22
 CaseSource = str | PathLike[str] | Mapping[str, Any]
 OwnEquation = Equation | type[Equation] | None
@@ -59,9 +59,14 @@ class Prepared:
     outline: Outline
     needs: memory.Estimate
     domain: Domain | None  # on the root
-    findings: Findings
     most_pieces: int  # that the memory holds
     start: Callable[[], Start] | None  # opens the run that this one starts from; a resumed run may do without
+    header: Header
+    findings: Findings = field(init=False)  # they depend on the way
+
+    def audit(self, world: World, has_ladder: bool) -> None:
+        ladder = self.problem.ladder if has_ladder else None
+        self.findings = world.on_root(lambda: audit(self.problem, cast(Domain, self.domain), ladder))
 
     def needs_on(self, ranks: int) -> memory.Estimate:
         """If this many ranks share the mesh."""
@@ -74,7 +79,6 @@ def prepare(
 ) -> Prepared:
     """`ranks` is how many will share the solution. Only the root needs what an earlier run began with."""
     box, given = None if case.mesh.refine else case.mesh.box, case
-    _refuse_endless_output(case)
     if equation is None and needs_terrain(case):
         case = on_terrain(case)
     with world.together():
@@ -108,11 +112,8 @@ def prepare(
         topology = topology or (read_topology(case, folder) if world.is_root else None)
     if problem.terrain or type(problem.equation) is ShallowWater:
         problem = _fit_for_dry_land(problem, case, world.on_root(lambda: dry_place(problem, topology)))
-    had_local_rules = world.broadcast(earlier and earlier.has_local_rules)
     with world.together():
         problem.check()
-        if had_local_rules is not None:
-            problem.has_local_rules = had_local_rules
         check_statistics(problem, case.output.fields)
         check_monitors(problem)
         Quantities(problem).check()
@@ -122,10 +123,10 @@ def prepare(
     with world.together():
         if domain and problem.displacements:
             check_motion(problem, domain.topology, domain.cells, _nodes_to_check(problem))
-        findings = audit(problem, domain) if domain else None
     most_pieces = min(world.gather_all(needs.most_pieces(machine.size, has_root)))
+    header = Header(case_record(problem), equation_record(problem), outline.fingerprint)
     start = starter(folder / Path(case.start).expanduser(), problem) if case.start else None
-    return Prepared(problem, outline, needs, domain, world.broadcast(findings), most_pieces, start)
+    return Prepared(problem, outline, needs, domain, most_pieces, start, header)
 
 
 def starter(directory: Path, problem: Problem) -> Callable[[], Start]:
@@ -135,17 +136,6 @@ def starter(directory: Path, problem: Problem) -> Callable[[], Start]:
             return Start(directory, problem)
 
     return opened
-
-
-def _refuse_endless_output(case: Case) -> None:
-    time, every = case.time, case.output.every
-    if not every or time.steady:
-        return
-    count = min((time.end or 0.0) / every, time.max_steps or inf)
-    if count > MOST_SNAPSHOTS:
-        raise InputError(
-            f"output.every: this gives {count:.3g} snapshots, and {MOST_SNAPSHOTS:,} is the limit; raise it"
-        )
 
 
 def _refuse_unused_relief(case: Case, folder: Path, mesh: Mesh) -> None:
@@ -168,11 +158,10 @@ def _fit_for_dry_land(problem: Problem, case: Case, dry: str | None) -> Problem:
         )
     if dry and case.scheme.limiter == "none":
         raise InputError(f"scheme.limiter: the height is 0 {dry}, and dry land needs a limiter; remove this key")
-    if not dry or (problem.terrain and not case.time.steady):
-        return problem
-    if case.time.steady:  # the correction of the means knows no shore, and would keep the flow from settling
-        case = case.model_copy(update={"time": case.time.model_copy(update={"accelerate": False})})
-    return Problem(case if problem.terrain else on_terrain(case), problem.dimension, None, problem.data)
+    if dry and not problem.terrain:
+        problem = Problem(on_terrain(case), problem.dimension, None, problem.data)
+    problem.has_dry_land = bool(dry)
+    return problem
 
 
 def _nodes_to_check(problem: Problem) -> dict[str, Array]:

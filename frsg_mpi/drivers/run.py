@@ -29,5 +29,5 @@ def run(
     last run.
     """
     options = Options(output, settings, preset, equation, resume, overwrite, wall_time, quiet, groups)
-    with launched(case, options) as (parsed, launch):
-        return sweep(parsed, launch) if parsed.sweep else launch.solve(parsed, launch.directory)
+    with launched(case, options) as (parsed, launch), launch.claim(launch.directory) as claim:
+        return sweep(parsed, launch, claim) if parsed.sweep else launch.solve(parsed, claim)

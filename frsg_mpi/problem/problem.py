@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,6 +21,7 @@ from frsg_mpi.physics.equation import (
 )
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.config.schema import Case
+from frsg_mpi.problem.course import course_of
 from frsg_mpi.problem.equations import TERRAIN_KEYS, find_equation, options_of
 from frsg_mpi.problem.expressions.parser import NAME
 from frsg_mpi.problem.expressions.symbols import Symbol
@@ -58,7 +59,7 @@ class Problem:
         self.data = data or CaseData()
         self.uncertainty = Uncertainty(case, self.data)
         case = with_suitable_method(case, len(self.uncertainty.independent))
-        self.case, self.dimension = case, dimension
+        self.case, self.dimension, self.course = case, dimension, course_of(case.time)
         self.equation = in_dimension(find_equation(case.equation, equation), dimension)
         self.space = random_space(case, random_inputs(case, self.uncertainty))
         if isinstance(self.equation, Terrain):
@@ -74,31 +75,24 @@ class Problem:
         self.terrain = {name: self.scope.formula(f"equation.{name}", source, ["t"]) for name, source in terrain.items()}
         moves = case.mesh.move.sources if case.mesh.move else {}
         self.displacements = {name: self.scope.formula(f"mesh.move.{name}", moves[name], ["t"]) for name in moves}
-        self.rim: Rim | None = None  # once the mesh is known
+        self.rim: Rim | None = None  # these two once the mesh is known
+        self.has_dry_land = False
 
     @property
     def has_axis(self) -> bool:
         return bool(self.options.get("axisymmetric"))
 
     @property
+    def carried(self) -> tuple[str, ...]:
+        """The conserved variables that have a flux: all but a bottom."""
+        return self.equation.conserved[: -1 if self.terrain else None]
+
+    @property
     def input_names(self) -> tuple[str, ...]:
         """Of the independent inputs, by which all values of the inputs are keyed."""
         return self.scope.inputs
 
-    @cached_property
-    def has_local_rules(self) -> bool:
-        """Whether each element has random nodes of its own. A stored run sets this to what it had."""
-        case = self.case
-        if case.stochastic.method != "adaptive" or case.stochastic.max_nodes:
-            return False
-        if case.quantities or case.stochastic.quantities:  # only a campaign has an estimate for those
-            return False
-        # A change of rule would disturb these flows, or lose their past.
-        if case.time.steady or case.start or self.terrain or self.displacements or self.record_names:
-            return False
-        return not self._is_rough_in_inputs()
-
-    def _is_rough_in_inputs(self) -> bool:
+    def is_rough_in_inputs(self) -> bool:
         """In a way that Gauss nodes, which are chosen by the conserved variables, could miss."""
         if any(isinstance(law, Discrete) or has_heavy_tail(law) for law in self.uncertainty.laws.values()):
             return True
@@ -113,7 +107,7 @@ class Problem:
     @property
     def takes_local_steps(self) -> bool:
         """They do not conserve. That is no harm where a boundary or a source sets the amount of matter."""
-        if not self.case.time.steady:
+        if self.course.keeps_time:
             return False
         is_open = any(item.type != "wall" for item in self.case.boundary.values())
         return is_open or self.equation.conserved[0] in self.sources.formulas
@@ -127,6 +121,13 @@ class Problem:
     def with_space(self, space: RandomSpace) -> "Problem":
         other = copy.copy(self)
         other.space = space
+        return other
+
+    def with_outputs_at(self, times: Iterable[float]) -> "Problem":
+        """Beside those of the case."""
+        other, output = copy.copy(self), self.case.output
+        output = output.model_copy(update={"times": sorted({*output.times, *times})})
+        other.case = self.case.model_copy(update={"output": output})
         return other
 
     @cached_property
@@ -179,12 +180,7 @@ class Problem:
         givens = [*self.boundary_states.values(), *self.inflows.values()]
         timed = [state.key for state in givens if state.depends_on_time]
         timed += [formula.key for formula in self.sources.formulas.values() if "t" in formula.needs]
-        for key in timed if self.case.time.steady else ():
-            raise InputError(f"{key}: a steady run has no time; take t out of its formulas")
-        if self.case.time.steady and self.peak_names:
-            raise InputError("output.peaks: a steady run has no past to take peaks of; remove it")
-        if self.case.time.steady and self.arrival:
-            raise InputError("output.arrival: a steady run has no time; remove it")
+        self.course.check(self.case.output, timed)
         if self.displacements and self.space.nodes > 1:
             raise InputError(
                 "mesh.move: galerkin needs a mesh that is certain; "

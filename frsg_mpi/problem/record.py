@@ -94,6 +94,10 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any], may_add_n
             tables["variables"] = {name: record.get("variables", {}).get(name) for name in stored.get("variables", {})}
         tables["random"] = {name: _without(table, WHERE_READ) for name, table in record["random"].items()}
         tables["stochastic"] = _without(record["stochastic"], ("tolerance",) if may_add_nodes else ())
+        is_blurred = bool(record.get("correlation", {}).get("pairs")) and any(
+            "file" in own for own in record["random"].values()
+        )
+        tables["correlation.smooth"] = str(was_smoothed(record)).lower() if is_blurred else None
         tables["order of the random inputs"] = list(record["random"])
         tables["time"] = {key: record["time"][key] for key in ("integrator", "steady")}
         tables["define"] = {name: record["define"].get(name) for name in stored["define"]}  # new names are harmless

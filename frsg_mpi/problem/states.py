@@ -76,6 +76,7 @@ class GivenState:
         moment = f" and t = {there['t'][place]:g}" if self.depends_on_time else ""
         inputs = self._uncertainty.describe(there, place)
         wanted = "0 or more" if may_be_zero else "positive" if is_positive else "finite"
+        wanted = f"smaller than {LARGEST:g}" if LARGEST <= abs(value[place]) < np.inf else wanted
         raise InputError(
             f"{key}: it is {value[place]:g} at {format_point(point)}{moment}{inputs}; it must be {wanted} everywhere"
         )

@@ -1,4 +1,4 @@
-"""The balance of the first variable: what was there, what came in, and what is there now."""
+"""What is noted of each step: in time the balance of the first variable, and toward a steady state the residual."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -6,9 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.output.monitors.residual import Residual
 from frsg_mpi.output.monitors.stencils import over_domain
 from frsg_mpi.output.storage.clock import Clock
-from frsg_mpi.scheme.kernels.layout import Account
+from frsg_mpi.scheme.kernels.layout import Account, Report
 from frsg_mpi.scheme.programs import Scheme
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 
@@ -21,18 +22,47 @@ class Balance:
     accounts: dict[str, list[float]] = field(default_factory=dict)
 
 
-class Accounts:
+class Books:
     """Collective."""
+
+    def open(self) -> None:
+        """With the present state as the initial one."""
+
+    def reopen(self) -> None:
+        """On resuming."""
+
+    def enter_step(self) -> None:
+        """After a step that stands."""
+
+    def settle(self) -> None:
+        """Before the clock is stored."""
+
+
+class ResidualBook(Books):
+    def __init__(self, scheme: Scheme, clock: Clock) -> None:
+        self._scheme, self._residual = scheme, clock.of(Residual)
+
+    def enter_step(self) -> None:
+        squares = self._scheme.world.total(self._scheme.controls["report"][Report.RESIDUAL].sum())
+        self._residual.residual = float(np.sqrt(squares))
+        self._residual.largest_residual = max(self._residual.largest_residual, self._residual.residual)
+
+
+class Accounts(Books):
+    """What was there, what came in, and what is there now."""
 
     def __init__(self, scheme: Scheme, clock: Clock) -> None:
         self._scheme, self._clock, self._balance = scheme, clock, clock.of(Balance)
         self._pending = np.zeros_like(scheme.accounts)
 
     def open(self) -> None:
-        """With the present state as the initial one."""
         self._pending[:] = 0.0
         totals = self._totals()
         self._balance.accounts = {"initial": totals} | {item.name.lower(): [0.0] * len(totals) for item in Account}
+
+    def reopen(self) -> None:
+        if not self._balance.accounts:  # formats 1 and 2 have none
+            self.open()
 
     def enter_step(self) -> None:
         self._pending += self._scheme.accounts

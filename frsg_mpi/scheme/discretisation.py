@@ -18,7 +18,6 @@ from frsg_mpi.scheme import tables
 from frsg_mpi.scheme.blocks import Blocks, lanes_last, on_pieces
 from frsg_mpi.scheme.coefficients import local_parameters
 from frsg_mpi.scheme.dry_land import WetRegion
-from frsg_mpi.scheme.dykes import dyke_tables
 from frsg_mpi.scheme.faces import (
     boundary_data,
     boundary_weights,
@@ -29,14 +28,14 @@ from frsg_mpi.scheme.faces import (
     side_points,
 )
 from frsg_mpi.scheme.halo import Halo
-from frsg_mpi.scheme.inflows import PointInflows, SharedFlow
 from frsg_mpi.scheme.initial import InitialState
-from frsg_mpi.scheme.kernels.records import copy_records
+from frsg_mpi.scheme.kernels.records import move_records
 from frsg_mpi.scheme.passes import Pass
 from frsg_mpi.scheme.placement import Batches, Placement
 from frsg_mpi.scheme.programs import Plan, Recorded, Scheme, Task
 from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites
+from frsg_mpi.scheme.terms.water.inflows import SharedFlow
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 
 OfCells = Callable[[list[Cells]], Array]
@@ -58,8 +57,7 @@ class Discretisation(Scheme):
             ]
             for blocks in self.blocks if self.layout.local_parameters or self.layout.coefficients else ():
                 blocks.geometry |= self._values_in_elements(blocks.sites, _allocate)
-            if problem.inflows:
-                self._add_inflows()
+            self.timed_coefficients += filter(None, (term.tables(self.blocks, part) for term in self.terms.volume))
         # The cells of all shapes: on each piece, or once.
         self._placed = [list(cells) for cells in zip(*(blocks.placed for blocks in self.blocks), strict=True)]
         self.placement = Placement(part, self.layout, max(element.size for element in self.elements))
@@ -73,17 +71,13 @@ class Discretisation(Scheme):
         self._wet_region = self._find_wet_region()
         self._compile(timed, {} if recorded is None else recorded)
 
-    def _add_inflows(self) -> None:
-        inflows = PointInflows(self.problem, self.blocks, self.part.inflows)
-        for blocks, table in zip(self.blocks, inflows.tables, strict=True):
-            blocks.geometry["inflows"] = PerPiece(table)
-        if inflows.moves:
-            self.timed_coefficients.append(inflows)
-
     def _find_wet_region(self) -> WetRegion | None:
         """A source may wet any place, and local steps need the rate of every element."""
         layout, part, plan, placement = self.layout, self.part, self.plan, self.placement
-        if not layout.has_terrain or layout.sources or layout.local_steps or layout.space.modes > 1:
+        if (
+            not (self.terms.limiter.may_be_dry and all(term.spares_dry_land for term in self.terms.volume))
+            or layout.local_steps
+        ):
             return None
         is_wall = {name: self.problem.case.boundary[name].type == "wall" for name in part.boundaries}
         openings = [sides for name, sides in part.boundaries.items() if not is_wall[name]]
@@ -133,7 +127,7 @@ class Discretisation(Scheme):
             shared["records behind"] = PerPiece(aligned_zeros(*records.array.shape))
             blocks = placement.blocks(np.concatenate(seen_behind))
             looked_behind = [schedule.traces_of(shape, work, blocks) for shape, work in enumerate(traced)]
-        spare_lanes = Task((copy_records, ()), schedule.spare_lane_work(), {"origin": records, "destination": records})
+        spare_lanes = Task((move_records, ()), schedule.spare_lane_work(), {"origin": records, "destination": records})
         return Plan(
             tiles=schedule.tiles,
             shared=shared,
@@ -158,7 +152,7 @@ class Discretisation(Scheme):
     def _inner_face_work(self) -> tuple[Work, Arrays]:
         work, arrays = self._face_work(self.placement.inner)
         sides = self.placement.inner.sides[..., 0].ravel()
-        return work, {**arrays, **self._dyke_tables(sides, lambda cells: side_points(cells, sides, self.layout))}
+        return work, {**arrays, **self._tables_of_flux(sides, lambda cells: side_points(cells, sides, self.layout))}
 
     def _boundary_work(self, batches: Batches) -> tuple[Work, Arrays]:
         work, arrays = self._face_work(batches)
@@ -168,12 +162,8 @@ class Discretisation(Scheme):
             tables.append({"boundary weights": lanes_last(weights, layout.lanes)})
         return work, {**arrays, **on_pieces(tables)}
 
-    def _dyke_tables(self, sides: Array, points_in: OfCells) -> Arrays:
-        if self.part.dykes is None:
-            return {}
-        points = points_in(self.part.cells)
-        with self.world.together():
-            return dyke_tables(self.problem, self.layout, self.part.dykes, sides, points)
+    def _tables_of_flux(self, sides: Array, points_in: OfCells) -> Arrays:
+        return self.terms.surface_flux.face_tables(self.layout, self.world, sides, lambda: points_in(self.part.cells))
 
     def _cut_face_work(self) -> tuple[Work, Arrays]:
         batches, cuts = self.placement.cut, self.part.cuts
@@ -183,7 +173,7 @@ class Discretisation(Scheme):
             return cut_points(cells, cuts, self.halo, self.layout)[order]
 
         arrays = self._face_arrays(lambda cells: cut_normals(cells, cuts, self.halo, self.layout)[order], points_in)
-        return self.placement.face_work(batches), {**arrays, **self._dyke_tables(cuts.sides[order], points_in)}
+        return self.placement.face_work(batches), {**arrays, **self._tables_of_flux(cuts.sides[order], points_in)}
 
     def _face_arrays(self, normals: OfCells, points: OfCells) -> Arrays:
         arrays = on_pieces([{"normals": lanes_last(normals(cells), self.layout.lanes)} for cells in self._placed])
@@ -204,8 +194,8 @@ class Discretisation(Scheme):
         ghost_starts = placement.record_starts(placement.ghosts)
         received = schedule.in_tile(np.column_stack([starts[:-1], ghost_starts]), schedule.tiles - 1)
         return [
-            Task((copy_records, ()), sent, {"origin": records, "destination": PerPiece(outgoing.swapaxes(0, 1))}),
-            Task((copy_records, ()), received, {"origin": PerPiece(incoming.swapaxes(0, 1)), "destination": records}),
+            Task((move_records, ()), sent, {"origin": records, "destination": PerPiece(outgoing.swapaxes(0, 1))}),
+            Task((move_records, ()), received, {"origin": PerPiece(incoming.swapaxes(0, 1)), "destination": records}),
         ]
 
     def start_from(self, initial: InitialState) -> None:

@@ -1,20 +1,21 @@
 """What each pass over the mesh does to an element, as the case's choices make it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
 from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.integrators import INTEGRATORS, Stage
-from frsg_mpi.scheme.kernels import filters, limiters, reports, shore
-from frsg_mpi.scheme.kernels.friction import friction
+from frsg_mpi.scheme.kernels import filters, reports
+from frsg_mpi.scheme.kernels.health import check_finite
 from frsg_mpi.scheme.kernels.means import shift_means, take_means
 from frsg_mpi.scheme.kernels.peaks import keep_arrival, keep_peaks
 from frsg_mpi.scheme.kernels.records import keep_fluxes
 from frsg_mpi.scheme.kernels.update import combine, update
+from frsg_mpi.scheme.terms.catalogue import Terms
+from frsg_mpi.scheme.terms.limiting import Operation
 
 FILTERS: dict[str, Callable[..., filters.Filter]] = {
     "jump": filters.Jump,
@@ -23,16 +24,6 @@ FILTERS: dict[str, Callable[..., filters.Filter]] = {
     "adaptive-l2": filters.AdaptiveL2,
     "lasso": filters.Lasso,
 }
-
-
-@dataclass(frozen=True)
-class Operation:
-    """An element kernel, with the register that plays each of its roles, and its own small arrays."""
-
-    kernel: Callable[..., None]
-    arguments: tuple[object, ...] = ()
-    registers: dict[str, str] = field(default_factory=dict)
-    numbers: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +46,23 @@ def chosen_filter(case: Case) -> filters.Filter | None:
 
 
 class Passes:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._case = problem, problem.case
+    def __init__(self, problem: Problem, terms: Terms) -> None:
+        self._problem, self._case, self._terms = problem, problem.case, terms
         self.integrator = INTEGRATORS[self._case.time.integrator]
-        self.controls_error = self._case.time.tolerance is not None and not self._case.time.steady
-        self.limit = Pass(self._checks("state"), skips_dry_land=False)
+        self.controls_error = problem.course.controls_error
+        self.limit = Pass(self._terms.limiter.operations("state"), skips_dry_land=False)
         self.measure = Pass([self._rates("state")], "state", measures=True)
         self.step = self._step()
         self.remember = self._remembering()
         self.keep_fluxes = [Pass([keep], "state") for keep in self._keeping_fluxes(1.0, is_first=True)]
         self.all = [self.limit, self.measure, *self.step, *self.remember, *self.keep_fluxes]
-        if self._case.time.steady:
+        if problem.course.is_accelerated:
             self.add_to_sum = Pass([_combination("sum", {"sum": 1.0, "state": 1.0})], skips_dry_land=False)
-            self.all += [self.add_to_sum] * bool(self._case.time.accelerate or problem.terrain)
-        if problem.takes_local_steps and self._case.time.accelerate:
+            self.all.append(self.add_to_sum)
+        # The correction of the means knows no shore and no weir, and would keep such a flow from settling.
+        is_plain = not (problem.has_dry_land or problem.crests)
+        self.corrects_means = problem.course.is_accelerated and problem.takes_local_steps and is_plain
+        if self.corrects_means:
             self.take_means = Pass([Operation(take_means, (), {"state": "state", "before": "next", "means": "means"})])
             self.shift_means = Pass([Operation(shift_means, (), {"state": "state", "means": "means"})])
             self.all += [self.take_means, self.shift_means]
@@ -91,21 +85,7 @@ class Passes:
         return [Operation(keep_fluxes, (is_first,), {"fluxes": "fluxes"}, {"flux weight": np.array([weight])})]
 
     def _rates(self, register: str) -> Operation:
-        return Operation(reports.rates, (self._case.time.cfl is not None,), {"state": register})
-
-    def _checks(self, register: str) -> list[Operation]:
-        if not self._problem.terrain:
-            return [self._check(register)]
-        registers = {"state": register, "bottom": "bottom"}
-        if self._problem.space.modes > 1 or self._case.scheme.limiter == "none":
-            return [Operation(shore.restore_bottom, (), registers), self._check(register)]
-        return [Operation(shore.wet_and_dry, (), registers | {"start": "state"})]
-
-    def _check(self, register: str) -> Operation:
-        limiter = self._case.scheme.limiter
-        if limiter == "none" or not self._problem.positive_names:
-            return Operation(reports.check_finite, (), {"state": register})
-        return Operation(limiters.limit, (limiters.LIMITERS[limiter],), {"state": register})
+        return Operation(reports.rates, (self._case.time.cfl is not None, self._terms.volume), {"state": register})
 
     def _step(self) -> list[Pass]:
         stages = [(stage, self._advance(stage)) for stage in self.integrator.stages]
@@ -119,7 +99,7 @@ class Passes:
             stages.append((stage, [*self._advance(stage), *estimate]))
         *early, (last, operations) = stages
         # A value that is not finite stays so, and only a limiter has to see every stage.
-        between = [check for check in self._checks("next") if check.kernel is not reports.check_finite]
+        between = [check for check in self._terms.limiter.operations("next") if check.kernel is not check_finite]
         if last.share is None:  # these stages are built afresh from the slopes, so what the limiter took does not count
             between = [replace(check, numbers={"piece weight": np.zeros(1)}) for check in between]
         passes = [Pass([*work, *between], stage.source, stage.time, False, stage.weight) for stage, work in early]
@@ -129,25 +109,23 @@ class Passes:
         roles = {"start": "state", "source": stage.source, "target": stage.target}
         is_slope, is_mixed = stage.share is None, stage.share not in (None, 1)
         share = np.array([stage.share or 1.0], dtype=float)
-        operations = [Operation(update, (is_slope, is_mixed), roles, {"share": share})]
+        operations = [
+            Operation(
+                update, (self._terms.surface_flux, self._terms.volume, is_slope, is_mixed), roles, {"share": share}
+            )
+        ]
         operations += self._keeping_fluxes(float(stage.weight), is_first=stage.source == "state")
         if stage.terms:
             operations.append(_combination("next", stage.terms))
-        if self._problem.pointwise.manning and stage.reached:
-            inherited = stage.share if stage.share and stage.source == "next" else 0.0
-            roles = {"start": "state", "state": "next", "losses": "losses"}
-            numbers = {"stage": np.array([stage.reached, inherited])}
-            operations.append(Operation(friction, (self._problem.pointwise.manning,), roles, numbers))
-        return operations
+        return operations + [operation for term in self._terms.volume for operation in term.after(stage)]
 
     def _ending(self) -> list[Operation]:
         """What follows the last stage."""
         operations = []
         if kind := chosen_filter(self._case):
-            registers = {"state": "next"} | ({"bottom": "bottom"} if self._problem.terrain else {})
-            operations.append(Operation(filters.apply_filter, (kind,), registers))
-        operations += self._checks("next")
-        if self._case.time.steady:
+            operations.append(self._terms.limiter.filtering(kind, "next"))
+        operations += self._terms.limiter.operations("next")
+        if not self._problem.course.keeps_time:
             operations.append(Operation(reports.residual, (), {"start": "state", "state": "next"}))
         return [*operations, self._rates("next")]
 

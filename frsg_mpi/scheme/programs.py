@@ -19,7 +19,6 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.output.answers.patches import Patch
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.parallel.world import World
-from frsg_mpi.physics.catalogue import riemann_solvers
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme import tables
 from frsg_mpi.scheme.coefficients import Allocate, by_piece, coefficients, local_parameters
@@ -30,6 +29,7 @@ from frsg_mpi.scheme.kernels.records import traces
 from frsg_mpi.scheme.passes import Pass, Passes
 from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites, Timed
+from frsg_mpi.scheme.terms.catalogue import terms_of
 from frsg_mpi.stochastic.spaces import RandomSpace
 
 Recorded = dict[str, dict[Variant, Source]]  # the kernels of schemes that differ only in their nodes, by their use
@@ -82,7 +82,8 @@ class Scheme(ABC):
 
     def __init__(self, problem: Problem, part: Part, world: World, layout: Layout) -> None:
         self.problem, self.part, self.world, self.layout = problem, part, world, layout
-        self.passes, settings = Passes(problem), problem.case.scheme
+        self.terms = terms_of(problem, part)
+        self.passes, settings = Passes(problem, self.terms), problem.case.scheme
         self.elements = [reference_element(cells.shape, settings.degree, settings.correction) for cells in part.cells]
         self.controls = tables.step_tables(layout)
         self.seconds_compiling = 0.0
@@ -131,7 +132,7 @@ class Scheme(ABC):
 
     def _flux_tasks(self, source: str, measures: bool) -> Iterator[Task]:
         """From the register `source` to the common fluxes in the records."""
-        plan, solver = self.plan, riemann_solvers(self.problem.equation)[self.problem.flux_name]
+        plan, flux = self.plan, self.terms.surface_flux
         for blocks, work in zip(self.blocks, plan.traced, strict=True):
             yield Task((traces, (blocks.element,)), work, {"source": PerPiece(blocks.stored[source])})
         for blocks, work in zip(self.blocks, plan.looked_behind, strict=False):
@@ -141,11 +142,11 @@ class Scheme(ABC):
         main = self.blocks[plan.main_shape]
         for work, arrays in plan.faces:
             upcoming = PerPiece(main.stored[source])
-            yield Task((faces, (solver, measures, main.element)), work, {**arrays, "upcoming": upcoming})
+            yield Task((faces, (flux, measures, main.element)), work, {**arrays, "upcoming": upcoming})
         for name, (work, arrays) in plan.boundaries.items():
             state = self.boundary_states.get(name)
             given = {"given": PerPiece(state.values)} if state else {}
-            arguments = solver, self.problem.boundary_type(name), state.given.size if state else 0
+            arguments = flux, self.problem.boundary_type(name), state.given.size if state else 0
             yield Task((boundary_faces, arguments), work, {**arrays, **given})
         yield from plan.after_faces
 

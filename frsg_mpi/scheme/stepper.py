@@ -1,6 +1,6 @@
 """Taking time steps, and taking them again when they fail."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan
 from time import perf_counter
@@ -14,8 +14,9 @@ from frsg_mpi.output.answers.accuracy import Ranges
 from frsg_mpi.output.monitors.residual import Residual
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.problem.audit.timeline import Timeline
+from frsg_mpi.problem.course import Course, InTime, Steady
 from frsg_mpi.problem.states import GivenOpening
-from frsg_mpi.scheme.accounts import Accounts, Balance
+from frsg_mpi.scheme.accounts import Accounts, Books, ResidualBook
 from frsg_mpi.scheme.diagnosis import fastest_place, find_fault
 from frsg_mpi.scheme.discretisation import Discretisation
 from frsg_mpi.scheme.initial import InitialState, natural_sizes
@@ -30,6 +31,7 @@ Kind = TypeVar("Kind", bound=Scheme)
 MOST_TRIES = 12
 COLLAPSE = 1e-6  # of the longest step so far
 LEAST_SPEED = 0.2  # of the fastest wave anywhere: what a steady run's local steps are prepared for
+BOOKS: dict[type[Course], Callable[[Scheme, Clock], Books]] = {InTime: Accounts, Steady: ResidualBook}
 MAXIMA = slice(0, Report.RESIDUAL)
 
 
@@ -57,7 +59,7 @@ class Stepper(Generic[Kind]):
     def __init__(self, scheme: Kind, timeline: Timeline, clock: Clock) -> None:
         """With a new clock the run starts from its initial state; with a stored one, from what the scheme holds."""
         self.scheme, self.world, self.settings = scheme, scheme.world, scheme.problem.case.time
-        self.clock, self._timeline = clock, timeline
+        self.clock, self._timeline, self.course = clock, timeline, scheme.problem.course
         self.pacing, self.ranges, self.residual = clock.of(Pacing), clock.of(Ranges), clock.of(Residual)
         self.seconds_waiting = 0.0
         self.last_step = 0.0  # while the register "next" holds the state before it
@@ -66,8 +68,8 @@ class Stepper(Generic[Kind]):
         self._report = scheme.controls["report"]
         given = scheme.problem.boundary_states.values()
         self._has_moving_extremes = any(own.depends_on_time and not isinstance(own, GivenOpening) for own in given)
-        self.pace = Pace(scheme, clock, bool(scheme.moving or scheme.layout.sources or scheme.layout.has_inflows))
-        self._accounts = Accounts(scheme, clock)
+        self.pace = Pace(scheme, clock, bool(scheme.moving or scheme.problem.sources or scheme.problem.inflows))
+        self._books = BOOKS[type(self.course)](scheme, clock)
         if self.ranges.extremes:
             self._go_on()
         else:
@@ -76,8 +78,7 @@ class Stepper(Generic[Kind]):
     def _go_on(self) -> None:
         self._place_boundaries()
         self._set_scales()
-        if not (self.clock.of(Balance).accounts or self.settings.steady):  # it was stored before runs kept accounts
-            self._accounts.open()
+        self._books.reopen()
         if not self.scheme.has_stored_fluxes:
             self.keep_fluxes()
 
@@ -97,8 +98,7 @@ class Stepper(Generic[Kind]):
     def start_here(self) -> None:
         """Take the scheme's state as the initial one."""
         self.limit()
-        if not self.settings.steady:
-            self._accounts.open()
+        self._books.open()
         self.measure()
         self.keep_fluxes()
         self.pacing.first_rate = self.pacing.largest_rate = self.pacing.rate
@@ -201,7 +201,7 @@ class Stepper(Generic[Kind]):
         for _ in range(MOST_TRIES):
             allowed = self.pace.allowed_step()
             step = self._timeline.longest_step(clock.time, allowed)
-            arrives = not self.settings.steady and until - clock.time <= step * stretch
+            arrives = self.course.keeps_time and until - clock.time <= step * stretch
             step = until - clock.time if arrives else step
             if allowed < COLLAPSE * pacing.longest_step:
                 break
@@ -219,19 +219,16 @@ class Stepper(Generic[Kind]):
         raise self._breakdown(step)
 
     def _accept(self, step: float, rate: float, time: float) -> None:
-        clock, pacing, residual = self.clock, self.pacing, self.residual
+        clock, pacing = self.clock, self.pacing
         self.scheme.accept()
         self.last_step = step
         self._count_limiting()
-        self._accounts.enter_step()
+        self._books.enter_step()
         if self._has_moving_extremes:
             self._widen_extremes([np.array(self.ranges.extremes)])
         clock.steps, pacing.rate, pacing.largest_rate = clock.steps + 1, rate, max(pacing.largest_rate, rate)
         pacing.longest_step = max(pacing.longest_step, step if rate * step > 1e-3 else 0.0)
-        clock.time = float(clock.steps) if self.settings.steady else time
-        if self.settings.steady:
-            residual.residual = float(np.sqrt(self.world.total(self._report[Report.RESIDUAL].sum())))
-            residual.largest_residual = max(residual.largest_residual, residual.residual)
+        clock.time = time if self.course.keeps_time else float(clock.steps)
 
     def _count_limiting(self) -> None:
         rows = as_list(self._report)[Report.LIMITED_IN_SPACE :]
@@ -239,8 +236,7 @@ class Stepper(Generic[Kind]):
 
     def settle(self) -> Clock:
         """The clock, with all ranks' accounts and what their limiters did."""
-        if not self.settings.steady:
-            self._accounts.settle()
+        self._books.settle()
         in_space, in_random_space, variance = self.world.total(self._tallies).tolist()
         self._tallies = [0.0] * 3
         limiting = self.clock.of(Limiting)
@@ -258,7 +254,7 @@ class Stepper(Generic[Kind]):
         self.measure()
         self.keep_fluxes()
         self.pacing.ceiling = NO_CEILING
-        moment = f"step {self.clock.steps}" if self.settings.steady else f"t = {self.clock.time:.6g}"
+        moment = self.course.moment(self.clock.time)
         has_limiter = self.scheme.problem.case.scheme.limiter != "none"
         cure = (
             "a stronger filter, a smaller time.cfl, or more stochastic.pieces"

@@ -4,7 +4,7 @@ Level l of an input is its Gauss rule of 2 l + 1 nodes. Some weights are negativ
 expansion, in which they cannot be.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, reduce
 from itertools import product
@@ -21,21 +21,6 @@ if TYPE_CHECKING:
 
 Index = tuple[int, ...]  # a level, or a degree, for each input
 Key = tuple[tuple[int, float], ...]  # the inputs that differ from the centre's or from zero, with their entries
-HIGHEST_LEVEL = 15
-
-
-def first_indices(inputs: Sequence[RandomInput]) -> list[Index]:
-    """The centre, and three nodes along each input."""
-    return [(0,) * len(inputs), *map(tuple, as_list(np.eye(len(inputs), dtype=int)))]
-
-
-def top_level(item: RandomInput) -> int:
-    return min(HIGHEST_LEVEL, item.distribution.most_nodes // 2)
-
-
-def below(index: Index) -> Iterator[Index]:
-    for axis in np.flatnonzero(index):
-        yield (*index[:axis], index[axis] - 1, *index[axis + 1 :])
 
 
 class Expansion(Interpolant):
@@ -136,21 +121,6 @@ class LegacySparseGrid(RandomSpace):
 
     def on_grid(self, samples: Array) -> Array:
         raise NotImplementedError("its Sobol indices come from its expansion")
-
-
-def largest_grid(inputs: Sequence[RandomInput], is_known: Callable[[Array], bool]) -> LegacySparseGrid:
-    """The first grid, and every further index whose nodes are all known. `is_known` takes one node's values."""
-    grid = LegacySparseGrid(inputs, first_indices(inputs))
-    for index in (indices := list(grid.levels)):  # the list grows as it is read
-        for axis, item in enumerate(inputs):
-            above = (*index[:axis], index[axis] + 1, *index[axis + 1 :])
-            if above in indices or above[axis] > top_level(item) or not all(own in indices for own in below(above)):
-                continue
-            larger = LegacySparseGrid(inputs, [*indices, above])
-            if all(map(is_known, np.hstack(list(larger.values.values()))[grid.pieces :])):
-                grid = larger
-                indices.append(above)
-    return grid
 
 
 def _number(known: dict[Key, int], axes: list[int], entries: Sequence[float], usual: Sequence[float]) -> int:

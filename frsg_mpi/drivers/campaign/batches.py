@@ -8,29 +8,24 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Array, keep_freed_memory
-from frsg_mpi.drivers.campaign.neighbours import start_from_neighbours
-from frsg_mpi.drivers.march.archive import Archive, header_of
+from frsg_mpi.drivers.march.archive import Archive
 from frsg_mpi.drivers.march.assembly import Surroundings, assemble
 from frsg_mpi.drivers.march.in_step import Lockstep
-from frsg_mpi.drivers.march.starting import start_from_run, start_near, stepper_for
+from frsg_mpi.drivers.march.starting import start_from_run, stepper_for
 from frsg_mpi.drivers.march.stopping import Deadline
 from frsg_mpi.drivers.march.watching import Show
 from frsg_mpi.drivers.prepare import Prepared
 from frsg_mpi.drivers.reporting.progress import Progress
 from frsg_mpi.mesh.parts import Part
-from frsg_mpi.output.answers.accuracy import Ranges
-from frsg_mpi.output.monitors.residual import Residual
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.directory import read_summary, survey
-from frsg_mpi.output.storage.files import writing
-from frsg_mpi.output.storage.format import FORMAT_VERSION, DamagedFileError
+from frsg_mpi.output.storage.format import DamagedFileError
 from frsg_mpi.output.storage.snapshot import Header, Snapshot
 from frsg_mpi.output.storage.spaces import stored_values
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.discretisation import Discretisation
 from frsg_mpi.scheme.programs import Recorded
-from frsg_mpi.scheme.stepper import Stepper
 from frsg_mpi.stochastic.spaces import Nodes
 
 
@@ -41,7 +36,6 @@ class Batch:
     snapshots: dict[float, Path]  # by their time
     clock: Clock  # of the last
     summary: dict[str, Any]  # empty unless it is finished
-    version: int = FORMAT_VERSION  # of the format in which it began
 
     @property
     def last(self) -> Path:
@@ -62,9 +56,8 @@ def find_batch(folder: Path, header: Header, names: tuple[str, ...]) -> Batch | 
             Snapshot(path).verify()
     except DamagedFileError:
         is_finished = False
-    first = Snapshot(entries[0].path)
-    values, version = stored_values(first, names), int(first.file.attrs["format_version"])
-    return Batch(folder, values, snapshots, entries[-1].clock, summary if is_finished else {}, version)
+    values = stored_values(Snapshot(entries[0].path), names)
+    return Batch(folder, values, snapshots, entries[-1].clock, summary if is_finished else {})
 
 
 class BatchSolver:
@@ -73,7 +66,7 @@ class BatchSolver:
     def __init__(self, prepared: Prepared, part: Part, group: World, deadline: Deadline, progress: Progress) -> None:
         self._prepared, self._part, self._group = prepared, part, group
         self._deadline, self._progress = deadline, progress
-        self.header = header_of(prepared.problem, prepared.outline)
+        self.header = prepared.header
         self._recorded = Recorded()
         keep_freed_memory()
 
@@ -90,34 +83,23 @@ class BatchSolver:
         typical = np.array([list(self._prepared.problem.typical_inputs.values())])
         return stepper_for(self._prepared, self._scheme(self._problem_at(typical)), None).scheme.seconds_compiling
 
-    def solve(self, folder: Path, values: Array, solved: list[Batch], show: Show, lockstep: Lockstep) -> Batch:
-        """From where an earlier run left it. A steady one starts from the nearest nodes that are solved."""
+    def solve(self, folder: Path, values: Array, show: Show, lockstep: Lockstep) -> Batch:
+        """From where an earlier run left it."""
         started, problem = monotonic(), self._problem_at(values)
-        self._group.on_root(writing(folder)(lambda: folder.mkdir(parents=True, exist_ok=True)))
         archive = Archive(folder, problem, self._prepared.outline, self._group, Progress(True), self.header)
         archive.find_earlier_run()
         scheme, entry = archive.restore(lambda: self._scheme(problem))
         stepper = stepper_for(self._prepared, scheme, entry)
-        if not entry:
-            if solved and (lockstep.follows or problem.case.time.steady):  # the filter measures jumps against these
-                stepper.take_ranges(solved[0].clock.of(Ranges).extremes, alone=False)
-            self._start(stepper, solved)
+        if not entry and lockstep.follows:  # the filter measures jumps against these
+            stepper.take_ranges(lockstep.extremes, alone=False)
+        if not entry and self._prepared.start:
+            start_from_run(stepper, self._prepared.start())
         archive.begin(self._part)
         surroundings = Surroundings(self._deadline, self._progress, show, monotonic() - started, lockstep=lockstep)
         march = assemble(stepper, archive, surroundings)
         march.run()
         summary = march.summary | {"warnings": archive.progress.warnings}
         return Batch(folder, values, archive.series, march.clock, summary)
-
-    def _start(self, stepper: Stepper[Discretisation], solved: list[Batch]) -> None:
-        """A run that has the same inputs knows more of each node than its neighbours here do."""
-        start, names = self._prepared.start, stepper.scheme.problem.input_names
-        has_neighbours = stepper.settings.steady and solved
-        if start and (not has_neighbours or start().run.problem.input_names == names):
-            start_from_run(stepper, start())
-        elif has_neighbours:
-            start_from_neighbours(stepper, [(batch.last, batch.values) for batch in solved])
-            start_near(stepper, solved[0].clock.of(Residual).largest_residual)
 
     def _scheme(self, problem: Problem) -> Discretisation:
         return Discretisation(problem, self._part, self._group, recorded=self._recorded)

@@ -24,10 +24,6 @@ from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 SURPRISE = 1.0
 
 
-class SurpriseError(Exception):
-    """The result is given up for that of a campaign."""
-
-
 class TryCorners(Callback):
     def __init__(self, realizations: Callable[[], Realizations], volume: float, progress: Progress) -> None:
         self._make_realizations, self._volume, self._progress = realizations, volume, progress
@@ -44,7 +40,7 @@ class TryCorners(Callback):
             break
         solved = rows[[row in realizations for row in rows]]
         if len(solved) and self._miss(march, realizations, solved) > SURPRISE:
-            raise SurpriseError
+            march.give_up()
 
     def _miss(self, march: March, realizations: Realizations, rows: Array) -> float:
         """The largest, over the corners and the conserved variables, in their deviations."""

@@ -9,13 +9,14 @@ from typing import TypeVar
 
 from frsg_mpi.errors import RunEndedError
 from frsg_mpi.mesh.partition import partitioner_name
-from frsg_mpi.output.storage.files import writing
+from frsg_mpi.output.storage.files import partial_name, writing
+from frsg_mpi.output.storage.ownership import Record
 from frsg_mpi.parallel.world import World
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-CLAIMS, STOP = ".claims", "stop"
+STOP = "stop"
 
 
 class Groups:
@@ -33,9 +34,7 @@ class Groups:
 
         A task is claimed by making a file in the directory. So no rank has to listen for requests while it computes.
         """
-        claims, outcomes, failure = directory / CLAIMS, {}, None
-        if self.count > 1:
-            self.world.on_root(writing(claims)(lambda: _make_empty(claims)))
+        claims, outcomes, failure = self.world.on_root(writing(directory)(lambda: _new_folder(directory))), {}, None
         try:
             for number in self._claimed(len(tasks), claims):
                 outcomes[number] = work(tasks[number])
@@ -62,9 +61,11 @@ class Groups:
             yield number
 
 
-def _make_empty(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
+def _new_folder(directory: Path) -> Path:
+    """It has a new name each time, of which no machine can remember that it did not exist."""
+    folder = partial_name(directory / "claims", Record(directory).prefix or ".")
+    folder.mkdir()
+    return folder
 
 
 def _claim_next(waiting: Iterator[int], claims: Path) -> int | None:

@@ -10,9 +10,9 @@ from frsg_mpi.drivers.campaign.merging import by_batch
 from frsg_mpi.drivers.campaign.realizations import Place
 from frsg_mpi.output.monitors.measurements import columns
 from frsg_mpi.output.monitors.recording import statistics_table
-from frsg_mpi.output.storage.files import write_text
 from frsg_mpi.output.storage.format import monitor_file, reading
 from frsg_mpi.output.storage.history import csv_line
+from frsg_mpi.output.storage.ownership import write_text
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 
@@ -50,7 +50,7 @@ def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -
     start = world.maximum(np.array([max(starts, default=0.0)]))[0]
     if start == np.inf:  # the monitor was added after some batch had finished
         return None
-    is_steady = problem.case.time.steady
+    is_steady = not problem.course.keeps_time
     instants = world.broadcast(
         _instants(own[0][0], start, len(names) * len(places), is_steady) if world.is_root else None
     )

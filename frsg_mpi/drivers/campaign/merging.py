@@ -86,7 +86,7 @@ def by_batch(places: list[Place]) -> list[tuple[Batch, Array, Array]]:
 def merged_series(problem: Problem, files: BatchFiles, places: list[Place]) -> list["Merged"]:
     """For each output time that all the nodes have. Steady ones each end when they converge."""
     sources = by_batch(places)
-    if problem.case.time.steady:
+    if not problem.course.keeps_time:
         return [Merged(problem, files, [(batch.last, here, there) for batch, here, there in sources])]
     times = set.intersection(*(set(batch.snapshots) for batch, *_ in sources))
     return [

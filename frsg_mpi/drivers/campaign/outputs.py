@@ -60,24 +60,19 @@ def measure_outputs(
 def _unsettled(problem: Problem) -> float:
     """A steady flow is known only to its own tolerance, so a deviation counts as at least this share of a number's
     size, or of a field's variation over the mesh."""
-    time = problem.case.time
-    return OVER_NOISE * time.steady_tolerance if time.steady else 0.0
-
-
-def _conserved(problem: Problem) -> tuple[str, ...]:
-    return problem.equation.conserved[: -1 if problem.terrain else None]  # a bottom is no result
+    return OVER_NOISE * problem.course.unsettled
 
 
 def _variables(problem: Problem) -> list[str]:
     """Those that the case does not name itself, such as a velocity on dry land, may be all noise."""
-    return [*_conserved(problem), *problem.record_names, *problem.own_variables.formulas]
+    return [*problem.carried, *problem.record_names, *problem.own_variables.formulas]
 
 
 def _add_fields(
     outputs: Outputs, series: list[Merged], suffix: str, measure: Measure, volume: float, world: World
 ) -> None:
     problem = series[0].problem
-    conserved, names = _conserved(problem), _variables(problem)
+    conserved, names = problem.carried, _variables(problem)
     sums = {name: measure(np.empty((0, problem.space.pieces)), np.empty(0)) for name in names}
     largest, moments = np.zeros(len(names)), np.zeros((2, len(names)))
     for merged in series:

@@ -6,10 +6,13 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.drivers.campaign.effects import Effects, effects
+from frsg_mpi.drivers.campaign.grids import first_grid
 from frsg_mpi.drivers.campaign.increments import IncrementRefinement
 from frsg_mpi.drivers.campaign.nodes import rows_of
 from frsg_mpi.drivers.campaign.outputs import Outputs, Sums
 from frsg_mpi.drivers.campaign.refinement import Refinement
+from frsg_mpi.drivers.campaign.sizing import most_nodes
+from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.statistics import standard_errors
@@ -120,3 +123,16 @@ class SamplePlanner(Planner):
             return False
         self.space = self.space.resized(2 * self.space.pieces)
         return True
+
+
+def planner_for(problem: Problem, has_result: bool) -> Planner:
+    """With a stored result, the problem has that result's nodes."""
+    space, settings = problem.space, problem.case.stochastic
+    if not settings.has_tolerance:
+        return Planner(space)
+    if isinstance(space, Sampling):
+        return SamplePlanner(space, most_nodes(problem))
+    if has_result and isinstance(space, NestedGrid):
+        return GridPlanner(space, settings.tolerance, most_nodes(problem), is_first=False)
+    grid = first_grid(problem.whole_inputs, most_nodes(problem))
+    return GridPlanner(grid, settings.tolerance, most_nodes(problem), is_first=True)

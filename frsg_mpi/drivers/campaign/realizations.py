@@ -1,9 +1,8 @@
 """The nodes that a run has solved, and solving more. No node is solved twice."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from time import monotonic
 
@@ -17,12 +16,14 @@ from frsg_mpi.drivers.march.in_step import Footsteps, Lockstep
 from frsg_mpi.drivers.march.watching import Show
 from frsg_mpi.drivers.reporting.progress import Progress
 from frsg_mpi.errors import BreakdownError, InputError, RunEndedError
-from frsg_mpi.output.storage.directory import batch_folder, batch_folders, remove_batch
-from frsg_mpi.output.storage.files import writing
+from frsg_mpi.output.answers.accuracy import Ranges
+from frsg_mpi.output.storage.directory import batch_folders, free_batch_folders
+from frsg_mpi.output.storage.files import listing, writing
+from frsg_mpi.output.storage.format import BATCHES
+from frsg_mpi.output.storage.ownership import Record
 from frsg_mpi.problem.config.schema import BY_TOLERANCE
 from frsg_mpi.problem.problem import Problem
 
-LAST_FORMAT_OF_SPARSE_GRIDS = 2
 Place = tuple[Batch, int]  # of a node: its batch, and its piece in that
 
 
@@ -69,17 +70,18 @@ class Realizations:
     def _find_earlier(self) -> None:
         world, names = self.groups.world, self._problem.input_names
         folders = world.on_root(lambda: batch_folders(self._directory))
-        self._numbers = count(int(folders[-1].name) + 1 if folders else 0)
         with world.together():
             own = [find_batch(folder, self._solver.header, names) for folder in folders[world.rank :: world.size]]
         found = [batch for batches in world.gather_all(own) for batch in batches if batch]
+        empty = {f"{BATCHES}/{folder.name}" for folder in set(folders) - {batch.folder for batch in found}}
         for batch in sorted(found, key=lambda batch: batch.folder):
             if batch.summary:
                 self._register(batch)
             else:
                 self._begun.append(batch)
+        self._change_record(lambda record: record.remove(*empty))
+        self._folders = free_batch_folders(self._directory, world.on_root(lambda: listing(self._directory / BATCHES)))
         self._begun_keys = {self.key_of(row) for batch in self._begun for row in batch.values}
-        self.has_former_nodes = any(batch.version <= LAST_FORMAT_OF_SPARSE_GRIDS for batch in found)
 
     def was_begun(self, row: Array) -> bool:
         return row in self or self.key_of(row) in self._begun_keys
@@ -114,18 +116,18 @@ class Realizations:
         Batches of one node need not, since their steps change smoothly with the inputs. Samples need no smoothness.
         """
         case = self._problem.case
-        if case.stochastic.method not in BY_TOLERANCE or self._size == 1 or case.time.steady:
+        if case.stochastic.method not in BY_TOLERANCE or self._size == 1 or not self._problem.course.keeps_time:
             return Lockstep()
         for batch in self.done:
             if step_ends := batch.clock.of(Footsteps).step_ends:
-                return Lockstep(follows=step_ends)
+                return Lockstep(follows=step_ends, extremes=self.done[0].clock.of(Ranges).extremes)
         return Lockstep(leads=True)
 
     def _is_new(self, row: Array) -> bool:
         return not (self.was_begun(row) or self.failure_at(row))
 
     def _task(self, values: Array) -> Task:
-        return batch_folder(self._directory, next(self._numbers)), values
+        return next(self._folders), values
 
     def _tasks(self, rows: Array) -> list[Task]:
         """Cut into batches first, and only then drop the solved nodes, so that a resumed run forms the same batches."""
@@ -139,30 +141,20 @@ class Realizations:
         self._begun_keys.difference_update(self.key_of(row) for batch in resumed for row in batch.values)
         return [*((batch.folder, batch.values) for batch in resumed), *fresh]
 
-    def refuse_earlier_end(self) -> None:
-        """New nodes would end where the stored ones have no snapshot."""
-        time = self._problem.case.time
-        reached = max((batch.clock.time for batch in (*self.done, *self._begun)), default=0.0)
-        if not time.steady and reached > (time.end or 0.0):
-            raise InputError(
-                f"time.end: the stored nodes have reached t = {reached:.6g}, so new ones cannot end earlier; "
-                "undo that, or start afresh with --overwrite or another --output"
-            )
-
     def _share(self, tasks: list[Task], label: str) -> list[Outcome]:
-        solved = list(self.done)
+        names = [f"{BATCHES}/{folder.name}" for folder, _ in tasks]
 
         def work(number: int) -> Outcome:
             def show(share: float, status: str) -> None:
                 done = min(1.0, (number + share * self.groups.count) / len(tasks))
                 self._progress.show(done, f"{label}, batch {number + 1} of {len(tasks)}: {status}")
 
-            outcome = self._attempt(*tasks[number], solved, show)
-            if isinstance(outcome, Batch):
-                solved.append(outcome)
-            return outcome
+            return self._attempt(*tasks[number], show)
 
+        self._change_record(lambda record: record.add_folders(names))
         outcomes = self.groups.share(range(len(tasks)), work, self._directory)
+        if failed := [name for name, outcome in zip(names, outcomes, strict=True) if outcome is None]:
+            self._change_record(lambda record: record.remove(*failed))
         for outcome in outcomes:
             if isinstance(outcome, Batch):
                 self._register(outcome)
@@ -172,11 +164,11 @@ class Realizations:
                 self._failures[self.key_of(outcome.values)] = outcome.error
         return outcomes
 
-    def _attempt(self, folder: Path, values: Array, solved: list[Batch], show: Show) -> Outcome:
+    def _change_record(self, change: Callable[[Record], None]) -> None:
+        self.groups.world.on_root(writing(self._directory)(lambda: change(Record(self._directory))))
+
+    def _attempt(self, folder: Path, values: Array, show: Show) -> Outcome:
         try:
-            return self._solver.solve(folder, values, solved, show, self._lockstep())
+            return self._solver.solve(folder, values, show, self._lockstep())
         except (BreakdownError, InputError) as error:
-            if len(values) == 1:
-                return Failure(values[0], error)
-        self.groups.own.on_root(writing(folder)(lambda: remove_batch(folder)))
-        return None
+            return Failure(values[0], error) if len(values) == 1 else None

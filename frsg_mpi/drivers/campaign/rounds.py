@@ -20,15 +20,15 @@ from frsg_mpi.drivers.reporting.progress import format_seconds
 from frsg_mpi.drivers.reporting.summary import counted, write_summary
 from frsg_mpi.errors import RunEndedError, StoppedError
 from frsg_mpi.mesh.parts import Part
-from frsg_mpi.output.storage.files import write_text
-from frsg_mpi.output.storage.format import RESIDUALS, STAMP, monitor_file, reading
+from frsg_mpi.output.storage.format import STAMP, monitor_file, reading
+from frsg_mpi.output.storage.ownership import write_text
 from frsg_mpi.scheme.accounts import Balance
 
 FAR_FROM_STEADY = 100  # times time.tolerance: with such a residual, a node's own error would drown the estimate
 NAMED_FAILURES = 3
 
 
-class Campaign:
+class Rounds:
     """Collective. `part` is this rank's share of the merging, and `facts` go into the summary as they are."""
 
     def __init__(
@@ -113,7 +113,7 @@ class Campaign:
         if self._end_together(series) and planner.has_estimate:
             outputs = measure_outputs(series, histories, planner.measure, archive.outline.volume, self._world)
             errors = planner.errors(outputs)
-        self._warn_of_gaps(series, histories)
+        self._warn_of_gaps(histories)
         self._publish(series, histories)
         self._errors, self._stored_warnings = errors, []
         self._merging_seconds += monotonic() - started
@@ -124,7 +124,7 @@ class Campaign:
     def _end_together(self, series: list[Merged]) -> bool:
         """With time.max_steps, each batch may end at another time."""
         latest, shared = max(batch.clock.time for batch, _ in self._places), series[-1].clock.time
-        if self._archive.problem.case.time.steady or shared == latest:
+        if shared == latest:
             return True
         self._progress.warn(
             f"the nodes ended at different times, so the result ends at t = {shared:.6g}, the last output that all "
@@ -132,15 +132,9 @@ class Campaign:
         )
         return False
 
-    def _warn_of_gaps(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
-        """Of what only some nodes have, since the case was changed for --resume. Only the root has the histories."""
-        case = self._archive.problem.case
-        dropped = set() if case.time.steady else set(self._archive.series) - {merged.clock.time for merged in series}
-        for time in sorted(dropped):
-            self._progress.warn(
-                f"the snapshot at t = {time:.6g} is left out from now on, as the new nodes have no output there"
-            )
-        for name in case.monitor if self._world.is_root else ():
+    def _warn_of_gaps(self, histories: dict[str, MergedHistory]) -> None:
+        """Only the root has the histories."""
+        for name in self._archive.problem.case.monitor if self._world.is_root else ():
             if name not in histories:
                 self._progress.warn(f"monitor.{name} {ADDED_TOO_LATE}")
 
@@ -151,14 +145,14 @@ class Campaign:
         def write_tables() -> None:
             for name, history in histories.items():
                 history.write(archive.directory / monitor_file(name), problem)
-            if problem.case.time.steady:
-                with reading(first := self._places[0][0].folder / RESIDUALS):
-                    write_text(archive.directory / RESIDUALS, first.read_text(encoding="utf-8"))
+            for name in problem.course.histories:  # those of the first node stand for all
+                with reading(first := self._places[0][0].folder / name):
+                    write_text(archive.directory / name, first.read_text(encoding="utf-8"))
 
         self._world.on_root(write_tables)
 
     def _have_converged(self) -> bool:
-        allowed = FAR_FROM_STEADY * self._archive.problem.case.time.steady_tolerance
+        allowed = FAR_FROM_STEADY * self._archive.problem.course.unsettled
         summaries = [batch.summary for batch, *_ in by_batch(self._places)]
         return all(own.get("converged", True) or own["relative_residual"] <= allowed for own in summaries)
 
@@ -182,7 +176,7 @@ class Campaign:
             return
         excess = self._error / self._settings.tolerance
         cure = self._planner.cure
-        if self._archive.problem.case.time.steady:
+        if self._archive.problem.course.unsettled:
             cure += ". If the estimate has stopped falling, lower time.tolerance"
         self._progress.warn(f"{self._standing()}: {excess:.3g} times stochastic.tolerance. {cure}")
 

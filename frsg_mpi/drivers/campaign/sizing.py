@@ -25,7 +25,7 @@ def most_nodes(problem: Problem) -> int:
             f"stochastic.max_nodes: the median and the ends of {counted(inputs, 'input')} are "
             f"{2 * inputs + 1} nodes; raise it to at least that"
         )
-    return settings.max_nodes or max(GRID_NODES, NODES_PER_INPUT * inputs)
+    return settings.max_nodes or _default_nodes(problem)
 
 
 def _foreseen_nodes(problem: Problem) -> int:
@@ -47,12 +47,16 @@ def batch_size(prepared: Prepared) -> int:
     return min(problem.case.stochastic.batch or size, prepared.most_pieces)
 
 
-def needs_campaign(prepared: Prepared) -> bool:
-    """Otherwise one march holds all the nodes."""
-    problem, settings = prepared.problem, prepared.problem.case.stochastic
-    if not problem.space.inputs or settings.method == "galerkin" or problem.has_local_rules:
-        return False
-    return settings.has_tolerance or problem.space.pieces > batch_size(prepared)
+def asks_for_rounds(problem: Problem) -> str | None:
+    """A key of the case that only a campaign can follow."""
+    settings = problem.case.stochastic
+    if settings.quantities:
+        return "stochastic.quantities"
+    return "stochastic.max_nodes" if settings.max_nodes not in (None, _default_nodes(problem)) else None
+
+
+def _default_nodes(problem: Problem) -> int:
+    return max(GRID_NODES, NODES_PER_INPUT * len(problem.input_names))
 
 
 @dataclass(frozen=True)
@@ -80,9 +84,9 @@ def useful_ranks(points: int) -> int:
     return max(1, 4 * points // BATCH_POINTS)
 
 
-def sharing(prepared: Prepared, ranks: int, ranks_here: int, asked: int | None) -> Sharing:
+def sharing(prepared: Prepared, batch: int, ranks: int, ranks_here: int, asked: int | None) -> Sharing:
     """Groups of one rank, unless the batches are fewer than the ranks, or one needs the memory of several."""
-    problem, batch = prepared.problem, batch_size(prepared)
+    problem = prepared.problem
     is_grid = problem.case.stochastic.method in BY_TOLERANCE
     nodes = first_grid(problem.whole_inputs, most_nodes(problem)).pieces if is_grid else problem.space.pieces
     batches, points = ceil(nodes / batch), solution_points(problem, prepared.outline)

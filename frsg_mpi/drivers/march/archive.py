@@ -1,13 +1,13 @@
 """The output directory during a run: resuming from it, and adding to it."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from time import monotonic, perf_counter
 from typing import Any
 
 from frsg_mpi.drivers.march.shares import field_shares, read_into, small_arrays, state_shares
 from frsg_mpi.drivers.reporting.progress import Progress
-from frsg_mpi.errors import OtherCaseError
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.output.answers.fields import Fields
 from frsg_mpi.output.answers.patches import Solution
@@ -15,10 +15,11 @@ from frsg_mpi.output.storage import directory as contents
 from frsg_mpi.output.storage import xdmf
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.data_file import store_data
-from frsg_mpi.output.storage.definitions import changed_monitors, store_definitions
+from frsg_mpi.output.storage.definitions import changed_monitors, has_other_fields, store_definitions
 from frsg_mpi.output.storage.files import writing
 from frsg_mpi.output.storage.format import (
     CHECKPOINTS,
+    CONVERGENCE,
     ERROR_FIELDS,
     ERRORS,
     INDEX,
@@ -29,23 +30,18 @@ from frsg_mpi.output.storage.format import (
     Note,
     monitor_file,
 )
-from frsg_mpi.output.storage.history import keep_under_another_name
 from frsg_mpi.output.storage.mesh_file import write_mesh
+from frsg_mpi.output.storage.ownership import Record
 from frsg_mpi.output.storage.snapshot import Header, Snapshot
-from frsg_mpi.output.storage.spaces import NESTED, as_stored
 from frsg_mpi.output.storage.state import Content, FieldShare, Share, write_state
 from frsg_mpi.output.storage.view import View
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.domain.domain import Outline
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.problem.record import DIGESTS, case_record, differences, equation_record, is_same_equation
+from frsg_mpi.problem.record import DIGESTS
 from frsg_mpi.scheme.programs import Scheme
 from frsg_mpi.scheme.stepper import Kind
 from frsg_mpi.stochastic.spaces import Nodes
-
-
-def header_of(problem: Problem, outline: Outline) -> Header:
-    return Header(case_record(problem), equation_record(problem), outline.fingerprint)
 
 
 class Archive:
@@ -62,72 +58,42 @@ class Archive:
         self._part: Part | None = None
         self.seconds = self.longest_write = 0.0
         self.stored_steps = self.snapshot_steps = -1  # of the newest file, and of the newest in the series
-        self._entries: list[contents.Entry] = []
+        self.entries: list[contents.Entry] = []
         self._damaged: list[Path] = []
         self._grids: list[str] = []
         self.series: dict[float, Path] = {}  # the snapshots, by their time
 
     def find_earlier_run(self) -> None:
-        """Refuse it if it is another problem's, and else take its nodes."""
-        self._entries, self._damaged = self.world.on_root(lambda: contents.survey(self.directory))
-        with self.world.together():
-            for entry in self._entries[-1:] if not self.is_batch else ():
-                self._refuse_if_changed(entry)
-                self.problem = as_stored(self.problem, Snapshot(entry.path))
-        if not (self._entries or self.is_batch):
-            self.world.on_root(self._look_at_a_batch)
-
-    def _look_at_a_batch(self) -> None:
-        found = (entry for folder in contents.batch_folders(self.directory) for entry in contents.survey(folder)[0])
-        if entry := next(found, None):
-            self._refuse_if_changed(entry)
+        self.entries, self._damaged = self.world.on_root(lambda: contents.survey(self.directory))
 
     @property
     def has_earlier_run(self) -> bool:
-        return bool(self._entries)
+        return bool(self.entries)
 
     @property
     def stored_clock(self) -> Clock:
-        return self._entries[-1].clock if self._entries else Clock()
+        return self.entries[-1].clock if self.entries else Clock()
 
     def summary_if_finished(self) -> dict[str, Any] | None:
         """That of the earlier run, if it has done all that the case asks for."""
         tables = ("time", "output", "monitor", "stochastic", "variables", "quantities")
-        if not self._entries or any(
-            self._entries[-1].header.case.get(key, {}) != self.header.case[key] for key in tables
+        if not self.entries or any(
+            self.entries[-1].header.case.get(key, {}) != self.header.case[key] for key in tables
         ):
             return None
         summary = self.world.on_root(lambda: contents.read_summary(self.directory))
         goal = self.problem.case.stochastic.goal
         return summary if summary.get("status") == "finished" and summary.get("goal", goal) == goal else None
 
-    def _refuse_if_changed(self, entry: contents.Entry) -> None:
-        if changes := self._changes_since(entry):
-            raise OtherCaseError(
-                f"cannot resume {self.directory}: {'; '.join(changes[:4])}. "
-                "Undo that, or start afresh with --overwrite or another --output"
-            )
-
-    def _changes_since(self, entry: contents.Entry) -> list[str]:
-        snapshot = Snapshot(entry.path)
-        is_of_batch = entry.path.parent != self.directory
-        may_add_nodes = is_of_batch or NESTED in snapshot.file
-        if changes := differences(entry.header.case, self.header.case, may_add_nodes):
-            return changes
-        if entry.header.mesh_fingerprint != self.header.mesh_fingerprint:
-            return ["the mesh has other cells, periodic pairs or boundary groups"]
-        is_same = is_same_equation(entry.header.equation, self.header.equation)
-        return [] if is_same else ["the equation has other variables or another flux"]
-
     def restore(self, new_scheme: Callable[[], Kind]) -> tuple[Kind, contents.Entry | None]:
         """A scheme with the state of the newest whole file, if there is one."""
-        while self._entries:
-            entry = self._entries[-1]
+        while self.entries:
+            entry = self.entries[-1]
             scheme, started = new_scheme(), perf_counter()
             try:
                 read_into(scheme, self.view, entry.path)
             except DamagedFileError:
-                self._damaged.append(self._entries.pop().path)
+                self._damaged.append(self.entries.pop().path)
                 continue
             self.longest_write = 3 * (perf_counter() - started)  # a guess, until a checkpoint has been written
             if entry.is_in_series:
@@ -145,10 +111,10 @@ class Archive:
         self.world.on_root(writing(self.directory)(self._tidy))
         self._damaged = []
         self._part = part
-        self.series = {entry.clock.time: entry.path for entry in self._entries if entry.is_in_series}
+        self.series = {entry.clock.time: entry.path for entry in self.entries if entry.is_in_series}
         if not self.is_batch:
             self._write_shared_files(part)
-        if self._entries:
+        if self.entries:
             self.world.on_root(writing(self.directory)(self._take_new_definitions))
         self._count(started)
 
@@ -156,34 +122,48 @@ class Archive:
         write_mesh(self.directory / MESH, self.world, part, self.view, self.outline)
         if self.header.case[DIGESTS]:
             self.world.on_root(lambda: store_data(self.directory, self.problem))
-        for entry in (entry for entry in self._entries if entry.is_in_series):
-            self._grids.append(xdmf.grid(self.view, entry.path.name, entry.clock.time, entry.field_names))
-        if self._grids:
-            self.world.on_root(lambda: xdmf.write_index(self.directory / INDEX, self._grids))
+        self._grids = [
+            xdmf.grid(self.view, entry.path.name, entry.clock.time, entry.field_names)
+            for entry in self.entries
+            if entry.is_in_series
+        ]
+        self._write_index()
 
     @property
     def changed_monitors(self) -> list[str]:
-        return changed_monitors(self._entries[-1].header, self.header) if self._entries else []
+        return changed_monitors(self.entries[-1].header, self.header) if self.entries else []
 
     def _take_new_definitions(self) -> None:
         for name in self.changed_monitors:
-            keep_under_another_name(self.directory / monitor_file(name))
-        store_definitions(self.directory, self._entries[-1].header, self.header)
+            Record(self.directory).set_aside(monitor_file(name))
+        store_definitions(self.directory, self.entries[-1].header, self.header)
 
     def start_afresh(self, part: Part) -> None:
         """Remove what the run has written, which is about to be replaced."""
-        self._entries, self._grids = [], []
+        self.entries, self._grids = [], []
         self.stored_steps = self.snapshot_steps = -1
         self.begin(part)
 
     def _tidy(self) -> None:
-        contents.remove_leftovers(self.directory)
-        for name in (SUMMARY, ERRORS, ERROR_FIELDS):  # they would speak of a run that has ended
-            (self.directory / name).unlink(missing_ok=True)
+        record = Record(self.directory)
+        record.remove_leftovers()
+        record.remove(SUMMARY, ERRORS, ERROR_FIELDS, CONVERGENCE)  # they would speak of a run that has ended
         for path in self._damaged:
-            contents.set_aside(path)
-        for path in () if self._entries else contents.results_in(self.directory):
-            path.unlink()
+            record.set_aside(path.name, ".damaged")
+        if not self.entries:
+            record.clear(keep=contents.is_batch)
+
+    def renew_fields(self, new_scheme: Callable[[], Scheme]) -> None:
+        """Write those snapshots again whose fields the case has changed since."""
+        self._grids = []
+        for entry in (entry for entry in self.entries if entry.is_in_series):
+            if has_other_fields(self.world.on_root(partial(_header_in, entry.path)), self.header):
+                read_into(scheme := new_scheme(), self.view, entry.path)
+                shares = state_shares(scheme, self.view)
+                shares = {name: own for name, own in shares.items() if scheme.has_stored_fluxes or "fluxes" not in name}
+                self._write_with_fields(entry.path, scheme, shares, entry.clock)
+            self.world.on_root(partial(self._add_to_index, entry.path))
+        self._write_index()
 
     def write_snapshot(self, scheme: Scheme, clock: Clock) -> Path:
         self._part = scheme.part
@@ -204,10 +184,9 @@ class Archive:
         if self.is_batch:
             self._write(path, solution, shares, clock, [])
         else:
-            assert self._part
-            fields = Fields(solution, self.view, clock, self.problem.case.output.fields)
-            self._write(path, solution, shares, clock, field_shares(self._part, fields))
-            self.world.on_root(lambda: self._index(Snapshot(path)))
+            self._write_with_fields(path, solution, shares, clock)
+            self.world.on_root(lambda: self._add_to_index(path))
+            self._write_index()
         self.stored_steps = self.snapshot_steps = clock.steps
         self.series[clock.time] = path
         self._count(started)
@@ -217,9 +196,17 @@ class Archive:
     ) -> None:
         write_state(path, self.world, Content(self.header, clock, small_arrays(solution), shares, fields))
 
-    def _index(self, snapshot: Snapshot) -> None:
-        self._grids.append(xdmf.grid(self.view, snapshot.path.name, snapshot.clock.time, snapshot.field_names))
-        xdmf.write_index(self.directory / INDEX, self._grids)
+    def _write_with_fields(self, path: Path, solution: Solution, shares: dict[str, Share], clock: Clock) -> None:
+        assert self._part
+        fields = Fields(solution, self.view, clock, self.problem.case.output.fields)
+        self._write(path, solution, shares, clock, field_shares(self._part, fields))
+
+    def _add_to_index(self, path: Path) -> None:
+        snapshot = Snapshot(path)
+        self._grids.append(xdmf.grid(self.view, path.name, snapshot.clock.time, snapshot.field_names))
+
+    def _write_index(self) -> None:
+        self.world.on_root(lambda: xdmf.write_index(self.directory / INDEX, self._grids) if self._grids else None)
 
     def write_checkpoint(self, scheme: Scheme, clock: Clock) -> None:
         if clock.steps != self.stored_steps:
@@ -243,3 +230,8 @@ def _forget_limiting(scheme: Scheme) -> None:
     """Each snapshot shows what the limiter did since the one before."""
     for blocks in scheme.blocks:
         blocks.stored["notes"][:, :, Note.LIMITER] = 0.0
+
+
+def _header_in(path: Path) -> Header:
+    """As it was written, whatever has been defined since."""
+    return Snapshot(path).header

@@ -64,7 +64,7 @@ class Convergence(Callback):
 
     def _has_stalled(self, march: March) -> bool:
         is_late = march.clock.steps > max(EARLIEST_STALL, PATIENCE * self._halving.halved_step)
-        return is_late and march.stepper.residual.relative > march.stepper.settings.steady_tolerance
+        return is_late and march.stepper.residual.relative > march.stepper.course.unsettled
 
     def _stall(self, march: March) -> str:
         return (
@@ -96,6 +96,6 @@ class Convergence(Callback):
         relative = march.stepper.residual.relative
         if degree := march.clock.of(Cycling).starting_degree:
             return f"the run is still at degree {degree}, with which it starts"
-        if relative > march.stepper.settings.steady_tolerance:
+        if relative > march.stepper.course.unsettled:
             return f"the residual is {relative:.2e} of its largest, above time.tolerance"
         return f"the residual is {relative:.2e} of its largest, but the flow or its forces still drift"

@@ -20,6 +20,7 @@ STRETCH = 1 / SAFETY  # of the default step: up to the limit of stability
 class Lockstep:
     leads: bool = False  # whether this march keeps the ends of its steps for others
     follows: Sequence[float] = ()  # the ends of the leader's steps
+    extremes: list[list[float]] = field(default_factory=list)  # of the leader's variables
 
 
 @dataclass

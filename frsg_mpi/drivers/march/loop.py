@@ -1,6 +1,7 @@
 """The loop of a run: take a step, and tell the callbacks."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from math import inf
 from time import monotonic
 from typing import Any, Protocol
@@ -48,7 +49,7 @@ class March:
     def __init__(self, stepper: Stepper[Any], steps: Steps, callbacks: Sequence[Callback]) -> None:
         self.stepper, self.scheme, self.clock = stepper, stepper.scheme, stepper.clock
         self._steps, self._callbacks = steps, callbacks
-        self.is_over = False
+        self.is_over = self._is_given_up = False
         self.is_output = False
         self.time_before, self.steps_before = self.clock.time, self.clock.steps  # of the last step
         self.step_seconds = 0.0
@@ -59,18 +60,27 @@ class March:
         """Make the present state the last, and an output."""
         self.is_over = self.is_output = True
 
-    def run(self) -> None:
+    def give_up(self) -> None:
+        """Its result is to be replaced, so no further callback is told anything."""
+        self._is_given_up = self.is_over = True
+
+    def run(self) -> bool:
+        """Returns whether its result stands."""
         for callback in self._callbacks:
             callback.start(self)
         try:
             while not self.is_over:
                 self._step()
-            for callback in self._callbacks:
+            for callback in self._listening():
                 callback.finish(self)
         except RunEndedError as error:
             for callback in self._callbacks:
                 callback.interrupt(self, error)
             raise
+        return not self._is_given_up
+
+    def _listening(self) -> Iterator[Callback]:
+        return itertools.takewhile(lambda _: not self._is_given_up, self._callbacks)
 
     def _step(self) -> None:
         started, callbacks = monotonic(), self._callbacks
@@ -80,5 +90,5 @@ class March:
         self.is_output = self.clock.time >= until
         self.step_seconds = monotonic() - started
         self.seconds["stepping"] += self.step_seconds
-        for callback, vote in zip(callbacks, votes, strict=True):
+        for callback, vote in zip(self._listening(), votes, strict=False):
             callback.after_step(self, vote)

@@ -7,16 +7,10 @@ from frsg_mpi.errors import RunEndedError
 from frsg_mpi.scheme.adaptive.stepper import AdaptiveStepper
 
 
-class BeginAgainError(Exception):
-    """The march is given up for one that takes the steps of this stepper."""
-
-    def __init__(self, stepper: AdaptiveStepper) -> None:
-        self.stepper = stepper
-
-
 class ChooseRules(Callback):
     def __init__(self, stepper: AdaptiveStepper, progress: Progress) -> None:
         self._stepper, self._progress = stepper, progress
+        self.next_attempt: AdaptiveStepper | None = None  # with which the run is to begin again
 
     def before_step(self, march: March) -> float:
         self._stepper.choose_rules()
@@ -31,8 +25,10 @@ class ChooseRules(Callback):
             self._progress.say(
                 f"{status(stepper)}: the tolerance needs more nodes from the start, so the run begins again"
             )
-            raise BeginAgainError(attempt)
-        self._warn_of_error(march)
+            self.next_attempt = attempt
+            march.give_up()
+        else:
+            self._warn_of_error(march)
 
     def _warn_of_error(self, march: March) -> None:
         self._stepper.settle()
@@ -53,6 +49,7 @@ class ChooseRules(Callback):
     def finish(self, march: March) -> None:
         balancer = self._stepper.balancer
         march.summary |= {"repartitions": balancer.repartitions, "imbalance": balancer.imbalance}
+        march.summary["trust"] = {"estimated_error": self._stepper.state.estimated_error}
 
     def interrupt(self, march: March, error: RunEndedError) -> None:
         self.finish(march)

@@ -1,4 +1,4 @@
-"""The stepper of a march: from the initial state, from a stored one, or from a flow that is nearly the same."""
+"""The stepper of a march: from the initial state, from its own stored one, or from that of another run."""
 
 from math import inf
 
@@ -33,7 +33,7 @@ def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
     """In place of the initial state that the stepper has begun with. Collective."""
     scheme, case = stepper.scheme, stepper.scheme.problem.case
     largest = 0.0
-    if case.time.steady:
+    if not stepper.course.keeps_time:
         stored = start.run.snapshot.clock.of(Residual).largest_residual
         largest = _cold_residual(stepper) if case.initial_formulas else stored
         stepper.clock.of(Cycling).has_shocks_in_place = start.has_shocks
@@ -48,7 +48,9 @@ def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
             raise InputError(f"initial.from: {lack}; add formulas for them to [initial]")
         stepper.clock.of(StartingWarnings).warnings.append(f"{lack}, and start from the formulas of [initial]")
     stepper.take_ranges(start.run.snapshot.clock.of(Ranges).extremes, alone=not case.initial_formulas)
-    start_near(stepper, largest)
+    stepper.residual.residual = stepper.residual.largest_residual = largest
+    stepper.clock.of(Drift).drift = UNKNOWN
+    stepper.start_here()
 
 
 def _cold_residual(stepper: Stepper[Discretisation]) -> float:
@@ -57,10 +59,3 @@ def _cold_residual(stepper: Stepper[Discretisation]) -> float:
         stepper.advance(inf)
     stepper.clock.time, stepper.clock.steps, stepper.last_step = 0.0, 0, 0.0
     return stepper.residual.largest_residual
-
-
-def start_near(stepper: Stepper[Discretisation], largest_residual: float) -> None:
-    """After another state was put in the place of the initial one."""
-    stepper.residual.residual = stepper.residual.largest_residual = largest_residual
-    stepper.clock.of(Drift).drift = UNKNOWN
-    stepper.start_here()

@@ -26,7 +26,7 @@ class ShowProgress(Callback):
             return
         stepper, done = march.stepper, self._timetable.share_done(march.clock)
         if stepper.residual.relative:
-            done = max(done, log(stepper.residual.relative) / log(min(stepper.settings.steady_tolerance, 0.5)))
+            done = max(done, log(stepper.residual.relative) / log(min(stepper.course.unsettled, 0.5)))
         self._show(min(done, 1.0), status(stepper))
 
 
@@ -66,6 +66,7 @@ class Summary(Callback):
             "output": march.seconds["output"] + archive.seconds,
         }
         summary: dict[str, Any] = {"status": ending} | summarise(scheme, archive.outline, clock, self._start, seconds)
+        summary["trust"] |= march.summary.pop("trust", {})
         march.summary = summary = summary | self._facts | march.summary
         doubts = [outflow_warning(scheme.problem, summary), advice.carbuncle_warning(scheme, clock)]
         for warning in (*advice.trust_warnings(summary["trust"]), *filter(None, doubts)):

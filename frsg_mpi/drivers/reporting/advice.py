@@ -11,7 +11,6 @@ from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.problem.config.schema import BY_TOLERANCE, FILTER_KEYS, METHOD_KEYS, SAMPLERS
 from frsg_mpi.problem.inputs.data_files import doubts_about_tables
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.scheme.adaptive.stepper import Rules
 from frsg_mpi.scheme.pace import Pacing
 from frsg_mpi.scheme.programs import Scheme
 from frsg_mpi.scheme.stability import SAFETY
@@ -35,7 +34,7 @@ def doubtful_settings(problem: Problem) -> Iterator[str]:
         yield f"stochastic.{key} has no effect on the method '{method}'"
     if case.stochastic.method == "quasi-monte-carlo" and case.stochastic.samples.bit_count() != 1:
         yield "Sobol points are even only in powers of two; make stochastic.samples one"
-    if not case.time.steady and max(case.output.times, default=0) > (case.time.end or 0):
+    if problem.course.keeps_time and max(case.output.times, default=0) > problem.course.end:
         yield "output.times after time.end are not written"
     if case.stochastic.batch and method == "galerkin":
         yield f"stochastic.batch has no effect on the method '{method}'"
@@ -62,12 +61,7 @@ def notes(problem: Problem) -> Iterator[str]:
     given = problem.sources.formulas
     if problem.terrain and "height" in given and len(given) > 1:
         yield "[source] gives the rate of a discharge, so a sink of height takes none of that discharge with it"
-    if problem.has_local_rules and (problem.case.monitor or problem.case.variables):
-        yield (
-            "the tolerance covers the conserved variables at the outputs, and not monitors or [variables]; "
-            'with method = "sparse-grid" it covers those too'
-        )
-    if problem.case.time.steady and not problem.takes_local_steps:
+    if not (problem.course.keeps_time or problem.takes_local_steps):
         yield "the domain is closed, so all elements take the same step, which keeps its totals"
     if problem.rim and "normal" in problem.displacements and problem.rim.faded_share:
         yield f"mesh.move.normal fades where the body is thin, on {problem.rim.faded_share:.0%} of its points"
@@ -115,7 +109,7 @@ def trust(scheme: Scheme, clock: Clock, volume: float) -> dict[str, Any]:
     removed, floor = clock.of(Limiting).variance_removed / clock.of(Ranges).scales[0] ** 2, QUIET * volume
     is_driven = any(state.depends_on_time for state in problem.boundary_states.values())
     return {
-        "estimated_error": clock.of(Rules).estimated_error if problem.has_local_rules else None,
+        "estimated_error": None,
         "top_mode_share": top / max(whole, floor),
         "variance_removed_share": removed / max(first + removed, floor),
         "wave_speed_growth": pacing.largest_rate / pacing.first_rate
@@ -140,11 +134,3 @@ def trust_warnings(signs: dict[str, Any]) -> Iterator[str]:
             f"wave speeds reached {growth:.0f} times those at the start. Unless the flow explains that, the expansion "
             "overshoots at its outer nodes and the statistics are wrong; compare with stochastic.method = collocation"
         )
-
-
-def why_one_group(problem: Problem) -> str:
-    if problem.has_local_rules:
-        return 'elements with rules of their own are solved together; method = "sparse-grid" solves whole realizations'
-    if problem.case.stochastic.method == "galerkin":
-        return "this run has no separate realizations, so its ranks share the mesh"
-    return "all nodes fit into one batch; a smaller stochastic.batch would make several"

@@ -9,8 +9,8 @@ from frsg_mpi.drivers.reporting import advice
 from frsg_mpi.drivers.reporting.balance import expected_balance
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.collective import hdf5_mode
-from frsg_mpi.output.storage.files import write_text
 from frsg_mpi.output.storage.format import STAMP, SUMMARY
+from frsg_mpi.output.storage.ownership import write_text
 from frsg_mpi.parallel.machine import peak_bytes
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.config.schema import BY_TOLERANCE
@@ -117,7 +117,4 @@ def write_summary(directory: Path, summary: dict[str, Any], warnings: list[str],
 
 
 def status(stepper: Stepper[Any]) -> str:
-    clock = stepper.clock
-    if not stepper.settings.steady:
-        return f"step {clock.steps}, t = {clock.time:.6g}"
-    return f"step {clock.steps}, residual {stepper.residual.relative:.2e}" if clock.steps else "step 0"
+    return stepper.course.status(stepper.clock.steps, stepper.clock.time, stepper.residual.relative)

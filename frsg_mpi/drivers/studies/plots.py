@@ -7,9 +7,10 @@ import numpy as np
 
 from frsg_mpi.drivers.studies.budget import Budget
 from frsg_mpi.errors import InputError, choose
-from frsg_mpi.output.results.figures import Axes, new_figure
+from frsg_mpi.output.results.figures import Axes, Figure, new_figure, save
 from frsg_mpi.output.results.labels import capitalised, percentage
 from frsg_mpi.output.storage.format import SWEEP
+from frsg_mpi.output.storage.ownership import writing_own
 from frsg_mpi.stochastic.between import BAND
 
 MOST_PANELS = 6
@@ -30,7 +31,7 @@ class SweepTable:
         names = [column.removesuffix("_mean") for column in self.columns if column.endswith("_mean")]
         return choose("quantity", spelling, names)
 
-    def plot(self, name: str, path: Path) -> None:
+    def plot(self, name: str) -> Figure:
         figure, along = new_figure(6.5, 4), self.columns[self.swept]
         axes = figure.subplots()
         axes.plot(along, self.columns[f"{name}_mean"], "o-", label="Mean")
@@ -41,10 +42,10 @@ class SweepTable:
             axes.legend()
         axes.set(xlabel=self.swept, ylabel=capitalised(name.rpartition(".")[2]))
         axes.grid(alpha=0.3)
-        figure.savefig(path)
+        return figure
 
 
-def plot_convergence(budget: Budget, path: Path) -> None:
+def plot_convergence(budget: Budget) -> Figure:
     """The fields' errors, and the means of the first quantities that change with the mesh."""
     ordered = dict.fromkeys([*budget.watched, *budget.run.quantities.formulas, *budget.quantities])
     names = [
@@ -67,7 +68,7 @@ def plot_convergence(budget: Budget, path: Path) -> None:
             axes.plot([0], [entry["extrapolated"]], "*", markersize=11, label="Extrapolated")
         axes.set(title=f"Mean of {name}", xlabel="Width of the elements, relative", xlim=(-0.05, 1.05))
         axes.legend()
-    figure.savefig(path)
+    return figure
 
 
 def _draw_changes(axes: Axes, budget: Budget) -> None:
@@ -81,3 +82,8 @@ def _draw_changes(axes: Axes, budget: Budget) -> None:
     axes.set_xticks([], minor=True)
     if axes.lines:
         axes.legend(fontsize="x-small")
+
+
+def write_convergence(budget: Budget, path: Path) -> None:
+    with writing_own(path) as partial:
+        save(plot_convergence(budget), partial, path.suffix)

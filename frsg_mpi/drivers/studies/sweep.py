@@ -1,17 +1,20 @@
 """One run for each value of a name in `[define]`, and a table of their quantities."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from frsg_mpi.drivers.campaign.groups import Groups
+from frsg_mpi.drivers.claim import Claim, names_of_run
+from frsg_mpi.drivers.earlier import AFRESH, stored_parts
 from frsg_mpi.drivers.launch import Launch
-from frsg_mpi.errors import BreakdownError, InputError, OtherCaseError, RunEndedError, RunError, StoppedError
+from frsg_mpi.errors import BreakdownError, InputError, OtherCaseError, RunEndedError, RunError
 from frsg_mpi.output.results.result import Result, load
 from frsg_mpi.output.results.stored import StoredRun
-from frsg_mpi.output.storage.directory import read_summary, results_in
-from frsg_mpi.output.storage.files import write_text
+from frsg_mpi.output.storage.files import writing
 from frsg_mpi.output.storage.format import SWEEP
 from frsg_mpi.output.storage.history import csv_line
+from frsg_mpi.output.storage.ownership import Record, in_the_way, write_text
 from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.stochastic.between import BAND
 
@@ -20,8 +23,49 @@ def at_value(case: Case, name: str, value: float | str) -> Case:
     return case.model_copy(update={"define": case.define | {name: value}, "sweep": {}})
 
 
-def folder_of(directory: Path, name: str, value: float) -> Path:
-    return directory / f"{name}={value:.15g}"
+def folder_name(name: str, value: float) -> str:
+    """With as many digits as tell the value from any other."""
+    short = f"{value:.15g}"
+    return f"{name}={short if float(short) == value else repr(value)}"
+
+
+def hold_for_sweep(case: Case, launch: Launch, claim: Claim, values: Sequence[float]) -> None:
+    """Take the directory, with a folder for each value. All that it holds is of one case, so one trial tells."""
+    (name,), directory = case.sweep, claim.directory
+    folders = [folder_name(name, value) for value in values]
+    claim.look({SWEEP, *folders}.__contains__, for_sweep=True)
+    stored = claim.world.on_root(lambda: _look_into_folders(directory, case, folders))
+    if stored and claim.resumes:
+        swept, _, value = stored[0].partition("=")
+        if swept != name:
+            raise OtherCaseError(f"cannot resume {directory}: it sweeps {swept}. Undo that, or {AFRESH}")
+        launch.plan(at_value(case, name, float(value)), directory / stored[0])
+    else:
+        _refuse_unless_one_is_good(case, launch, values)
+    claim.take()
+    claim.world.on_root(writing(directory)(lambda: Record(directory).add_folders(folders)))
+
+
+def _look_into_folders(directory: Path, case: Case, wanted: list[str]) -> list[str]:
+    """Returns those that hold a run, the one that is furthest first."""
+    record = Record(directory)
+    for folder in (folder for folder in wanted if folder in record):
+        for path in Record(directory / folder).foreign(names_of_run(case)):
+            raise in_the_way(path)
+    parts = {name: stored_parts(directory / name) for name in record.names if "=" in name}
+    return sorted(filter(parts.get, parts), key=lambda name: -parts[name][0][-1].clock.time)
+
+
+def _refuse_unless_one_is_good(case: Case, launch: Launch, values: Sequence[float]) -> None:
+    (name,), errors = case.sweep, []
+    for value in values:
+        try:
+            launch.plan(at_value(case, name, value), launch.directory / folder_name(name, value))
+        except InputError as error:
+            errors.append(error)
+        else:
+            return
+    raise errors[0]
 
 
 @dataclass(frozen=True)
@@ -46,41 +90,33 @@ class Sweep:
         self._points: list[Point] = []  # that this rank's group has solved
 
     def folder(self, value: float) -> Path:
-        return folder_of(self._directory, self.name, value)
+        return self._directory / folder_name(self.name, value)
+
+    def _label(self, value: float) -> str:
+        return folder_name(self.name, value).replace("=", " = ")
 
     def run(self) -> None:
-        self._world.on_root(self._refuse_to_replace)
+        self._tabulate()  # so that no row of an earlier case outlasts a crash
         try:
             self._groups.share(self.values, self._solve, self._directory)
-        except StoppedError:
+        except RunEndedError:
             self._tabulate()
             raise
         points = self._tabulate()
         for point in points:
             for warning in point.warnings:
-                self._progress.warn(f"{self.name} = {point.value:g}: {warning}")
+                self._progress.warn(f"{self._label(point.value)}: {warning}")
         self._raise_failures([point for point in points if point.error])
         self._progress.say(f"finished: wrote {self._directory / SWEEP}; frsg-mpi plot --quantity draws it")
         self._progress.say(
             "the mesh's error is not in these numbers: frsg-mpi verify measures it at the value in [define]"
         )
 
-    def _refuse_to_replace(self) -> None:
-        has_results = (self._directory / SWEEP).exists() or any(results_in(self.folder(value)) for value in self.values)
-        if has_results and not (self._options.resume or self._options.overwrite):
-            raise InputError(
-                f"{self._directory} already holds results; "
-                "add --resume to continue them, --overwrite to replace them, or choose another --output"
-            )
-        if results_in(self._directory):
-            raise InputError(f"{self._directory} holds a single run, and not a sweep; choose another --output")
-
     def _solve(self, value: float) -> None:
         folder, group = self.folder(value), self._groups.own
         try:
-            result = self._launch.solve(
-                at_value(self._case, self.name, value), folder, group.on_root(lambda: self._nearest(value))
-            )
+            with self._launch.claim(folder) as claim:
+                result = self._launch.solve(at_value(self._case, self.name, value), claim)
         except (BreakdownError, InputError) as error:
             if isinstance(error, OtherCaseError):
                 raise
@@ -89,18 +125,7 @@ class Sweep:
             status = "finished" if result.summary.get("converged", True) else "not converged"
             point = Point(value, status, group.on_root(lambda: self._statistics(folder)), result.summary["warnings"])
         self._points.append(point)
-        self._progress.say(f"{self.name} = {value:g}: {point.status}")
-
-    def _nearest(self, value: float) -> Path | None:
-        """Of the runs that have converged. With --overwrite, those of other groups may be about to be replaced."""
-        known = [point.value for point in self._points] if self._options.overwrite else self.values
-        folders = (
-            self.folder(other) for other in sorted(known, key=lambda other: abs(other - value)) if other != value
-        )
-        summaries = ((folder, read_summary(folder)) for folder in folders)
-        return next(
-            (folder for folder, own in summaries if own.get("status") == "finished" and own.get("converged")), None
-        )
+        self._progress.say(f"{self._label(value)}: {point.status}")
 
     def _statistics(self, folder: Path) -> dict[str, float]:
         run, row = StoredRun(folder, equation=self._options.equation), dict[str, float]()
@@ -118,23 +143,23 @@ class Sweep:
             [point.value, *(point.statistics.get(column, "") for column in columns), point.status] for point in points
         ]
         text = csv_line([self.name, *columns, "status"]) + "".join(map(csv_line, rows))
-        if any(point.status != "not run" and not point.error for point in points):
-            self._world.on_root(lambda: write_text(self._directory / SWEEP, text))
+        self._world.on_root(lambda: write_text(self._directory / SWEEP, text))
         return points
 
     def _raise_failures(self, failed: list[Point]) -> None:
         if len(failed) == len(self.values) and failed[0].error:
             raise failed[0].error
         if failed:
-            values = ", ".join(f"{point.value:g}" for point in failed)
+            values = ", ".join(f"{point.value:.15g}" for point in failed)
             raise RunError(
                 f"the runs at {self.name} = {values} failed, and {self._directory / SWEEP} has the others. "
                 f"The first: {failed[0].error}"
             )
 
 
-def sweep(case: Case, launch: Launch) -> Result:
+def sweep(case: Case, launch: Launch, claim: Claim) -> Result:
     study = Sweep(case, launch)
+    hold_for_sweep(case, launch, claim, study.values)
     study.run()
     with launch.world.together():
         return load(study.folder(study.values[-1]), equation=launch.options.equation)

@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.boundaries import Walk
 from frsg_mpi.output.results.export import band_of, tabulate
-from frsg_mpi.output.results.figures import Axes, caption, new_figure
+from frsg_mpi.output.results.figures import Axes, Figure, caption, new_figure
 from frsg_mpi.output.results.labels import capitalised, in_words, percentage, title
 from frsg_mpi.output.results.quantity import Quantity
 from frsg_mpi.output.results.stored import StoredRun
@@ -21,8 +20,8 @@ from frsg_mpi.stochastic.between import BAND
 
 
 def plot_boundary(
-    run: StoredRun, boundary: str, name: str, asked: Sequence[Statistic], path: Path, window: list[float] | None
-) -> None:
+    run: StoredRun, boundary: str, name: str, asked: Sequence[Statistic], window: list[float] | None
+) -> Figure:
     """The mean inside a band of quantiles, the deviation below, and any other statistics that are asked for."""
     if run.problem.dimension == 1:
         raise InputError("--boundary: a boundary of a line is one point; plot the whole line, or use export")
@@ -51,7 +50,7 @@ def plot_boundary(
         others[-1].legend(fontsize="x-small")
     figure.axes[-1].set(xlabel=AXES[axis], xlim=window[2 * axis : 2 * axis + 2] if window else None)
     figure.suptitle(caption(run), fontsize="small")
-    figure.savefig(path)
+    return figure
 
 
 def _as_curve(walk: Walk, values: Array, pooled: int) -> Array:
@@ -80,7 +79,7 @@ def _history(run: StoredRun, file: str) -> dict[str, Array]:
     return dict(zip(heading, table[table[:, 0] <= run.snapshot.clock.steps].T, strict=True))
 
 
-def plot_quantity(run: StoredRun, name: str, path: Path) -> None:
+def plot_quantity(run: StoredRun, name: str) -> Figure:
     """Its distribution at this snapshot, and for a monitor's column its history."""
     quantity, is_random = run.quantity(name), bool(run.problem.space.inputs)
     monitor, column = run.quantities.columns.get(name, ("", name))
@@ -92,11 +91,11 @@ def plot_quantity(run: StoredRun, name: str, path: Path) -> None:
     panels = figure.subplots(1, has_history + is_random, squeeze=False)[0]
     if has_history:
         _draw_history(panels[0], history, column, is_random)
-        panels[0].set(xlabel="Steps" if run.problem.case.time.steady else "Time")
+        panels[0].set(xlabel=run.problem.course.axis_label)
     if is_random:
         _draw_distribution(panels[-1], quantity, column)
     figure.suptitle(caption(run), fontsize="small")
-    figure.savefig(path)
+    return figure
 
 
 def _draw_history(axes: Axes, history: dict[str, Array], column: str, is_random: bool) -> None:
@@ -130,12 +129,12 @@ def _draw_distribution(axes: Axes, quantity: Quantity, column: str) -> None:
     axes.legend(loc="upper center", framealpha=1)
 
 
-def plot_residual(run: StoredRun, path: Path) -> None:
-    if not run.problem.case.time.steady:
+def plot_residual(run: StoredRun) -> Figure:
+    if RESIDUALS not in run.problem.course.histories:
         raise InputError("--residual: only a steady run has one; plot a monitor's history with --quantity")
     history, figure = _history(run, RESIDUALS), new_figure(6.5, 4)
     axes = figure.subplots()
     axes.semilogy(history["step"], np.maximum(history["relative_residual"], 1e-17))
     axes.set(title="History of the residual", xlabel="Steps", ylabel="Residual over its largest value")
     axes.grid(alpha=0.3)
-    figure.savefig(path)
+    return figure

@@ -1,6 +1,7 @@
 """What all plots share: the library, the size, and the caption."""
 
 import warnings
+from pathlib import Path
 
 from frsg_mpi.output.monitors.residual import Residual
 from frsg_mpi.output.results.stored import StoredRun
@@ -11,7 +12,7 @@ with warnings.catch_warnings():
     from matplotlib.figure import Figure
     from matplotlib.tri import Triangulation
 
-__all__ = ["Axes", "Figure", "Triangulation", "caption", "new_figure"]
+__all__ = ["Axes", "Figure", "Triangulation", "caption", "new_figure", "save"]
 
 
 def new_figure(width: float = 7.0, height: float = 5.5) -> Figure:
@@ -20,6 +21,10 @@ def new_figure(width: float = 7.0, height: float = 5.5) -> Figure:
 
 def caption(run: StoredRun) -> str:
     clock = run.snapshot.clock
-    if not run.problem.case.time.steady:
-        return f"t = {clock.time:g}"
-    return f"After {clock.steps:,} steps, at a residual of {clock.of(Residual).relative:.0e}"
+    return run.problem.course.caption(clock.time, clock.of(Residual).relative)
+
+
+def save(figure: Figure, path: Path, suffix: str) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # a box stands for the letter
+        figure.savefig(path, format=suffix[1:].lower())

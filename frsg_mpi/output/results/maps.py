@@ -12,7 +12,6 @@ from frsg_mpi.mesh.locate import INSIDE, Places
 from frsg_mpi.output.answers.ensemble import Ensemble
 from frsg_mpi.output.results.export import statistics_of
 from frsg_mpi.output.results.stored import StoredRun
-from frsg_mpi.output.storage.files import partial_name, publish
 from frsg_mpi.problem.config.schema import Statistic
 from frsg_mpi.problem.problem import PEAK
 from frsg_mpi.problem.tables.boxes import BoxIndex
@@ -71,20 +70,14 @@ def export_map(run: StoredRun, path: Path, raster: Raster, variable: str, asked:
     transform = rasterio.Affine(raster.cell, 0, raster.left, 0, -raster.cell, raster.top)
     layout = {"width": raster.columns, "height": raster.rows, "count": len(names), "dtype": "float64"}
     options = {"driver": "GTiff", "compress": "deflate", "bigtiff": "if_safer", "photometric": "minisblack"}
-    partial = partial_name(path.absolute())
-    try:
-        # GDAL only logs a write that fails, so Python does the writing.
-        with partial.open("wb") as file, rasterio.MemoryFile() as memory:
-            with memory.open(crs=system, transform=transform, nodata=np.nan, **layout, **options) as bands:
-                bands.descriptions = names
-                bands.update_tags(time=run.snapshot.clock.time)
-                for rows, values in _strips(run, raster, variable, asked):
-                    bands.write(values, window=((rows.start, rows.stop), (0, raster.columns)))
-            file.write(memory.getbuffer())
-        publish(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
-    path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)  # a GIS's statistics of the map before
+    # GDAL only logs a write that fails, so Python does the writing.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(crs=system, transform=transform, nodata=np.nan, **layout, **options) as bands:
+            bands.descriptions = names
+            bands.update_tags(time=run.snapshot.clock.time)
+            for rows, values in _strips(run, raster, variable, asked):
+                bands.write(values, window=((rows.start, rows.stop), (0, raster.columns)))
+        path.write_bytes(memory.getbuffer())
     return system is not None
 
 

@@ -1,7 +1,6 @@
 """A picture of one variable's statistics over the whole mesh."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from frsg_mpi.problem.config.schema import Statistic
 NOISE = 1e-9  # of a variable's size: a smaller range is round-off, and gets one colour
 
 
-def plot(run: StoredRun, name: str, asked: Sequence[Statistic], path: Path, window: list[float] | None = None) -> None:
+def plot(run: StoredRun, name: str, asked: Sequence[Statistic], window: list[float] | None = None) -> Figure:
     """The statistics that are asked for, or else the mean and the deviation. `window` is the range of x, then of y."""
     points, fields = view_points(run), view_fields(run, asked)
     labels = [label for statistic in asked for label in Ensemble.empty(run.problem).answer(statistic)]
@@ -39,10 +38,10 @@ def plot(run: StoredRun, name: str, asked: Sequence[Statistic], path: Path, wind
             _band(figure, x, capitalised(name), *curves.values())
         figure.axes[-1].set(xlabel="x", xlim=window or x[[0, -1]])
     figure.suptitle(caption(run), fontsize="small")
-    figure.savefig(path)
+    return figure
 
 
-def plot_error(run: StoredRun, name: str, path: Path, window: list[float] | None) -> None:
+def plot_error(run: StoredRun, name: str, window: list[float] | None) -> Figure:
     """What `verify` found."""
     points, fields = read_error_maps(run)
     if f"{name}_mean_mesh_error" not in fields:
@@ -62,7 +61,7 @@ def plot_error(run: StoredRun, name: str, path: Path, window: list[float] | None
         _curves(figure, points[order, 0], {label: values[order] for label, values in shown.items()})
         figure.axes[-1].set(xlabel="x", xlim=window or points[order[[0, -1]], 0])
     figure.suptitle(f"{capitalised(name)}; {caption(run)}", fontsize="small")
-    figure.savefig(path)
+    return figure
 
 
 def _band(figure: Figure, x: Array, label: str, mean: Array, std: Array) -> None:

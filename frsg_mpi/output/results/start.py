@@ -63,7 +63,7 @@ class Start:
     def notes(self) -> Iterator[str]:
         """What is used, and what is not."""
         run, theirs, problem = self.run, self.run.problem, self._problem
-        yield f"starting from {run.snapshot.path}" + ("" if problem.case.time.steady else ", with the time set to 0")
+        yield f"starting from {run.snapshot.path}" + ", with the time set to 0" * problem.course.keeps_time
         if lacking := [name for name in theirs.uncertainty.names if name not in problem.uncertainty.names]:
             yield f"this case has no input {', '.join(lacking)}, so the start is that at the median"
         if new := [name for name in problem.uncertainty.names if name not in theirs.uncertainty.names]:

@@ -22,8 +22,8 @@ from frsg_mpi.output.results.quantity import Quantity
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.data_file import restore_case
 from frsg_mpi.output.storage.definitions import with_definitions
-from frsg_mpi.output.storage.directory import batch_folders, survey
-from frsg_mpi.output.storage.format import MESH, RULES, SWEEP, DamagedFileError
+from frsg_mpi.output.storage.directory import batch_folders, is_sweep, survey
+from frsg_mpi.output.storage.format import MESH, RULES, DamagedFileError
 from frsg_mpi.output.storage.mesh_file import StoredMesh
 from frsg_mpi.output.storage.snapshot import Snapshot
 from frsg_mpi.output.storage.spaces import as_stored
@@ -57,6 +57,7 @@ class StoredRun:
                 "pass the equation that made it"
             )
         self.problem = as_stored(self.problem, self.snapshot)
+        self.has_local_rules = RULES in self.snapshot.file
         self._is_verified = False
 
     @property
@@ -74,7 +75,7 @@ class StoredRun:
         return [np.cumsum(COUNTS[levels].prod(axis=1)) for levels in self._levels]
 
     def space_over(self, elements: list[tuple[int, Array]]) -> RandomSpace:
-        if not self.problem.has_local_rules:
+        if not self.has_local_rules:
             return self.problem.space
         widest = [self._levels[shape][rows].max(axis=0) for shape, rows in elements]
         return self.problem.ladder.space(np.max([self.problem.least_for_answers, *widest], axis=0))
@@ -111,7 +112,7 @@ class StoredRun:
 
     def _groups(self, shape: int, elements: Array, values_each: int) -> Iterator[tuple[Array, RandomSpace, Array]]:
         """Positions among the elements, the space that those share, and their rows in the file."""
-        if not self.problem.has_local_rules:
+        if not self.has_local_rules:
             for batch in batches(len(elements), len(self.problem.space.weights) * values_each):
                 yield np.arange(batch.start, batch.stop), self.problem.space, elements[batch]
             return
@@ -199,7 +200,7 @@ class StoredRun:
 
 def _paths_by_time(directory: Path, time: float | None) -> dict[float, Path]:
     entries, damaged = survey(directory) if directory.is_dir() else ([], [])
-    if not entries and (directory / SWEEP).exists():
+    if not entries and is_sweep(directory):
         raise InputError(f"{directory} holds a sweep; give the folder of one of its values, or plot it with --quantity")
     if not entries and not damaged and batch_folders(directory):
         raise InputError(

@@ -15,7 +15,8 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import RunError, choose, located
-from frsg_mpi.output.storage.files import partial_name, publish, working_in, write_error, writing
+from frsg_mpi.output.storage.files import publish, working_in, write_error, writing
+from frsg_mpi.output.storage.ownership import claimed_partial
 from frsg_mpi.output.storage.skeleton import Skeleton
 from frsg_mpi.parallel.world import World, mpi
 
@@ -122,7 +123,7 @@ def create_together(
     path: Path, world: World, skeleton: Skeleton, verify: Callable[[Path], None] = lambda _: None
 ) -> Iterator[Write]:
     """The file gets its name only when every rank has written, and `verify` has passed."""
-    partial, failures = world.broadcast(partial_name(path.absolute())), list[RunError]()
+    partial, failures = world.on_root(writing(path)(lambda: claimed_partial(path.absolute()))), list[RunError]()
 
     @contextmanager
     def remembering_failure() -> Iterator[None]:

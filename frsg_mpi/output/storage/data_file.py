@@ -9,8 +9,8 @@ from typing import Any
 import h5py
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.output.storage.files import partial_name, publish, writing
 from frsg_mpi.output.storage.format import DATA, STAMP, DamagedFileError, open_stored, reading
+from frsg_mpi.output.storage.ownership import writing_own
 from frsg_mpi.problem.config.reading import build_case, overlay
 from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.expressions.parser import NAME
@@ -85,19 +85,13 @@ def restore_earlier(directory: Path, record: Mapping[str, Any]) -> Earlier:
 
 
 def _write(path: Path, bundles: Bundles, system: str) -> None:
-    partial = partial_name(path)
-    with writing(path):
-        try:
-            with h5py.File(partial, "w") as file:
-                file.attrs.update(STAMP, coordinate_system=system.replace("\0", ""))
-                for key, (kind, arrays) in bundles.items():
-                    group = file.create_group(key)
-                    group.attrs.update(kind=kind, digest=digest_of(arrays))
-                    for number, array in enumerate(arrays):
-                        group[str(number)] = array
-            publish(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
+    with writing_own(path) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(STAMP, coordinate_system=system.replace("\0", ""))
+        for key, (kind, arrays) in bundles.items():
+            group = file.create_group(key)
+            group.attrs.update(kind=kind, digest=digest_of(arrays))
+            for number, array in enumerate(arrays):
+                group[str(number)] = array
 
 
 def _read(path: Path, digests: Mapping[str, str]) -> tuple[Bundles, str]:

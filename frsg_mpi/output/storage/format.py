@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
@@ -68,3 +69,7 @@ def open_stored(path: Path) -> Any:
 
 def monitor_file(name: str) -> str:
     return MONITORS.replace("*", name)
+
+
+def is_stored_state(name: str) -> bool:
+    return bool(re.fullmatch(r"(snapshot|checkpoint)-\d+\.h5", name))

@@ -3,21 +3,15 @@
 import csv
 import io
 from collections.abc import Mapping
-from itertools import count
 from pathlib import Path
 
-from frsg_mpi.output.storage.files import write_text, writing
+from frsg_mpi.output.storage.files import writing
+from frsg_mpi.output.storage.ownership import Record, write_text
 
 
 def csv_line(cells: list[object]) -> str:
     csv.writer(line := io.StringIO(), lineterminator="\n").writerow(cells)
     return line.getvalue()
-
-
-def keep_under_another_name(path: Path) -> None:
-    spare_names = (path.with_name(f"{path.name}.{number}") for number in count(1))
-    if path.exists():
-        path.replace(next(name for name in spare_names if not name.exists()))
 
 
 class History:
@@ -31,7 +25,7 @@ class History:
                 filling = ",nan" * (heading.count(",") - lines[0].count(",")) + "\n"
                 lines = [heading, *(line.replace("\n", filling) for line in lines[1:])]
             if lines and lines[0] != heading:
-                keep_under_another_name(path)
+                Record(path.parent).set_aside(path.name)
                 lines = []
         steps = [line.partition(",")[0] if line.endswith("\n") else "" for line in lines]
         kept = [line for line, step in zip(lines, steps, strict=True) if step.isdecimal() and int(step) <= last_step]

@@ -8,6 +8,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.output.storage.format import RULES
 from frsg_mpi.output.storage.snapshot import Snapshot
+from frsg_mpi.problem.config.schema import BY_TOLERANCE
 from frsg_mpi.problem.inputs.spaces import with_cut_tails
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.stochastic.nested import NestedGrid
@@ -31,20 +32,22 @@ def space_arrays(space: RandomSpace) -> dict[str, Array]:
         arrays[f"random/{name}"] = getattr(space, name)
     if isinstance(space, NestedGrid):
         arrays |= {NESTED: space.numbers, CORNERS: np.array([len(space.corners)])}
-    if isinstance(space, LegacySparseGrid):
-        arrays[LEVELS] = np.array(space.levels)
     return arrays
 
 
 def as_stored(problem: Problem, snapshot: Snapshot) -> Problem:
     """With the snapshot's nodes. Another version of NumPy or SciPy may make others from the same case."""
     if RULES in snapshot.file:
-        stored = problem.with_space(problem.space)
-    else:
-        stored = problem.with_space(space := _space(problem, snapshot))
-        space.values = {name: snapshot.read(f"random/values/{name}") for name in space.values}
-    stored.has_local_rules = RULES in snapshot.file
-    return stored
+        return problem
+    space = _space(problem, snapshot)
+    space.values = {name: snapshot.read(f"random/values/{name}") for name in space.values}
+    return problem.with_space(space)
+
+
+def is_of_removed_method(snapshot: Snapshot) -> bool:
+    """Format 2 had another sparse grid, and one rule for the whole mesh where no rule for each element would do."""
+    has_tolerance = snapshot.header.case["stochastic"]["method"] in BY_TOLERANCE
+    return has_tolerance and RULES not in snapshot.file and snapshot.file.attrs["format_version"] <= 2
 
 
 def _space(problem: Problem, snapshot: Snapshot) -> RandomSpace:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
-from frsg_mpi.output.storage.files import write_text
 from frsg_mpi.output.storage.format import MESH
+from frsg_mpi.output.storage.ownership import write_text
 from frsg_mpi.output.storage.view import View
 
 OPENING = '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0"><Domain>\n'

@@ -24,7 +24,7 @@ from frsg_mpi.problem.scope import Formula
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.stochastic.hierarchy import Hierarchy
 from frsg_mpi.stochastic.inputs import RandomInput
-from frsg_mpi.stochastic.ladder import capped, levels_of
+from frsg_mpi.stochastic.ladder import Ladder, capped, levels_of
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace
 from frsg_mpi.stochastic.tails import Cut
@@ -69,9 +69,9 @@ def _inflow_formulas(problem: Problem) -> list[Formula]:
     return [given.formulas["flow"] for given in problem.inflows.values()]
 
 
-def audit(problem: Problem, domain: Domain) -> Findings:
-    """The initial state in space is not here: its projection resolves it."""
-    end = 0.0 if problem.case.time.steady else problem.case.time.end or 0.0
+def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
+    """The initial state in space is not here: its projection resolves it. A ladder is that of local rules."""
+    end = problem.course.duration
     none = np.zeros(len(problem.input_names), dtype=int)
     needs = Needs(none, none + ROUGH_LEVEL)
     everywhere = _anywhere(domain.cells, end)
@@ -83,9 +83,9 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     within = [*problem.parameters.values(), *problem.displacements.values(), *problem.pointwise.known_parts]
     within += [formula for name, formula in problem.terrain.items() if name == "manning"]
     within += [*_inflow_formulas(problem), *(crest for crest in problem.crests.values() if not crest.tables)]
-    warnings += _between_nodes(problem, within, everywhere, problem.space)
-    needs.everywhere = _levels(problem, within, everywhere)
-    if problem.has_local_rules:  # a source may act in too few places for any trial to meet it
+    warnings += _between_nodes(problem, ladder, within, everywhere, problem.space)
+    needs.everywhere = _levels(problem, ladder, within, everywhere)
+    if ladder:  # a source may act in too few places for any trial to meet it
         needs.everywhere = np.maximum(
             needs.everywhere, [SOURCE_LEVEL * (name in _needs(within)) for name in problem.input_names]
         )
@@ -95,12 +95,12 @@ def audit(problem: Problem, domain: Domain) -> Findings:
     for formula in problem.own_variables.formulas.values():  # they cannot be tried without a solution
         is_used = [name in formula.needs for name in problem.input_names]
         needs.everywhere = np.maximum(needs.everywhere, VARIABLE_LEVEL * np.array(is_used, dtype=int))
-    if problem.has_local_rules:
-        needs.everywhere = np.minimum(needs.everywhere, problem.ladder.tops)
+    if ladder:
+        needs.everywhere = np.minimum(needs.everywhere, ladder.tops)
     initial = list(problem.initial.formulas.values())
     if places := _rough_places(problem, initial, domain.cells):
         warnings += _between_nodes(
-            problem, initial, places | {"t": np.zeros(TRIALS)}, problem.initial_space, needs.rough
+            problem, ladder, initial, places | {"t": np.zeros(TRIALS)}, problem.initial_space, needs.rough
         )
     for name, state in problem.boundary_states.items():
         sides, formulas = domain.boundaries[name], list(state.formulas.values())
@@ -118,14 +118,14 @@ def audit(problem: Problem, domain: Domain) -> Findings:
         warnings += _between_flux_points(problem, state.key, formulas, domain.cells, sides, times)
         places = _coordinates(_spread(points.reshape(-1, problem.dimension), TRIALS))
         times = _with_peaks(formulas, box, end, end * _shuffled_shares(1, seed=1)[0])
-        warnings += _between_nodes(problem, formulas, places | {"t": times[-TRIALS:]}, problem.space)
-        needs.boundaries[name] = _levels(problem, formulas, places | {"t": times[-TRIALS:]})
+        warnings += _between_nodes(problem, ladder, formulas, places | {"t": times[-TRIALS:]}, problem.space)
+        needs.boundaries[name] = _levels(problem, ladder, formulas, places | {"t": times[-TRIALS:]})
     findings = Findings(
         Timeline.joined(timelines), list(dict.fromkeys(warnings)), needs, watched, list(open_forces(problem, domain))
     )
-    if problem.has_local_rules:
+    if ladder:
         for levels in {tuple(np.maximum(needs.everywhere, own)) for own in (none, *needs.boundaries.values())}:
-            on_floor = problem.with_space(problem.ladder.space(capped(np.array([levels]))[0]))
+            on_floor = problem.with_space(ladder.space(capped(np.array([levels]))[0]))
             findings = replace(findings, timeline=findings.timeline_for(on_floor))
     return findings
 
@@ -149,13 +149,13 @@ def _anywhere(cells: list[Cells], end: float) -> dict[str, Array]:
     return _coordinates(_spread(middles, TRIALS)) | {"t": end * _shuffled_shares(1, seed=1)[0]}
 
 
-def _levels(problem: Problem, formulas: Sequence[Formula], places: dict[str, Array]) -> Array:
+def _levels(problem: Problem, ladder: Ladder | None, formulas: Sequence[Formula], places: dict[str, Array]) -> Array:
     settings = problem.case.stochastic
-    if not problem.has_local_rules:
+    if not ladder:
         return np.zeros(len(problem.input_names), dtype=int)
     varies = _needs(formulas) & {"x", "y", "t"}
     some = {name: values if varies else values[:16] for name, values in places.items()}
-    return needed_levels(problem.ladder, formulas, some, settings.tolerance)
+    return needed_levels(ladder, formulas, some, settings.tolerance)
 
 
 def _spread(rows: Array, count: int) -> Array:
@@ -274,13 +274,14 @@ def _range(item: RandomInput) -> Bounds:
 
 def _between_nodes(
     problem: Problem,
+    ladder: Ladder | None,
     formulas: Sequence[Formula],
     places: dict[str, Array],
     space: RandomSpace,
     levels: Array | None = None,
 ) -> Iterator[str]:
     """One input at a time, with the others spread over their values. Given levels are raised until they see all."""
-    is_nested = problem.case.stochastic.method in BY_TOLERANCE and not problem.has_local_rules
+    is_nested = problem.case.stochastic.method in BY_TOLERANCE and not ladder
     ranges = {item.name: _range(item) for item in space.inputs}
     for formula in formulas:
         varied = [item for item in space.inputs if item.name in formula.needs]
@@ -291,7 +292,7 @@ def _between_nodes(
         for item in varied if is_nested else ():
             yield from _hidden_from_grid(problem, item, formula, trials)
         for item in () if is_nested else varied:
-            for candidate in _candidates(problem, item, space, levels):
+            for candidate in _candidates(problem, ladder, item, space, levels):
                 missed, whole = _missed_along(item, formula, trials, candidate)
                 if missed <= (ALLOWED_MISS + 3 * space.sampling_error) * whole:
                     break
@@ -315,12 +316,14 @@ def _hidden_from_grid(problem: Problem, item: RandomInput, formula: Formula, tri
         )
 
 
-def _candidates(problem: Problem, item: RandomInput, space: RandomSpace, levels: Array | None) -> Iterator[RandomSpace]:
+def _candidates(
+    problem: Problem, ladder: Ladder | None, item: RandomInput, space: RandomSpace, levels: Array | None
+) -> Iterator[RandomSpace]:
     """The nodes that the run may use along one input."""
-    if not problem.has_local_rules:
+    if not ladder:
         yield space
         return
-    ladder, axis = problem.ladder, problem.input_names.index(item.name)
+    axis = problem.input_names.index(item.name)
     top = ladder.tops[axis]
     for level in range(top if levels is None else min(levels[axis], top), top + 1):
         if levels is not None:

@@ -232,7 +232,7 @@ class Stochastic(Table):
     @property
     def has_tolerance(self) -> bool:
         """A sampler has one only if the case asks for it."""
-        is_asked_for = bool(self.model_fields_set & {"tolerance", "quantities"})
+        is_asked_for = "tolerance" in self.model_fields_set or bool(self.quantities)
         return self.method in BY_TOLERANCE or (self.method in SAMPLERS and is_asked_for)
 
 
@@ -276,10 +276,6 @@ class Time(Table):
     steady: bool = False
     accelerate: bool = True
     max_steps: Count | None = None
-
-    @property
-    def steady_tolerance(self) -> float:
-        return self.tolerance or 1e-6
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -397,6 +393,9 @@ class Case(Table):
             self.require(name in self.define, f"sweep.{name}: this must be a name of [define]; add it there")
             self.require(len(set(values)) == len(values), f"sweep.{name}: a value is there twice; remove one")
         return self
+
+    def changed(self, table: str, **values: object) -> Self:
+        return self.model_copy(update={table: getattr(self, table).model_copy(update=values)})
 
     @property
     def start(self) -> str | None:

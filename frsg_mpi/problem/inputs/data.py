@@ -18,7 +18,8 @@ from frsg_mpi.problem.inputs.correlation import find_copula
 from frsg_mpi.problem.inputs.data_files import footprint_of, read_tables, shared_system
 from frsg_mpi.problem.inputs.field_support import field_support
 from frsg_mpi.problem.tables.files import read_column
-from frsg_mpi.problem.tables.geojson import Footprint, read_lines, read_system
+from frsg_mpi.problem.tables.footprint import Footprint
+from frsg_mpi.problem.tables.geojson import read_lines, read_system
 from frsg_mpi.problem.tables.table import Table, digest_of
 from frsg_mpi.stochastic.copula import Copula
 from frsg_mpi.stochastic.distributions import Distribution
@@ -68,7 +69,6 @@ class Earlier:
 
     random: Mapping[str, Random] = field(default_factory=dict)
     data: CaseData = field(default_factory=CaseData)
-    has_local_rules: bool | None = None
 
 
 def has_fields(case: Case) -> bool:

@@ -1,14 +1,17 @@
 """Which stochastic method a case gets if it names none."""
 
-from frsg_mpi.problem.config.schema import Case
+from frsg_mpi.problem.config.random import Random
+from frsg_mpi.problem.config.schema import Case, Stochastic
 
 FEW_INPUTS = 4
 PAPERS_FILTERS = ("exponential", "l2", "adaptive-l2", "lasso")
 
 
 def asks_for_galerkin(case: Case) -> bool:
-    tables = [case.stochastic, *case.random.values()]
-    gives_rule = any(table.model_fields_set & {"order", "nodes", "pieces"} for table in tables)
+    tables: list[Stochastic | Random] = [case.stochastic, *case.random.values()]
+    gives_rule = "order" in case.stochastic.model_fields_set or any(
+        own.nodes or (own.pieces or 1) > 1 for own in tables
+    )
     return gives_rule or case.filter.type in PAPERS_FILTERS or case.scheme.limiter == "element-mean"
 
 

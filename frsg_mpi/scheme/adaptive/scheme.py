@@ -36,7 +36,7 @@ from frsg_mpi.scheme.faces import (
 from frsg_mpi.scheme.halo import Halo
 from frsg_mpi.scheme.kernels.layout import Size
 from frsg_mpi.scheme.kernels.mortars import balance_fluxes, interpolate_records
-from frsg_mpi.scheme.kernels.records import copy_records
+from frsg_mpi.scheme.kernels.records import move_records
 from frsg_mpi.scheme.programs import Plan, Scheme, Task
 from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites
@@ -238,7 +238,7 @@ class AdaptiveScheme(Scheme):
         spare_lanes = self.room.work("spare lanes", placement.schedule.spare_lane_work())
         return [
             Task((balance_fluxes, ()), self.room.work("balances", placement.balances), {}),
-            Task((copy_records, ()), spare_lanes, {"origin": records, "destination": records}),
+            Task((move_records, ()), spare_lanes, {"origin": records, "destination": records}),
         ]
 
     def _sends(self, placement: SlotPlacement, records: Array) -> Task:
@@ -248,7 +248,7 @@ class AdaptiveScheme(Scheme):
         outgoing = self.room.numbers("outgoing", int(sent[-1]))
         self.halo.use_buffers(outgoing, sent, records[placement.schedule.ghost_start :], received)
         work = self.room.work("sends", placement.sends())
-        return Task((copy_records, ()), work, {"origin": records, "destination": outgoing})
+        return Task((move_records, ()), work, {"origin": records, "destination": outgoing})
 
     def nodal_states(self) -> list[Nodal]:
         """For each shape. Their rows last until the next call."""

@@ -4,7 +4,7 @@ Their parameters reach the kernel as tables, so changing one compiles nothing.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +18,8 @@ from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element, reference_element
 from frsg_mpi.mesh.elements.shapes import LINE, QUAD
 from frsg_mpi.output.storage.format import Note
-from frsg_mpi.scheme.kernels.layout import BlockItem, Layout, Size
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout, Size
 from frsg_mpi.scheme.kernels.records import side_measures
-from frsg_mpi.scheme.kernels.shore import film_depth
 from frsg_mpi.stochastic.spaces import RandomSpace
 
 # From a variable, a chaos mode and its spatial modes, to the changes of those.
@@ -28,16 +27,19 @@ Changes = Callable[[Position, Position, list[Operand]], list[Operand]]
 NEGLIGIBLE = 1e-15
 
 
-class Modal:
+class Modal(Block):
     """A block of elements seen as modes. Mode 0 is the mean weighted by the Jacobian, which must be conserved."""
 
-    def __init__(self, frame: Frame, layout: Layout, element: Element, item: View) -> None:
-        self.frame, self.layout, self.element, self.item = frame, layout, element, item
-        self.number = item[BlockItem.BLOCK]
-        self.state = layout.by_variable(layout.register(frame, "state", element)[self.number])
-        self.weights = layout.mean_weights(frame, element, item)
-        self.step = layout.step(frame, self.number)
-        self.degrees: list[int] = element.mode_degrees.tolist()
+    @property
+    def degrees(self) -> list[int]:
+        return as_list(self.element.mode_degrees)
+
+    def felt(self, jumps: Sequence[Operand]) -> Sequence[Operand]:
+        """From those that the faces have recorded."""
+        return jumps
+
+    def of_first_variable(self, changes: Changes) -> Changes:
+        return changes
 
     def modes(self, variable: Position, mode: Position) -> list[Operand]:
         return self.modes_of(self.state[variable, mode])
@@ -80,10 +82,8 @@ class Jump(Filter):
         frame, layout = block.frame, block.layout
         measures = [side_measures(frame, layout, block.item, side) for side in range(block.element.shape.sides)]
         speeds, jumps = zip(*measures, strict=True)
-        if layout.has_terrain:
-            jumps = _relative_to_depth(block, jumps)
         rate = largest(speeds) * layout.sizes(frame, block.element, block.item)[Size.INVERSE_WIDTH]
-        exponent = frame.numbers("strength", 1)[0] * block.step * rate * sum(jumps)
+        exponent = frame.numbers("strength", 1)[0] * block.step * rate * sum(block.felt(jumps))
         acts = exponent > NEGLIGIBLE
         base = where(acts, exp(-exponent), 1.0)
         factors: list[Operand] = [1.0]
@@ -91,13 +91,6 @@ class Jump(Filter):
             factors.append(factors[-1] * base**j)
         losses = [factor - 1 for factor in factors]
         return acts, lambda variable, mode, modes: [losses[j] * u for j, u in zip(block.degrees, modes, strict=True)]
-
-
-def _relative_to_depth(block: Modal, jumps: tuple[Operand, ...]) -> tuple[Operand, ...]:
-    """On terrain a face records its jump in height. Against its own depth, a trickle over a bank would be a bore."""
-    film = film_depth(block.frame, block.layout)
-    inverse_depth = 1 / (dot(block.weights, block.state[0, 0]) + film)
-    return tuple(minimum(2.0, jump * inverse_depth) for jump in jumps)
 
 
 @dataclass(frozen=True)
@@ -213,46 +206,20 @@ def _relative_eigenvalues(degrees: Array) -> Array:
     return eigenvalues / max(eigenvalues.max(), 1)
 
 
-def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter) -> None:
+def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter, view: type[Modal] = Modal) -> None:
     """û ← σ û for each mode of space and of random space."""
     for item in frame.items(BlockItem.SIZE):
-        block = Modal(frame, layout, element, item)
+        block = view(frame, layout, element, item)
         acts, changes = kind.prepare(block)
         layout.notes(frame)[block.number, Note.FILTER] = 0.0
         with when(acts):
-            of_first = _sparing_lakes_and_sheets(block, changes) if layout.has_terrain else changes
-            layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(block, of_first)
+            layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(
+                block, block.of_first_variable(changes)
+            )
             if layout.carried > 1:
                 for other in loop(layout.carried - 1):
                     for mode in loop(layout.space.modes):
                         block.add(other + 1, mode, changes(other + 1, mode, block.modes(other + 1, mode)))
-
-
-def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:
-    """The changes of the height on terrain: filter η − θ b, with the θ in [0, 1] that makes that vary least.
-
-    So neither a lake (θ = 0) nor a sheet of even depth on a slope (θ = 1) is disturbed.
-    """
-    layout = block.layout
-    true_bottom = block.frame.packs("bottom", -1, layout.space.modes, block.element.size)[block.number]
-
-    def variations(mode: Position, heights: list[Operand]) -> tuple[list[Operand], list[Operand]]:
-        """Of the surface and of the true bottom. At a shore the state's own bottom is another."""
-        own = block.modes(layout.variables - 1, mode)
-        return [h + b for h, b in zip(heights[1:], own[1:], strict=True)], block.modes_of(true_bottom[mode])[1:]
-
-    products = block.frame.scratch(2)
-    products[:] = 0.0, 1e-300
-    for mode in loop(layout.space.modes):
-        surface, relief = variations(mode, block.modes(0, mode))
-        products[:] = products[0] + dot(surface, relief), products[1] + dot(relief, relief)
-    theta = minimum(maximum(products[0] / products[1], 0.0), 1.0)
-
-    def of_height(variable: Position, mode: Position, modes: list[Operand]) -> list[Operand]:
-        surface, relief = variations(mode, modes)
-        return changes(variable, mode, [modes[0], *(eta - theta * b for eta, b in zip(surface, relief, strict=True))])
-
-    return of_height
 
 
 def _filter_first_variable(block: Modal, changes: Changes) -> Operand:

@@ -9,19 +9,18 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.compiler.memory import Position, View
 from frsg_mpi.compiler.packs import Operand
+from frsg_mpi.compiler.reductions import Reductions
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.shapes import QUAD, TensorShape
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.physics.equation import Equation, with_parameters
-from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.expressions.symbols import Symbol
-from frsg_mpi.problem.pointwise import Sources
 from frsg_mpi.stochastic.spaces import RandomSpace
 
 
 class Report(IntEnum):
-    """What a step reports, lane by lane: first the maxima, then the sums."""
+    """What a step reports: first the maxima, then the sums."""
 
     RATE = 0
     FAILED = 1
@@ -35,7 +34,7 @@ class Report(IntEnum):
 
 
 class Account(IntEnum):
-    """What a step added to the total of the first variable, lane by lane."""
+    """What a step added to the total of the first variable."""
 
     SOURCES = 0
     BOUNDARIES = 1
@@ -79,6 +78,7 @@ class Layout:
     space: RandomSpace
     lanes: int
     side_points: int
+    carried: int  # the variables that have a flux. Any others, such as a bottom, come last and stay as they are.
     random_parameters: tuple[str, ...] = ()  # that differ between the nodes of a piece
     local_parameters: tuple[str, ...] = ()  # that differ between points or lanes
     local_steps: bool = False
@@ -86,17 +86,9 @@ class Layout:
     is_straight: bool = False  # whether every side is
     is_cartesian: bool = False  # whether every quad or line is a box along the axes
     has_axis: bool = False  # then means are those of the rings about it
-    sources: Sources | None = None
-    has_friction: bool = False
-    has_inflows: bool = False
-    has_dykes: bool = False
     peaks: tuple[Symbol | float, ...] = ()
     arrival: Symbol | float | None = None
     coefficients: tuple[tuple[str, bool], ...] = ()  # of both, and whether each differs between points
-
-    @property
-    def has_terrain(self) -> bool:
-        return isinstance(self.equation, Terrain)
 
     @property
     def records_of_past(self) -> int:
@@ -112,17 +104,16 @@ class Layout:
         return self.variables * self.space.modes
 
     @property
-    def carried(self) -> int:
-        """The variables that have a flux: all but a bottom, which comes last."""
-        return self.variables - self.has_terrain
-
-    @property
     def carried_moments(self) -> int:
         return self.carried * self.space.modes
 
     @property
+    def side_rows(self) -> int:
+        return self.variables
+
+    @property
     def side_values(self) -> int:
-        return self.moments * self.side_points
+        return self.side_rows * self.space.modes * self.side_points
 
     @property
     def record(self) -> int:
@@ -177,13 +168,13 @@ class Layout:
     def notes(self, frame: Frame) -> View:
         return frame.packs("notes", -1, len(Note))
 
-    def report(self, frame: Frame) -> View:
-        return frame.packs("report", len(Report))
+    def report(self, frame: Frame) -> Reductions:
+        return Reductions(frame, "report")
 
     def credit(self, frame: Frame, account: Account, rate: Operand) -> None:
         """Add what a rate of this stage gives over the step."""
         duration = frame.numbers("stage weight", 1)[0] * frame.numbers("step", 1)[0]
-        frame.packs("accounts", len(Account))[account] += duration * rate
+        Reductions(frame, "accounts").add(account, duration * rate)
 
     def sizes(self, frame: Frame, element: Element, item: View) -> View:
         return _geometry(frame, item, "sizes", Size.SIDES + element.shape.sides)
@@ -237,3 +228,27 @@ class Equations:
             return {}
         table = self._frame.packs("local parameters", -1, self._points, self._layout.space.nodes, len(names))
         return dict(zip(names, table[row, point, node], strict=True))
+
+
+class Block:
+    """One element in each lane: what an element kernel works on for one item."""
+
+    def __init__(self, frame: Frame, layout: Layout, element: Element, item: View, register: str = "state") -> None:
+        self.frame, self.layout, self.element, self.item = frame, layout, element, item
+        self.number = item[BlockItem.BLOCK]
+        self.state = layout.by_variable(layout.register(frame, register, element)[self.number])
+        self.equations, self.weights = Equations(frame, layout, element.size), layout.mean_weights(frame, element, item)
+
+    @property
+    def sizes(self) -> View:
+        return self.layout.sizes(self.frame, self.element, self.item)
+
+    @property
+    def step(self) -> Operand:
+        return self.layout.step(self.frame, self.number)
+
+    def equation(self, point: Position, node: Position) -> Equation:
+        return self.equations.at(self.number, point)(node)
+
+    def coefficients(self, point: Position, node: Position) -> dict[str, Operand]:
+        return self.layout.coefficients_at(self.frame, self.element, self.number, point, node)

@@ -22,7 +22,7 @@ from frsg_mpi.output.storage.format import Note
 from frsg_mpi.physics.equation import Equation, with_parameters
 from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.health import counted_share, is_finite, report_failure
-from frsg_mpi.scheme.kernels.layout import BlockItem, Equations, Layout, Report, Size
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout, Report, Size
 
 # Shares of the anchor's own density and pressure, so that units do not matter. A value below the floor is
 # raised to the margin: left just above zero, its wave speed would make the step collapse.
@@ -46,14 +46,13 @@ def _fastest(equation: Equation, state: State) -> Operand:
     return largest(maximum(speed.high, -speed.low) for speed in map(Interval.of, speeds))
 
 
-class Block:
-    """One element in each lane, with the steps that the limiters are made of."""
+class Limited(Block):
+    """A block with the steps that the limiters are made of."""
 
     def __init__(self, frame: Frame, layout: Layout, element: Element, item: View) -> None:
-        self.frame, self.layout, self.element, self.item = frame, layout, element, item
-        equations, middle = Equations(frame, layout, element.size), (item[BlockItem.BLOCK], element.size // 2)
-        self.equation_at, self._local = equations.at(*middle), equations.local(*middle, 0)
-        self.state = layout.by_variable(layout.register(frame, "state", element)[item[BlockItem.BLOCK]])
+        super().__init__(frame, layout, element, item)
+        middle = self.number, element.size // 2
+        self.equation_at, self._local = self.equations.at(*middle), self.equations.local(*middle, 0)
         self.means = frame.scratch(layout.variables, layout.space.modes)
         self.reach = self._measure()
         self.expected = list(self.means[:, 0])
@@ -160,15 +159,15 @@ class Block:
         frame, layout, block = self.frame, self.layout, self.item[BlockItem.BLOCK]
         report, notes, share = layout.report(frame), layout.notes(frame), counted_share(frame, self.item)
         notes[block, Note.LIMITER] = maximum(notes[block, Note.LIMITER], 1 - minimum(in_space, in_random_space))
-        report[Report.LIMITED_IN_SPACE] += where(in_space < 1, share, 0.0)
+        report.add(Report.LIMITED_IN_SPACE, where(in_space < 1, share, 0.0))
         if layout.space.modes > 1:
-            report[Report.LIMITED_IN_RANDOM_SPACE] += where(in_random_space < 1, share, 0.0)
+            report.add(Report.LIMITED_IN_RANDOM_SPACE, where(in_random_space < 1, share, 0.0))
             variance = sum(mean * mean for mean in list(self.means[0])[1:])
             volume = layout.sizes(frame, self.element, self.item)[Size.VOLUME]
-            report[Report.VARIANCE_REMOVED] += share * volume * (1 - in_random_space**2) * variance
+            report.add(Report.VARIANCE_REMOVED, share * volume * (1 - in_random_space**2) * variance)
 
 
-def two_stage(block: Block) -> None:
+def two_stage(block: Limited) -> None:
     """First make the spatial mean admissible at every node, then scale the spatial variation toward it."""
     variables = block.layout.variables
     if block.layout.space.modes > 1:
@@ -179,7 +178,7 @@ def two_stage(block: Block) -> None:
     block.scale(in_space, 1.0, variables)
 
 
-def element_mean(block: Block) -> None:
+def element_mean(block: Limited) -> None:
     """The paper's: scale the density, and then all variables, toward the mean over space and random space."""
     first_positive = next(iter(block.equation_at(0).positive(block.expected).values()))
 
@@ -192,12 +191,12 @@ def element_mean(block: Block) -> None:
     scale(quantities=None, variables=block.layout.variables)
 
 
-LIMITERS: dict[str, Callable[[Block], None]] = {"two-stage": two_stage, "element-mean": element_mean}
+LIMITERS: dict[str, Callable[[Limited], None]] = {"two-stage": two_stage, "element-mean": element_mean}
 
 
-def limit(frame: Frame, layout: Layout, element: Element, limiter: Callable[[Block], None]) -> None:
+def limit(frame: Frame, layout: Layout, element: Element, limiter: Callable[[Limited], None]) -> None:
     for item in frame.items(BlockItem.SIZE):
-        block = Block(frame, layout, element, item)
+        block = Limited(frame, layout, element, item)
         with when(negation(block.is_surely_admissible())):
             block.check_expected_mean()
             limiter(block)

@@ -1,50 +1,16 @@
-"""Values on the sides of elements.
+"""Values on the sides of elements. A side's record holds rows of values at its points, and then two measures."""
 
-Kernels hold one element or face in each lane. A row, which is one side of a whole block, stays in its lanes if one
-batch of faces takes it in that order. Otherwise a face joins any two elements, so each side's values are stored as
-one contiguous record, and whole registers are transposed on the way in and out.
-"""
+from collections.abc import Iterator
+from functools import partial
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-
-from frsg_mpi.compiler.control import loop, unless
-from frsg_mpi.compiler.memory import Index, Position, View, either
-from frsg_mpi.compiler.packs import Pack, current
+from frsg_mpi.compiler.control import loop
+from frsg_mpi.compiler.memory import Position, View
+from frsg_mpi.compiler.packs import Pack
 from frsg_mpi.compiler.products import product
+from frsg_mpi.compiler.sides import Sides, copy_records, rows_on_sides, some_values
 from frsg_mpi.compiler.tracing import Frame
-from frsg_mpi.compiler.transposes import gather, scatter
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.scheme.kernels.layout import BlockItem, Layout
-
-
-@dataclass(frozen=True)
-class Sides:
-    """One side in each lane, from its number `first` on. Kernels work on `values`, between `load` and `store`."""
-
-    frame: Frame
-    start: Callable[[int], Index]  # of a lane's record
-    is_in_lanes: Index
-    spare: View  # scratch space, for sides that are not
-    first: Position = 0
-    array: str = "records"
-
-    @property
-    def values(self) -> View:
-        row = self.frame.numbers(self.array, -1).packs_at(self.start(0) + self.first * current().lanes, -1)
-        return either(self.is_in_lanes, row, self.spare)
-
-    def load(self, squares: Position) -> None:
-        with unless(self.is_in_lanes):
-            gather(self._records(), self.spare, squares, self.first)
-
-    def store(self, squares: Position) -> None:
-        with unless(self.is_in_lanes):
-            scatter(self._records(), self.spare, squares, self.first)
-
-    def _records(self) -> list[View]:
-        numbers = self.frame.numbers(self.array, -1)
-        return [View.of(numbers.address(self.start(lane)), -1) for lane in range(current().lanes)]
+from frsg_mpi.scheme.kernels.layout import BlockItem, FaceItem, Layout
 
 
 def block_sides(frame: Frame, layout: Layout, item: View, side: Position, spare: View, first: Position) -> Sides:
@@ -52,59 +18,28 @@ def block_sides(frame: Frame, layout: Layout, item: View, side: Position, spare:
     return Sides(frame, lambda lane: start + lane * layout.record, item[side + BlockItem.IS_IN_LANES], spare, first)
 
 
-def side_measures(frame: Frame, layout: Layout, item: View, side: int) -> tuple[Pack, Pack]:
+def batch_sides(frame: Frame, layout: Layout, item: View, side: Position, spare: View) -> Sides:
+    """The left or the right sides of a batch of faces."""
+    first = side * layout.lanes + FaceItem.STARTS
+    return Sides(frame, lambda lane: item[first + lane], item[side + FaceItem.IS_IN_LANES], spare)
+
+
+def side_measures(frame: Frame, layout: Layout, item: View, side: int) -> list[Pack]:
     """The wave speed and the jump that the face kernel left at the end of the records."""
-    place = layout.side_values % layout.lanes
-    tail = block_sides(frame, layout, item, side, frame.scratch(2 * layout.lanes), layout.side_values - place)
-    tail.load(layout.squares(place + 2))
-    return tail.values[place], tail.values[place + 1]
+    return some_values(frame, partial(block_sides, frame, layout, item, side), layout.side_values, 2)
 
 
 def by_point(layout: Layout, record: View) -> View:
-    """(variables, modes, points on the side)"""
-    return record.reshape(layout.variables, layout.space.modes, layout.side_points)
-
-
-def _chunks(layout: Layout, moments: int) -> Iterator[tuple[Position, Iterator[Position], Position]]:
-    """The first moment, a loop over the moments, and the squares of each part of a record.
-
-    Parts keep the scratch space in the L1 cache.
-    """
-    if moments <= layout.lanes:
-        yield 0, loop(moments), layout.squares(moments * layout.side_points)
-        return
-    chunks = layout.squares(moments)
-    for chunk in loop(chunks):
-        assert isinstance(chunk, Index)
-        squares_left = layout.squares(moments * layout.side_points) - chunk * layout.side_points
-        first = chunk * layout.lanes
-        count = (moments - first).at_most(layout.lanes)
-        yield first, loop(count, average=moments / chunks), squares_left.at_most(layout.side_points)
+    """(rows, modes, points on the side)"""
+    return record.reshape(layout.side_rows, layout.space.modes, layout.side_points)
 
 
 def moments_on_sides(
-    frame: Frame, layout: Layout, element: Element, item: View, writes: bool
+    frame: Frame, layout: Layout, element: Element, item: View, moments: range, writes: bool = False
 ) -> Iterator[tuple[Position, list[View]]]:
-    """Loop over a block's moments, each with its values on every side, either to write them or to read them.
-
-    Only what is carried has a flux to read.
-    """
-    sides = element.shape.sides
-    spare = frame.scratch(sides, layout.lanes, layout.side_points)
-
-    def part(side: Position, first: Position) -> Sides:
-        return block_sides(frame, layout, item, side, spare[side], first * layout.side_points)
-
-    for first, moments, squares in _chunks(layout, layout.moments if writes else layout.carried_moments):
-        if not writes:
-            for side in loop(sides):
-                part(side, first).load(squares)
-        rows = [part(side, first).values for side in range(sides)]
-        for moment in moments:
-            yield first + moment, [row[moment] for row in rows]
-        if writes:
-            for side in loop(sides):
-                part(side, first).store(squares)
+    """Loop over some of a block's moments, each with its values on every side."""
+    side_of = partial(block_sides, frame, layout, item)
+    return rows_on_sides(frame, side_of, element.shape.sides, moments, layout.side_points, writes)
 
 
 def traces(frame: Frame, layout: Layout, element: Element, behind: bool = False) -> None:
@@ -113,21 +48,16 @@ def traces(frame: Frame, layout: Layout, element: Element, behind: bool = False)
     source, points = layout.register(frame, "source", element), layout.side_points
     for item in frame.items(BlockItem.SIZE):
         state = source[item[BlockItem.BLOCK]]
-        for moment, sides in moments_on_sides(frame, layout, element, item, writes=True):
+        for moment, sides in moments_on_sides(frame, layout, element, item, range(layout.moments), writes=True):
             source[item[BlockItem.NEXT_BLOCK]].prefetch(moment, layout.moments)
             values = product(matrix, state[moment])
             for side, row in enumerate(sides):
                 row[:] = values[side * points : (side + 1) * points]
 
 
-def copy_records(frame: Frame, layout: Layout) -> None:
-    """Move records to or from a message, or to spare lanes. An item says where one starts in each array."""
-    count = layout.record // layout.lanes
-    for origin, destination in frame.items(2):
-        source = frame.numbers("origin", -1).packs_at(origin, count)
-        target = frame.numbers("destination", -1).packs_at(destination, count)
-        for pack in loop(count):
-            target[pack] = source[pack]
+def move_records(frame: Frame, layout: Layout) -> None:
+    """To or from a message, or to spare lanes."""
+    copy_records(frame, layout.record)
 
 
 def keep_fluxes(frame: Frame, layout: Layout, element: Element, is_first: bool) -> None:
@@ -137,7 +67,7 @@ def keep_fluxes(frame: Frame, layout: Layout, element: Element, is_first: bool) 
     for item in frame.items(BlockItem.SIZE):
         for side in loop(sides):
             records = block_sides(frame, layout, item, side, spare, 0)
-            records.load(layout.squares(modes * layout.side_points))
+            records.load(modes * layout.side_points)
             for mode in loop(modes):
                 kept = fluxes[item[BlockItem.BLOCK], mode, side]
                 so_far = [0.0] * layout.side_points if is_first else kept

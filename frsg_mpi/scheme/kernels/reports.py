@@ -8,12 +8,12 @@ from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.scheme.kernels.health import counted_share, is_finite, report_failure
-from frsg_mpi.scheme.kernels.layout import BlockItem, Layout, Report, Size
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout, Report, Size
 from frsg_mpi.scheme.kernels.records import side_measures
-from frsg_mpi.scheme.kernels.sources import source_rate
+from frsg_mpi.scheme.terms.volume import VolumeTerm
 
 
-def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool) -> None:
+def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool, terms: tuple[VolumeTerm, ...]) -> None:
     """The inverse of each element's step: λ / h for a given CFL number, else Σ λ |side| / 2 |element|.
 
     A wave crosses several faces within a step, so with local steps no λ counts as less than the least speed.
@@ -26,29 +26,21 @@ def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool) -> None:
         speeds: list[Operand] = [side_measures(frame, layout, item, side)[0] for side in sides]
         is_healthy = is_finite(sum(speeds))
         if layout.local_steps:
-            report[Report.SPEED] = maximum(report[Report.SPEED], largest(speeds))
+            report.raise_to(Report.SPEED, largest(speeds))
             least = frame.numbers("least speed", 1)[0]
             speeds = [maximum(speed, least) for speed in speeds]
         if by_cfl:
             rate = largest(speeds) * size[Size.INVERSE_WIDTH] / courant_number
         else:
             rate = dot(speeds, (size[Size.SIDES + side] for side in sides)) / courant_number
-        if layout.sources:
-            rate = rate + source_rate(frame, layout, element, block)
+        for term in terms:
+            rate = rate + term.rate(Block(frame, layout, element, item))
         report_failure(report, is_healthy)
         if layout.local_steps:
             quickening = rate / maximum(notes[block, Note.RATE], 1e-300)
-            report[Report.QUICKENING] = maximum(report[Report.QUICKENING], quickening)
+            report.raise_to(Report.QUICKENING, quickening)
         notes[block, Note.RATE] = maximum(rate, 1e-300)
-        report[Report.RATE] = maximum(report[Report.RATE], rate)
-
-
-def check_finite(frame: Frame, layout: Layout, element: Element) -> None:
-    """For runs without a limiter, which would notice. The means suffice: every node has a part in them."""
-    state, report = layout.register(frame, "state", element), layout.report(frame)
-    for item in frame.items(BlockItem.SIZE):
-        means = layout.by_variable(state[item[BlockItem.BLOCK]])[:, 0]
-        report_failure(report, is_finite(sum(map(sum, means))))
+        report.raise_to(Report.RATE, rate)
 
 
 def error_norm(frame: Frame, layout: Layout, element: Element) -> None:
@@ -60,7 +52,7 @@ def error_norm(frame: Frame, layout: Layout, element: Element) -> None:
         for variable in loop(layout.variables):
             for mode in loop(layout.space.modes):
                 worst = largest(map(abs, moments[variable, mode])) * inverse_scales[variable]
-                report[Report.ERROR] = maximum(report[Report.ERROR], worst)
+                report.raise_to(Report.ERROR, worst)
 
 
 def residual(frame: Frame, layout: Layout, element: Element) -> None:
@@ -73,4 +65,4 @@ def residual(frame: Frame, layout: Layout, element: Element) -> None:
         scale = counted_share(frame, item) * sizes[Size.VOLUME] / layout.step(frame, block) ** 2
         for mode in loop(layout.space.modes):
             changes = [new - old for new, old in zip(state[block, mode], start[block, mode], strict=True)]
-            report[Report.RESIDUAL] += scale * dot(weights, (change * change for change in changes))
+            report.add(Report.RESIDUAL, scale * dot(weights, (change * change for change in changes)))

@@ -7,22 +7,30 @@ from frsg_mpi.compiler.packs import Operand
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.physics.equation import Equation
-from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.divergence import scaled_divergence
-from frsg_mpi.scheme.kernels.layout import BlockItem, Equations, Layout
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Equations, Layout
 from frsg_mpi.scheme.kernels.records import moments_on_sides
-from frsg_mpi.scheme.kernels.sources import source_moments
+from frsg_mpi.scheme.terms.surface import SurfaceFlux
+from frsg_mpi.scheme.terms.volume import VolumeTerm, volume_moments
 
 
-def update(frame: Frame, layout: Layout, element: Element, is_slope: bool, is_mixed: bool) -> None:
+def update(
+    frame: Frame,
+    layout: Layout,
+    element: Element,
+    surface_flux: SurfaceFlux,
+    terms: tuple[VolumeTerm, ...],
+    is_slope: bool,
+    is_mixed: bool,
+) -> None:
     """One stage of u′ = L(u), with L(u) = S − ∇·(F^D + F^C) / J: the flux inside, and its correction from the faces.
 
     A slope is target = Δt · L(source). Otherwise target = (1 − share) · start + share · (source + Δt · L(source)),
     and the target may be the source. A stage that is not mixed has a share of 1.
     """
     start, source, target = (layout.register(frame, name, element) for name in ("start", "source", "target"))
-    flux = _Flux(frame, layout, element)
+    flux = _Flux(frame, layout, element, surface_flux)
     share = frame.numbers("share", 1)[0]
 
     def advance(block: Index, moment: Position, changes: list[Operand]) -> None:
@@ -42,16 +50,16 @@ def update(frame: Frame, layout: Layout, element: Element, is_slope: bool, is_mi
             flux.project(source, block, point, needed_soon)
         step = share * layout.step(frame, block)
         divergence = scaled_divergence(frame, layout, element, item, -step)
-        gains = source_moments(frame, layout, element, source, item) if layout.sources or layout.has_terrain else None
-        for moment, sides in moments_on_sides(frame, layout, element, item, writes=False):
+        gains = volume_moments(Block(frame, layout, element, item, "source"), terms) if terms else None
+        for moment, sides in moments_on_sides(frame, layout, element, item, range(layout.carried_moments)):
             inner_flux = flux.components(block, moment)
             common_flux = [value for side in sides for value in side]
             changes = divergence(inner_flux, common_flux)
             if gains is not None:
                 changes = [change + step * gain for change, gain in zip(changes, gains[moment], strict=True)]
             advance(block, moment, changes)
-        for mode in loop(layout.space.modes) if layout.has_terrain else ():
-            advance(block, layout.carried_moments + mode, [0.0] * element.size)
+        for moment in loop(layout.moments - layout.carried_moments) if layout.variables > layout.carried else ():
+            advance(block, layout.carried_moments + moment, [0.0] * element.size)
 
 
 class _Flux:
@@ -61,8 +69,8 @@ class _Flux:
     A place counts through the variables, and then through the components along each axis.
     """
 
-    def __init__(self, frame: Frame, layout: Layout, element: Element) -> None:
-        self.frame, self.layout, self.element = frame, layout, element
+    def __init__(self, frame: Frame, layout: Layout, element: Element, surface_flux: SurfaceFlux) -> None:
+        self.frame, self.layout, self.element, self._formula = frame, layout, element, surface_flux.inner_flux
         self.equations = Equations(frame, layout, element.size)
         places = self._first_places()
         places = [place if number % layout.variables < layout.carried else 0 for number, place in enumerate(places)]
@@ -79,6 +87,9 @@ class _Flux:
             for mode in loop(layout.space.modes):
                 self.rows[component, mode] = address_of(home[mode]), Index(integer(stride))
 
+    def _components(self, equation: Equation, state: State) -> list[Operand]:
+        return [value for axis in unit_vectors(equation.dimension) for value in self._formula(equation, state, axis)]
+
     def _first_places(self) -> list[int]:
         """For each component of the flux, the first place that holds the same formula.
 
@@ -86,7 +97,7 @@ class _Flux:
         """
         variables = self.layout.variables
         state = list(self.frame.scratch(variables))
-        components = _components(self.equations.at(0, 0)(0), state.copy())
+        components = self._components(self.equations.at(0, 0)(0), state.copy())
         formulas, places = state + components, []
         for number, component in enumerate(components):
             # The update may overwrite the source, one variable after another, so only a later one can stand in.
@@ -101,8 +112,8 @@ class _Flux:
         def new_components(values: State, node: Position) -> State:
             for array in needed_soon:
                 array.prefetch(point * space.nodes + node, self.element.size * space.nodes)
-            values = [*values, 0.0][: self.layout.variables]  # the bottom has no part in the flux
-            components = _components(equation_at(node), values)
+            values = [*values, 0.0][: self.layout.variables]  # what is not carried has no part in the flux
+            components = self._components(equation_at(node), values)
             return [components[place - len(values)] for place in self.new]
 
         moments = self.layout.by_variable(state[block])[: self.layout.carried, :, point]
@@ -112,11 +123,6 @@ class _Flux:
         """(dimension, solution points)"""
         homes = self.rows.reshape(self.element.shape.dimension, self.layout.moments, 2)[:, moment]
         return [list(packs_at_address(start + block * stride, self.element.size)) for start, stride in homes]
-
-
-def _components(equation: Equation, state: State) -> list[Operand]:
-    flux = equation.carried_flux if isinstance(equation, Terrain) else equation.flux
-    return [value for axis in unit_vectors(equation.dimension) for value in flux(state, axis)]
 
 
 def combine(frame: Frame, layout: Layout, element: Element, terms: int) -> None:

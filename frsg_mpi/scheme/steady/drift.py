@@ -35,8 +35,8 @@ def has_converged(stepper: Stepper, volume: float) -> bool:
     clock, residual, scales = stepper.clock, stepper.residual, stepper.ranges.scales
     if clock.steps < LEAST_STEPS or clock.of(Cycling).starting_degree:
         return False
-    size = scales[0] + stepper.scheme.layout.has_terrain * scales[-1]  # a height has the round-off of its elevation
-    tolerance, noise = stepper.settings.steady_tolerance, ROUND_OFF * size * stepper.pacing.rate * volume**0.5
+    size = scales[0] + sum(scales[stepper.scheme.layout.carried :])  # a height has the round-off of its elevation
+    tolerance, noise = stepper.course.unsettled, ROUND_OFF * size * stepper.pacing.rate * volume**0.5
     if residual.residual <= noise or residual.relative <= BEYOND_DOUBT * tolerance:
         return True
     return residual.relative <= tolerance and clock.of(Drift).drift <= ALLOWED_DRIFT * tolerance
@@ -44,7 +44,7 @@ def has_converged(stepper: Stepper, volume: float) -> bool:
 
 def measure_drift(stepper: Stepper, forces: Forces) -> None:
     steps, state, cycling = stepper.clock.steps, stepper.clock.of(Drift), stepper.clock.of(Cycling)
-    if stepper.residual.relative > WATCHED_BELOW * stepper.settings.steady_tolerance or cycling.starting_degree:
+    if stepper.residual.relative > WATCHED_BELOW * stepper.course.unsettled or cycling.starting_degree:
         state.drift = UNKNOWN
         return
     if state.readings and steps < state.readings[-1][0] * (1 + WINDOW / 15):

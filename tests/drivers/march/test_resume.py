@@ -13,7 +13,7 @@ from support import assert_same_series, changed, command, finish, gas, series, s
 
 import frsg_mpi
 from frsg_mpi.drivers.march.stopping import parse_duration
-from frsg_mpi.output.storage.directory import lock
+from frsg_mpi.output.storage.files import lock
 
 CASE = gas(output={"every": 0.02}, monitor={"m": {"type": "integral", "steps": 3}}, time={"end": 0.1})
 ENDLESS = gas(time={"end": 1e6})

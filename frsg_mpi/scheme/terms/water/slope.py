@@ -1,13 +1,16 @@
 """The slope term of shallow water on terrain: the force −g h ∇η."""
 
+from dataclasses import dataclass
+
 from frsg_mpi.arrays import State, dot
 from frsg_mpi.compiler.control import loop
-from frsg_mpi.compiler.memory import Position, View
+from frsg_mpi.compiler.memory import View
 from frsg_mpi.compiler.products import product
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.scheme.kernels.chaos import at_nodes
-from frsg_mpi.scheme.kernels.layout import BlockItem, Equations, Layout
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.scheme.kernels.layout import Block, Layout
+from frsg_mpi.scheme.terms.volume import Point, VolumeTerm
 
 
 def surface_slopes(frame: Frame, layout: Layout, element: Element, state: View, item: View) -> View:
@@ -28,23 +31,21 @@ def surface_slopes(frame: Frame, layout: Layout, element: Element, state: View, 
     return slopes
 
 
-def slope_forces(frame: Frame, layout: Layout, element: Element, state: View, item: View) -> View:
-    """(variables × modes, solution points): the moments of −g h ∇η, for a case with no other source."""
-    equations, slopes = Equations(frame, layout, element.size), surface_slopes(frame, layout, element, state, item)
-    block, moments = item[BlockItem.BLOCK], frame.scratch(layout.moments, element.size)
-    forces = layout.by_variable(moments)[1:-1]
+@dataclass(frozen=True)
+class Slope(VolumeTerm):
+    is_short = spares_dry_land = True
 
-    def project(point: Position) -> None:
-        def force(values: State, node: Position) -> State:
-            height, *slope = values
-            weight = -equations.at(block, point)(node).gravity * height
-            return [weight * component for component in slope]
+    def prepare(self, block: Block) -> list[View]:
+        return [surface_slopes(block.frame, block.layout, block.element, block.state, block.item)]
 
-        arrays = [state[:1, :, point], slopes[:, :, point]]
-        at_nodes(frame, layout.space, arrays, force, len(forces), forces[:, :, point].__setitem__)
+    def add(self, point: Point, rates: State) -> State:
+        weight = point.equation.gravity * point.state[0]
+        return [
+            rates[0],
+            *(rate - weight * slope for rate, slope in zip(rates[1:-1], point.own, strict=True)),
+            rates[-1],
+        ]
 
-    for mode in loop(layout.space.modes):
-        moments[mode] = [0.0] * element.size
-    for point in range(element.size) if layout.space.modes == 1 else loop(element.size):
-        project(point)
-    return moments
+
+def slope(problem: Problem) -> VolumeTerm | None:
+    return Slope() if problem.terrain else None

@@ -1,18 +1,24 @@
 """Water that a case gives as a total flow: through an inlet, or at a point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from frsg_mpi.arrays import Array, aligned_zeros
+from frsg_mpi.compiler.control import loop
+from frsg_mpi.compiler.memory import View
+from frsg_mpi.compiler.programs import PerPiece
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry, split_sides
+from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.blocks import Blocks, in_lanes
 from frsg_mpi.scheme.faces import is_no_repeat
-from frsg_mpi.scheme.sites import BoundaryState
+from frsg_mpi.scheme.kernels.layout import Block
+from frsg_mpi.scheme.sites import BoundaryState, Timed
+from frsg_mpi.scheme.terms.volume import VolumeTerm
 
 CONVEYANCE = 5 / 3  # by Manning's law, the discharge per unit width grows as this power of the depth
 
@@ -127,3 +133,29 @@ class PointInflows:
             flows = problem.inflows[target.name](point, time, space.values)[0, ..., 0]
             rates = flows @ space.to_moments.T / target.volumes[:, None]
             target.table[:, target.places[0], :, target.places[1]] += rates
+
+
+@dataclass(frozen=True)
+class Pouring(VolumeTerm):
+    problem: Problem = field(compare=False)
+
+    is_short = spares_dry_land = True  # but for the elements that it pours into, which count as wet
+
+    @property
+    def feeds_first_variable(self) -> bool:
+        return True
+
+    def add_moments(self, block: Block, moments: View) -> None:
+        for mode in loop(modes := block.layout.space.modes):
+            poured = block.frame.packs("inflows", -1, modes)[block.number, mode]
+            moments[0, mode] = [rate + poured for rate in moments[0, mode]]
+
+    def tables(self, blocks: list[Blocks], part: Part) -> Timed | None:
+        inflows = PointInflows(self.problem, blocks, part.inflows)
+        for own, table in zip(blocks, inflows.tables, strict=True):
+            own.geometry["inflows"] = PerPiece(table)
+        return inflows if inflows.moves else None
+
+
+def pouring(problem: Problem) -> VolumeTerm | None:
+    return Pouring(problem) if problem.inflows else None

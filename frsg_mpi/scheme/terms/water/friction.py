@@ -8,6 +8,10 @@ the step, with k and F held fixed. After a time T in which F alone would have ad
 That is right at any step for water that only slows down, for water that starts from rest, and for uniform flow.
 """
 
+from dataclasses import dataclass
+
+import numpy as np
+
 from frsg_mpi.arrays import State, dot
 from frsg_mpi.compiler.control import loop
 from frsg_mpi.compiler.functions import inverse_cube_root
@@ -15,13 +19,17 @@ from frsg_mpi.compiler.memory import Index, Position, View
 from frsg_mpi.compiler.packs import Operand, maximum, sqrt, where
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.scheme.integrators import Stage
 from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.layout import BlockItem, Equations, Layout
+from frsg_mpi.scheme.terms.limiting import Operation
+from frsg_mpi.scheme.terms.volume import VolumeTerm
 
 LEAST_HEIGHT = 1e-30  # keeps k² finite
 
 
-def friction(frame: Frame, layout: Layout, element: Element, manning: str) -> None:
+def slow_down(frame: Frame, layout: Layout, element: Element, manning: str) -> None:
     """After a stage. The register "losses" holds what friction took in the stage before, of which this one has
     inherited a share."""
     equations, dimension = Equations(frame, layout, element.size), element.shape.dimension
@@ -46,7 +54,7 @@ def friction(frame: Frame, layout: Layout, element: Element, manning: str) -> No
 
         at_nodes(frame, layout.space, [layout.by_variable(state[block])[:1, :, point]], keep)
 
-    def slow_down(block: Index, point: Position) -> None:
+    def slow(block: Index, point: Position) -> None:
         current, lost = discharges(state, block, point), losses[block, :, :, point]
 
         def slowed(values: State, node: Position) -> State:
@@ -63,7 +71,7 @@ def friction(frame: Frame, layout: Layout, element: Element, manning: str) -> No
         at_nodes(frame, layout.space, [discharges(start, block, point), current, lost], slowed, dimension, store)
 
     for item in frame.items(BlockItem.SIZE):
-        for work in (find_drags, slow_down):  # the processor overlaps the turns of short loops better
+        for work in (find_drags, slow):  # the processor overlaps the turns of short loops better
             for point in loop(element.size):
                 work(item[BlockItem.BLOCK], point)
 
@@ -75,3 +83,19 @@ def _with_friction(before: State, free: State, drag: Operand) -> State:
     s = sqrt(z_squared + 1 / (1 + z_squared * (1 / 3 + z_squared * (2 / 45))))
     inverse = 1 / (s + drag * sqrt(dot(before, before)))
     return [(s * old + change) * inverse for old, change in zip(before, gain, strict=True)]
+
+
+@dataclass(frozen=True)
+class Friction(VolumeTerm):
+    manning: str  # the name of its coefficient
+
+    is_short = spares_dry_land = True
+
+    def after(self, stage: Stage) -> list[Operation]:
+        inherited = stage.share if stage.share and stage.source == "next" else 0.0
+        roles, numbers = {"start": "state", "state": "next", "losses": "losses"}, np.array([stage.reached, inherited])
+        return [Operation(slow_down, (self.manning,), roles, {"stage": numbers})] if stage.reached else []
+
+
+def friction(problem: Problem) -> VolumeTerm | None:
+    return Friction(problem.pointwise.manning) if problem.pointwise.manning else None

@@ -185,4 +185,4 @@ class _Shore:
         notes, block = self.layout.notes(self.frame), self.item[BlockItem.BLOCK]
         notes[block, Note.LIMITER] = maximum(notes[block, Note.LIMITER], loss)
         report = self.layout.report(self.frame)
-        report[Report.LIMITED_IN_SPACE] += where(loss > 0, counted_share(self.frame, self.item), 0.0)
+        report.add(Report.LIMITED_IN_SPACE, where(loss > 0, counted_share(self.frame, self.item), 0.0))

@@ -1,0 +1,1 @@
+"""The three ways to solve a case, and the one function that chooses between them."""

@@ -1,0 +1,1 @@
+"""The terms of shallow water on terrain."""
