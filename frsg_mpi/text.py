@@ -1,28 +1,16 @@
 """Text files as people save them."""
 
-import codecs
+from math import inf
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from charset_normalizer import from_bytes
+
+# Among all that the library knows, it garbles short files. Latin-1 fits any bytes, so there is always an answer.
+RANKS = {"ascii": 0, "utf_8": 0, "cp1252": 1, "utf_16": 2, "utf_16_le": 2, "utf_16_be": 2, "utf_32": 2, "latin_1": 2}
+NO_TEXT = 2.0  # of the library's measure of mess, which is about 4 where every other character is a zero byte
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16, UTF-32 or Latin-1, with any line ends, as text with plain ones."""
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
+    """With plain line ends. The library's own favourite would be cp1252 for some UTF-8 with rare characters."""
+    readings = from_bytes(data, cp_isolation=list(RANKS), threshold=inf, preemptive_behaviour=False)
+    text = str(min(readings, key=lambda reading: (reading.chaos > NO_TEXT, RANKS[reading.encoding])))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    if 0 in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"

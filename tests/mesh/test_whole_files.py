@@ -8,7 +8,6 @@ import pytest
 from test_mesh_formats import CELLS, DATA, POINTS, SU2, facts, topology_of
 
 from frsg_mpi.errors import InputError
-from frsg_mpi.mesh.formats import lz4_block
 
 
 def named_ends(names):
@@ -81,10 +80,6 @@ def test_vtk_whose_points_gmsh_counted_from_its_first_tag():
         "CELLS 1 4\n3 999 1000 1001\nCELL_TYPES 1\n5\n"
     )
     assert facts("m.vtk") == ({"triangle": 1}, pytest.approx(1), {None: 3})
-
-
-def test_lz4_copies_may_be_long_and_overlap_themselves():
-    assert lz4_block.decompress(b"\x2fab\x02\x00\xff\x01\x10c") == (b"ab" * 140)[:277] + b"c"
 
 
 @pytest.mark.parametrize(

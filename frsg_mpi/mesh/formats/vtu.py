@@ -9,18 +9,18 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, fromstring
 
+import lz4.block
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError
-from frsg_mpi.mesh.formats import lz4_block
 from frsg_mpi.mesh.formats.contents import CUT_OFF, Contents
 from frsg_mpi.mesh.formats.vtk_cells import Grid, from_grids
 
-COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
-    "vtkZLibDataCompressor": zlib.decompress,
-    "vtkLZMADataCompressor": lzma.decompress,
-    "vtkLZ4DataCompressor": lz4_block.decompress,
+COMPRESSORS: dict[str, Callable[[bytes, int], bytes]] = {  # of a block, and the most that it may unpack to
+    "vtkZLibDataCompressor": lambda block, _: zlib.decompress(block),
+    "vtkLZMADataCompressor": lambda block, _: lzma.decompress(block),
+    "vtkLZ4DataCompressor": lz4.block.decompress,
 }
 
 
@@ -88,9 +88,9 @@ class _Document:
         width, count = self._size_type.itemsize, int(np.frombuffer(data, self._size_type, 1)[0])
         if not self._compressor:
             return data[width : width + count]
-        sizes = np.frombuffer(data, self._size_type, 3 + count)[3:]
-        bounds = accumulate(map(int, sizes), initial=(3 + count) * width)
-        return b"".join(COMPRESSORS[self._compressor](data[start:end]) for start, end in pairwise(bounds))
+        _, whole, last, *sizes = np.frombuffer(data, self._size_type, 3 + count).tolist()
+        bounds, unpack = accumulate(sizes, initial=(3 + count) * width), COMPRESSORS[self._compressor]
+        return b"".join(unpack(data[start:end], max(whole, last)) for start, end in pairwise(bounds))
 
 
 def _from_base64(text: bytes) -> bytes:
