@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from frsg_mpi.config.fields import Column, DecimalMark, Number, Table, Text, one_of
+from frsg_mpi.config.fields import Column, DecimalMark, Number, Table, Text, Whole, one_of
 from frsg_mpi.errors import InputError
-from frsg_mpi.tables.times import DATE_ORDERS, is_iso_moment
+from frsg_mpi.tables.times import DATE_ORDERS, NamedZone, is_iso_moment, zone_of
 
 
 def _moment(value: Any) -> str:
@@ -16,6 +16,14 @@ def _moment(value: Any) -> str:
     if not isinstance(text, str) or not is_iso_moment(text):
         raise InputError(f"must be a date and a time such as 2007-06-08T14:30:00, or one of the two, not {value!r}")
     return text
+
+
+def _zone(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or isinstance(zone_of(value), NamedZone):
+        raise InputError(
+            f'must be a place such as "Europe/Berlin", an offset such as "+01:00", or "UTC", not {value!r}'
+        )
+    return value
 
 
 class Data(Table):
@@ -26,6 +34,8 @@ class Data(Table):
     outside: Number | None = None
     start: Annotated[str, BeforeValidator(_moment)] | None = None
     dates: Annotated[str, one_of("order of dates", DATE_ORDERS)] | None = None
+    zone: Annotated[str, BeforeValidator(_zone)] | None = None
+    footer: Whole | None = None
 
     def allow_only(self, kind: str, *keys: str) -> None:
         """Which keys apply is known only once the file has been looked at."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
-from frsg_mpi.config.fields import Column, Count, DecimalMark, Number, Positive, Table, Text, one_of
+from frsg_mpi.config.fields import Column, Count, DecimalMark, Number, Positive, Table, Text, Whole, one_of
 from frsg_mpi.errors import InputError, choose
 from frsg_mpi.stochastic.distributions import (
     MOST_NODES,
@@ -32,7 +32,7 @@ DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {  # require
     "triangular": (("low", "mode", "high"), ()),
     "weibull": (("shape", "scale"), ()),
     "gumbel": (("location", "scale"), ()),
-    "data": (("file",), ("column", "decimal")),
+    "data": (("file",), ("column", "decimal", "footer")),
     "field": (("std", "length"), ("mean", "terms", "covariance", "smoothness")),
     "scipy": ((), ()),
 }
@@ -68,6 +68,7 @@ class Random(Table):
     file: Text | None = None
     column: Column | None = None
     decimal: DecimalMark | None = None
+    footer: Whole | None = None
     length: Annotated[Number, Field(ge=1e-100, le=1e100)] | None = None
     terms: Annotated[Count, Field(le=MOST_TERMS)] | None = None
     covariance: Annotated[str, one_of("covariance", SMOOTHNESS)] | None = None

@@ -41,6 +41,7 @@ class CaseData:
     system: str = ""  # of the coordinates, as the files name it
     accounts: list[str] = field(default_factory=list)  # of what was read from each file
     dyke_lines: dict[str, list[Array]] = field(default_factory=dict)  # of those that name a file
+    doubts: list[str] = field(default_factory=list)  # about the lengths in the files' systems
 
     def lookups(self, case: Case) -> dict[str, Lookup]:
         return {name: Lookup(name, item.file, self.tables.get(name)) for name, item in case.data.items()}
@@ -80,7 +81,7 @@ def read_data(case: Case, folder: Path, topology: Topology | None, earlier: Earl
     footprint = footprint_of(case, topology)
     tables, laws, fields = read_tables(case, folder, footprint), {}, {}
     lines, their_systems = _dyke_lines(case, folder, footprint)
-    system = shared_system(case, folder, tables, footprint, their_systems)
+    system, doubts = shared_system(case, folder, tables, footprint, their_systems)
     accounts = [f"data.{name} ({case.data[name].file}): {table.account}" for name, table in tables.items()]
     accounts += [f"dyke.{name} ({case.dyke[name].line}): {len(paths)} line(s)" for name, paths in lines.items()]
     for name, item in case.random.items():
@@ -94,7 +95,8 @@ def read_data(case: Case, folder: Path, topology: Topology | None, earlier: Earl
                 assert topology
                 fields[name] = _expansion(case, name, topology, earlier)
     copula = find_copula(case, CaseData(laws=laws).all_laws(case))
-    return CaseData(tables, laws, fields, copula and _as_before(copula, earlier.data.copula), system, accounts, lines)
+    copula = copula and _as_before(copula, earlier.data.copula)
+    return CaseData(tables, laws, fields, copula, system, accounts, lines, doubts)
 
 
 def _dyke_lines(case: Case, folder: Path, footprint: Footprint | None) -> tuple[dict[str, list[Array]], dict[str, str]]:
@@ -116,7 +118,7 @@ def _measured_law(item: Random, folder: Path, before: StoredLaw | None) -> tuple
         if before and not path.exists():
             return before, "the file is gone, so the values that the run stored are used"
     with located(path):
-        values, account = read_column(path, item.column, item.decimal)
+        values, account = read_column(path, item.column, item.decimal, item.footer)
         law: StoredLaw = _equally_likely(values)
         return _as_before(law, before), account
 

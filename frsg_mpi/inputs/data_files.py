@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from frsg_mpi.errors import InputError, located, simplified
 from frsg_mpi.mesh.cleaning import elevated_cells
 from frsg_mpi.mesh.formats.files import is_mesh_file, read_contents
 from frsg_mpi.mesh.topology import Topology
+from frsg_mpi.tables.calendars import Calendar
 from frsg_mpi.tables.facets import Facets
 from frsg_mpi.tables.files import is_raster, read_table
 from frsg_mpi.tables.footprint import Footprint, reaching_the_mesh
@@ -23,7 +25,7 @@ from frsg_mpi.tables.scattered import Scattered
 from frsg_mpi.tables.series import Series
 from frsg_mpi.tables.systems import common_system, doubts_about, refuse_degrees, system_beside
 from frsg_mpi.tables.table import Table, describe_range
-from frsg_mpi.tables.times import Calendar
+from frsg_mpi.tables.times import parse
 from frsg_mpi.tables.voids import SURE_MARKS, is_mark
 from frsg_mpi.tables.zones import Zones
 
@@ -57,15 +59,28 @@ def read_tables(case: Case, folder: Path, footprint: Footprint | None) -> dict[s
         with located(f"data.{name}: {path}"):
             tables[name] = _read(path, item, footprint if _is_called_in_place(case, name) else None)
         _ = tables[name].digest  # once for all ranks
+    _refuse_split_start(case, tables)
     return tables
+
+
+def _refuse_split_start(case: Case, tables: Mapping[str, Table]) -> None:
+    """The same start without a zone would be another moment in each file's own."""
+    zoned = [name for name, table in tables.items() if table.lent_zone]
+    for first, second in combinations(zoned, 2):
+        zones = tables[first].lent_zone, tables[second].lent_zone
+        if zones[0] != zones[1] and parse(case.data[first].start or "") == parse(case.data[second].start or ""):
+            raise InputError(
+                f"data.{first} is in {zones[0]} and data.{second} in {zones[1]}, so their start, "
+                f"{case.data[first].start}, is two moments; give it its offset in both, as in +02:00"
+            )
 
 
 def shared_system(
     case: Case, folder: Path, tables: Mapping[str, Table], footprint: Footprint | None, others: Mapping[str, str]
-) -> str:
-    """The coordinate system of the tables, of the mesh file, and of `others`, which are given by their keys."""
+) -> tuple[str, list[str]]:
+    """The coordinate system of the tables, the mesh file and `others`, given by their keys; and doubts about it."""
     if footprint is None:
-        return ""
+        return "", []
     rasters_first = sorted(tables, key=lambda name: not isinstance(tables[name], Grid))
     systems = {f"data.{name} ({case.data[name].file})": tables[name].system for name in rasters_first}
     if case.mesh.file:
@@ -73,12 +88,14 @@ def shared_system(
         systems[key] = system_beside(folder / Path(case.mesh.file).expanduser())
         with located(key):
             refuse_degrees(systems[key])
-    return common_system({**systems, **others}, footprint.extents.mean(axis=1))
+    systems, centre = {**systems, **others}, footprint.extents.mean(axis=1)
+    doubts = [f"{key} {doubt}" for key, system in systems.items() for doubt in doubts_about(system, centre)]
+    return common_system(systems, centre), doubts
 
 
 def doubts_about_tables(case: Case, tables: Mapping[str, Table]) -> Iterator[str]:
     for name, table in tables.items():
-        yield from (f"data.{name} {doubt}" for doubt in (*table.doubts, *doubts_about(table.system)))
+        yield from (f"data.{name} {doubt}" for doubt in table.doubts)
     starts = {name: table.start for name, table in tables.items() if table.start}
     if len(set(starts.values())) > 1 and not all(case.data[name].start for name in starts):
         listed = ", ".join(f"{start} for data.{name}" for name, start in starts.items())
@@ -113,8 +130,8 @@ def _by_kind(path: Path, item: Data, footprint: Footprint | None) -> Table:
     if is_raster(path):
         item.allow_only("a raster", "column")
         return read_raster(path, item.column, footprint)
-    item.allow_only("a table of text", "columns", "decimal", "start", "dates")
-    return read_table(path, item.columns, item.decimal, Calendar(item.start, item.dates))
+    item.allow_only("a table of text", "columns", "decimal", "footer", "start", "dates", "zone")
+    return read_table(path, item.columns, item.decimal, Calendar(item.start, item.dates, item.zone), item.footer)
 
 
 def _elevations(path: Path) -> Facets:

@@ -44,6 +44,7 @@ def doubtful_settings(problem: Problem) -> Iterator[str]:
         yield f"random.{name} is used in no formula of the flow or of its variables, and only costs time"
     yield from problem.uncertainty.warnings()
     yield from doubts_about_tables(case, problem.data.tables)
+    yield from problem.data.doubts
     for item in problem.space.inputs if case.stochastic.method not in SAMPLERS else ():
         order = problem.space.order if case.stochastic.method == "galerkin" else item.nodes - 1
         if item.pieces > 1 and (lost := 1 - item.represented_std(order) / item.distribution.frozen().std()) > 0.01:

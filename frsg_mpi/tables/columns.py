@@ -9,12 +9,14 @@ import numpy as np
 from frsg_mpi.arrays import Array, format_point
 from frsg_mpi.errors import InputError
 from frsg_mpi.tables import summaries, times
+from frsg_mpi.tables.calendars import Calendar, to_seconds
 from frsg_mpi.tables.grid import Grid
-from frsg_mpi.tables.layout import bare_name, is_value
+from frsg_mpi.tables.layout import UNIT, bare_name, cell_at
 from frsg_mpi.tables.scattered import Scattered
 from frsg_mpi.tables.series import Series
 from frsg_mpi.tables.sheet import Column, Sheet, label_of
 from frsg_mpi.tables.table import Table, describe_range
+from frsg_mpi.tables.units import FOOT, doubts_about_unit, metres_in
 from frsg_mpi.tables.voids import is_no_number, usual_marks
 
 MOST_MEASUREMENTS = 1_000_000
@@ -22,6 +24,9 @@ MOST_SCATTERED = 1_000_000
 LONG_COLUMN = 100_000  # of plain numbers: splitting more into rows, to find a blank line, takes seconds
 MOST_LISTED = 8  # of the lines that were left out
 DAY_NUMBERS = (3_653, 73_051)  # of 1910 and 2100, in a spreadsheet
+RECENT_DAYS = (29_221, 54_789)  # of 1980 and 2050
+ZONE_NAMES = ("tz", "tzcd", "timezone", "zeitzone", "utcoffset")
+ZONE = re.compile(r"\b(?:(?:UTC|GMT)(?: ?[-+]\d\d?(?::?\d\d)?)?|[ECMP][SD]T|[CEW]ES?T|MES?Z|[BIJ]ST|A[ECW][SD]T)\b")
 ARGUMENT_NAMES: dict[int, list[tuple[str, ...]]] = {1: [("t", "time", "x")], 2: [("x", "easting"), ("y", "northing")]}
 
 
@@ -30,7 +35,7 @@ class Measurements(NamedTuple):
     account: str
 
 
-def as_table(sheet: Sheet, columns: Sequence[Column] | None, calendar: times.Calendar) -> Table:
+def as_table(sheet: Sheet, columns: Sequence[Column] | None, calendar: Calendar) -> Table:
     chosen = [sheet.find(column) for column in columns] if columns else _default_columns(sheet)
     if len(set(chosen)) < len(chosen):
         raise InputError("columns names one column twice; give the arguments, and then the value")
@@ -52,9 +57,8 @@ def as_measurements(sheet: Sheet, column: Column | None) -> Measurements:
         raise InputError(f"it has {len(values):,} values, and {MOST_MEASUREMENTS:,} is the limit; thin them out")
     _refuse_marks(sheet, values)
     _refuse_doubtful_header(sheet, index, values)
-    if not sheet.is_plain:
-        _refuse_doubtful_labels(sheet, index, values)
-    _refuse_hidden_summary(sheet, index, values)
+    if sheet.given_footer is None and not (sheet.is_plain and len(values) > LONG_COLUMN):
+        _refuse_doubtful_rows(sheet, index)
     account = f"{len(values):,} values of column {sheet.labels[index]}, {describe_range(values)}"
     return Measurements(values, account + _lines_read(sheet))
 
@@ -94,17 +98,19 @@ def _default_columns(sheet: Sheet) -> list[int]:
     return arguments + [index for index in used if index not in arguments]
 
 
-def _series(sheet: Sheet, argument: int, value: int, calendar: times.Calendar) -> Series:
-    places, start = _places(sheet, argument, calendar)
+def _series(sheet: Sheet, argument: int, value: int, calendar: Calendar) -> Series:
+    places, start, lent_zone = _places(sheet, argument, calendar)
     values = sheet.numbers(value)
     _refuse_marks(sheet, values)
     (places,), values = _in_order(sheet, places[None], values)
     if len(places) < 2:
         raise InputError("a series needs two rows or more; for a constant use [define]")
     table = Series(places, values)
-    table.start = start
+    table.start, table.lent_zone = start, lent_zone
     if not start and _has_day_numbers(sheet.labels[argument], places):
         table.doubts = ("seems to count days as a spreadsheet does, and is read so; for seconds, save them as dates",)
+    if metres_in(unit := _unit(sheet, value)) == FOOT:  # rain in mm is what it should be
+        table.doubts += doubts_about_unit(unit)
     table.account = (
         f"{len(values):,} rows of column {sheet.labels[value]}, {describe_range(values)}, "
         f"over column {sheet.labels[argument]}, {describe_range(places)}" + (f" seconds after {start}" if start else "")
@@ -113,22 +119,40 @@ def _series(sheet: Sheet, argument: int, value: int, calendar: times.Calendar) -
 
 
 def _has_day_numbers(label: str, places: Array) -> bool:
+    if re.fullmatch(r"(?i)time|zeit", label):  # it may well be in seconds
+        return RECENT_DAYS[0] < places[0] and places[-1] < RECENT_DAYS[1] and bool((places % 1).any())
     is_named = re.search(r"(?i)dat[aeu]|fecha|stamp", label)
     return bool(is_named) and DAY_NUMBERS[0] < places[0] and places[-1] < DAY_NUMBERS[1]
 
 
-def _places(sheet: Sheet, column: int, calendar: times.Calendar) -> tuple[Array, str]:
-    """The argument of a series, and the start from which it counts if it holds dates or times of day."""
+def _unit(sheet: Sheet, column: int) -> str:
+    return "".join(UNIT.findall(sheet.labels[column])[-1:]).strip(" ()[]")
+
+
+def _places(sheet: Sheet, column: int, calendar: Calendar) -> tuple[Array, str, str]:
+    """The argument of a series, and as `to_seconds` gives it, the start of its dates or times of day."""
     first = sheet.first_cell(column)
     if times.is_moment(first) or times.COMPACT.fullmatch(first):
-        parts = [times.spelled_out(sheet.cells(index)) for index in _time_columns(sheet, column)]
+        columns = _time_columns(sheet, column)
+        parts = [times.spelled_out(sheet.cells(index)) for index in columns]
         cells = [" ".join(row) if all(row) else "" for row in zip(*parts, strict=True)]
         if times.is_moment(first) or times.is_moment(cells[0]):
-            return times.to_seconds(cells, [row.line for row in sheet.rows], calendar)
-    places = sheet.numbers(column)
-    if calendar.start or calendar.order:
-        raise InputError(f"column {sheet.labels[column]} holds plain numbers, and no dates; remove start and dates")
-    return places, ""
+            places = (f"line {row.line}" for row in sheet.rows)
+            return to_seconds(list(zip(places, cells, _zones(sheet, columns), strict=True)), calendar)
+    if calendar != Calendar():
+        raise InputError(
+            f"column {sheet.labels[column]} holds plain numbers, and no dates; remove start, dates and zone"
+        )
+    return sheet.numbers(column), "", ""
+
+
+def _zones(sheet: Sheet, columns: list[int]) -> list[str]:
+    """Of each row: from a column of its own, or from the header above the times."""
+    for index, label in enumerate(sheet.labels):
+        if bare_name(label) in ZONE_NAMES or (index == max(columns) + 1 and ZONE.fullmatch(sheet.first_cell(index))):
+            return sheet.cells(index)
+    named = ZONE.findall(" ".join(sheet.labels[index] for index in columns).replace("_", " ").upper())
+    return ["".join(named[:1])] * len(sheet.rows)
 
 
 def _surface(sheet: Sheet, columns: list[int], was_picked: bool) -> Table:
@@ -143,6 +167,7 @@ def _surface(sheet: Sheet, columns: list[int], was_picked: bool) -> Table:
         raise InputError(f"column {sheet.labels[value]} is mostly empty{hint}")
     values[usual_marks(values) | is_no_number(values)] = np.nan
     table = _through_points(*_in_order(sheet, points, values))
+    table.doubts = doubts_about_unit(_unit(sheet, x), of_axes=True) + doubts_about_unit(_unit(sheet, value))
     table.account = (
         f"{len(values):,} points of column {sheet.labels[value]}, {describe_range(values)}, "
         f"over columns {sheet.labels[x]} and {sheet.labels[y]}"
@@ -204,41 +229,14 @@ def _refuse_doubtful_header(sheet: Sheet, column: int, values: Array) -> None:
         )
 
 
-def _refuse_doubtful_labels(sheet: Sheet, column: int, values: Array) -> None:
-    """A total among the rows, or a last row called Max that is not the largest."""
-
-    def is_doubtful(place: int) -> bool:
-        is_short = summaries.SHORT_LABEL.fullmatch(label_of(sheet.rows[place]))
-        return not is_short or bool(summaries.statistics_matching(values[place], np.delete(values, place)))
-
-    labelled = [place for place, row in enumerate(sheet.rows) if summaries.LABEL.fullmatch(label_of(row))]
-    labelled = labelled[: summaries.COMPARED_ROWS] if len(labelled) < len(values) else []
-    doubtful = [sheet.rows[place] for place in labelled if is_doubtful(place)]
-    if len(sheet.footer) == 1 and summaries.SHORT_LABEL.fullmatch(label_of(last := sheet.footer[0])):
-        numbers = [float(cell.replace(",", ".")) for cell in last.cells[column:][:1] if _is_plain(cell)]
-        doubtful += [last for number in numbers if not summaries.statistics_matching(number, values)]
+def _refuse_doubtful_rows(sheet: Sheet, column: int) -> None:
+    labels = [label_of(row) or (cell_at(row.cells, 0) if column else "") for row in sheet.rows]
+    place = summaries.doubtful_row(labels, [row.is_set_off for row in sheet.rows])
+    doubtful = [] if place is None else [sheet.rows[place]]
+    below = [row for row in sheet.footer if len(row.cells) > 1]
+    doubtful += [row for row in below if len(below) == 1 and summaries.NAME.fullmatch(label_of(row))]
     for row in doubtful[:1]:
         raise InputError(
-            f"line {row.line}: the row '{label_of(row)}' may be a measurement or a summary; rename it, or remove it"
-        )
-
-
-def _is_plain(cell: str) -> bool:
-    return cell.lstrip("+-").replace(",", ".").replace(".", "", 1).isdecimal()
-
-
-def _refuse_hidden_summary(sheet: Sheet, column: int, values: Array) -> None:
-    def label(cells: list[str]) -> str:
-        others = cells[:column] + cells[column + 1 :]
-        return " ".join(cell for index, cell in enumerate(others) if index == 0 or not is_value(cell))
-
-    if sheet.is_plain and len(values) > LONG_COLUMN:
-        labels, is_set_off = [""] * len(values), [False] * len(values)
-    else:
-        labels, is_set_off = [label(row.cells) for row in sheet.rows], [row.is_set_off for row in sheet.rows]
-    if found := summaries.hidden_summary(values, labels, is_set_off):
-        row, statistic = found
-        raise InputError(
-            f"line {sheet.line_of(row)}: {values[row]:g} is the {statistic} of the values above it; "
-            "remove the summary, or if it is a measurement, move its row to the top"
+            f"line {row.line}: the row '{' '.join(row.cells).strip()[:40]}' may be a measurement or a summary; "
+            "beside file, give as footer the number of last rows that are no data, or footer = 0 if all rows are"
         )

@@ -1,4 +1,4 @@
-"""ESRI ASCII grids, and GeoClaw's: a few lines of keys, and then the cells, row by row from the north."""
+"""ESRI's ASCII grids, GeoClaw's and GRASS's: a few lines of keys, and then the cells, row by row from the north."""
 
 import re
 from collections.abc import Iterator
@@ -19,6 +19,8 @@ GEOCLAW_LINE = re.compile(  # the value stands first, and cellsize may have one 
     rf"^[ \t]*([-+.\d]\S*)(?:[ \t]+([.\d]\S*))?[ \t]+({KEYS}|{'|'.join(GEOCLAW_KEYS)})[ \t]*$",
     re.IGNORECASE | re.MULTILINE,
 )
+GRASS_LINE = re.compile(r"(?im)^[ \t]*(north|south|east|west|rows|cols|null|type|multiplier):[ \t]*(\S+)[ \t]*$")
+GRASS_KEYS = {"cols": "ncols", "rows": "nrows", "west": "xllcorner", "south": "yllcorner", "null": "nodata"}
 NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|nan|inf)")
 
 
@@ -31,6 +33,8 @@ def _header_keys(text: str) -> tuple[dict[str, str], int]:
         keys[GEOCLAW_KEYS.get(match[3].lower(), match[3].lower())], end = match[1], match.end()
         if match[2]:
             keys["dy"] = match[2]
+    for match in GRASS_LINE.finditer(text[:HEAD]) if re.match(r"(?i)\s*(north|south|proj):", text) else ():
+        keys[GRASS_KEYS.get(match[1].lower(), match[1].lower())], end = match[2], match.end()
     return keys, end
 
 
@@ -43,6 +47,7 @@ class Header:
         """Refuses a grid that is too large. The start of the file is enough for that."""
         self._keys, self.end = _header_keys(text)
         self.counts = self._count("ncols"), self._count("nrows")
+        self.scale = self._number("multiplier") if "multiplier" in self._keys else 1.0
         check_cell_count(self.counts[0] * self.counts[1])
 
     def _number(self, *keys: str) -> float:
@@ -70,8 +75,11 @@ class Header:
 
     def axis(self, name: str) -> tuple[float, float]:
         """The outer edge of the first cell, and the size of a cell."""
-        size = self._number(f"d{name}" if f"d{name}" in self._keys else "cellsize")
         start = self._number(f"{name}llcorner", f"{name}llcenter")
+        if (far_edge := {"x": "east", "y": "north"}[name]) in self._keys:
+            size = (self._number(far_edge) - start) / self.counts["xy".index(name)]
+        else:
+            size = self._number(f"d{name}" if f"d{name}" in self._keys else "cellsize")
         if f"{name}llcorner" not in self._keys:
             start -= size / 2
         if not size > 1e-14 * abs(start):
@@ -84,7 +92,7 @@ def read_grid(text: str) -> Grid:
     corner, sizes = np.transpose([header.axis("x"), header.axis("y")])
     columns, rows = header.counts
     mark = _plain(header.no_data or "nan")
-    void_words = ["null"] if NUMBER.fullmatch(mark) else ["null", mark]
+    void_words = ["null", "*"] if NUMBER.fullmatch(mark) else ["null", "*", mark]
     values = np.concatenate([np.empty(0), *_numbers(text, header.end, void_words)])
     if len(values) != columns * rows:
         raise InputError(
@@ -93,7 +101,7 @@ def read_grid(text: str) -> Grid:
         )
     if NUMBER.fullmatch(mark):
         values[is_mark(values, float(mark))] = np.nan
-    return raster_grid(values.reshape(rows, columns)[::-1].T, corner, sizes, header.no_data is not None)
+    return raster_grid(values.reshape(rows, columns)[::-1].T, corner, sizes, header.no_data is not None, header.scale)
 
 
 def _plain(text: str) -> str:

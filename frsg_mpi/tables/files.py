@@ -2,22 +2,22 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from frsg_mpi.errors import InputError
 from frsg_mpi.tables import esri
+from frsg_mpi.tables.calendars import Calendar
 from frsg_mpi.tables.columns import Measurements, as_measurements, as_table
 from frsg_mpi.tables.sheet import Column, Sheet
 from frsg_mpi.tables.systems import system_beside
 from frsg_mpi.tables.table import Table
-from frsg_mpi.tables.times import Calendar
 from frsg_mpi.text import decode
 
 LARGEST_GRID_FILE = 1_500_000_000
 LARGEST_SHEET_FILE = 300_000_000
 RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".img", ".flt", ".bil", ".sdat", ".hgt", ".gpkg", ".jp2", ".vrt", ".rst")
-TEXT_RASTER = re.compile(r"(?i)\s*(DSAA\s|(north|south|proj):\s)")  # Surfer's and GRASS's
+DECLARED_BESIDE = re.compile(rb"<(Scale|Offset|UnitType)>")  # in GDAL's .aux.xml
 OTHER_FILES = {
     (".xls", ".xlsx", ".ods"): "a workbook; save its sheet as CSV",
     (".zip", ".gz", ".xz", ".7z"): "an archive; unpack it",
@@ -27,14 +27,20 @@ OTHER_FILES = {
 
 
 def read_table(
-    path: Path, columns: Sequence[Column] | None = None, decimal: str | None = None, calendar: Calendar | None = None
+    path: Path,
+    columns: Sequence[Column] | None = None,
+    decimal: str | None = None,
+    calendar: Calendar | None = None,
+    footer: int | None = None,
 ) -> Table:
     """Of a text file."""
     text = read_text(path)
     if not esri.is_grid(text):
-        table = as_table(Sheet(text, decimal, columns or ()), columns, calendar or Calendar())
-    elif columns:
-        raise InputError("an ESRI grid has no columns to pick; remove that key")
+        table = as_table(
+            Sheet(text, decimal, footer, columns or (), may_be_one_column=False), columns, calendar or Calendar()
+        )
+    elif columns or footer:
+        raise InputError(f"an ASCII grid takes no {'columns' if columns else 'footer'}; remove that key")
     else:
         table = esri.read_grid(text)
     if table.arguments == 2:
@@ -42,9 +48,11 @@ def read_table(
     return table
 
 
-def read_column(path: Path, column: Column | None = None, decimal: str | None = None) -> Measurements:
+def read_column(
+    path: Path, column: Column | None = None, decimal: str | None = None, footer: int | None = None
+) -> Measurements:
     wanted = [] if column is None else [column]
-    return as_measurements(Sheet(read_text(path), decimal, wanted, may_be_one_column=True), column)
+    return as_measurements(Sheet(read_text(path), decimal, footer, wanted, may_be_one_column=True), column)
 
 
 def is_raster(path: Path) -> bool:
@@ -52,10 +60,13 @@ def is_raster(path: Path) -> bool:
     if path.is_dir():
         return (path / "hdr.adf").exists()  # ArcInfo's grid is a folder
     head = read_head(path)
+    with suppress(OSError):
+        if DECLARED_BESIDE.search(Path(f"{path}.aux.xml").read_bytes()):
+            return True
     if _other_kind(path) or esri.is_grid(head):
         return False
     is_binary = _is_binary(head) and not head.startswith("PK\x03")
-    return path.suffix.lower() in RASTER_SUFFIXES or is_binary or bool(TEXT_RASTER.match(head))
+    return path.suffix.lower() in RASTER_SUFFIXES or is_binary or head.lstrip().startswith("DSAA")  # Surfer's
 
 
 def read_head(path: Path) -> str:

@@ -62,9 +62,10 @@ def read_system(path: Path) -> str:
 
 
 def _document(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        document = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error}); export it again as GeoJSON") from None
     if not isinstance(document, dict) or "type" not in document or document["type"] == "Topology":
         raise InputError("it is JSON, but not GeoJSON; export it as that")
@@ -74,8 +75,10 @@ def _document(path: Path) -> dict[str, Any]:
 def _system(document: dict[str, Any]) -> str:
     """Empty if it names none. The standard then means degrees, but people write local coordinates so too."""
     text = json.dumps(document.get("crs"))
-    if code := re.search(r"(?i)EPSG(?:[:/][\d.]*[:/]|\D+)(\d{4,6})", text):
-        return f"EPSG:{code[1]}"
+    if spelled := re.search(r'"[A-Z_]+\[.*\]"', text):
+        return spelled[0][1:-1].replace('\\"', '"')
+    if code := re.search(r"(?i)(EPSG|ESRI)(?:[:/][\d.]*[:/]|\D+)(\d{4,6})", text):
+        return f"{code[1].upper()}:{code[2]}"
     return "CRS84" if re.search("CRS:?84", text) else ""
 
 
@@ -84,9 +87,9 @@ def _read_shapes(path: Path, kind: str, footprint: Footprint | None) -> tuple[li
     features = document.get("features") if document["type"] == "FeatureCollection" else [document]
     for number, feature in enumerate(features if isinstance(features, list) else (), start=1):
         with located(f"feature {number}"):
-            shapes += [Shape(number, part, _properties(feature)) for part in _parts(feature, kind)]
+            shapes += [Shape(number, part, _properties(feature)) for part in _parts(feature, kind, footprint)]
     if not shapes:
-        raise InputError(f"it holds no {kind}; export the layer that has them")
+        raise InputError(f"it holds no valid {kind}; export the layer that has them")
     system = _system(document)
     if footprint or kind == "LineString":
         refuse_degrees(system)
@@ -100,7 +103,7 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     return properties if isinstance(properties, dict) else {}
 
 
-def _parts(feature: Any, kind: str) -> Iterator["Geometry"]:
+def _parts(feature: Any, kind: str, footprint: Footprint | None) -> Iterator["Geometry"]:
     shapely = gis_library("shapely")
     geometry = feature.get("geometry", feature) if isinstance(feature, dict) else feature
     if geometry is None:  # as a GIS leaves behind when a shape is deleted
@@ -108,16 +111,21 @@ def _parts(feature: Any, kind: str) -> Iterator["Geometry"]:
     try:
         with np.errstate(all="ignore"):
             whole = shapely.force_2d(gis_library("shapely.geometry").shape(geometry))
-    except (shapely.errors.ShapelyError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except RecursionError:
+        raise InputError("its lists are nested too deeply for a geometry; export it again as GeoJSON") from None
+    except (OverflowError, shapely.errors.ShapelyError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"its geometry cannot be read ({error}); draw it again") from None
     for part in shapely.get_parts(shapely.get_parts(whole)):
         if part.is_empty:
             continue
         if part.geom_type != kind:
             raise InputError(f"it is a {part.geom_type}, where a {kind} is needed; convert it, or remove it")
-        if not part.is_valid:
+        if not np.abs(shapely.get_coordinates(part)).max() < 1e100:
+            raise InputError("a coordinate is too large, or no number; correct it")
+        if part.is_valid:
+            yield part
+        elif not footprint or footprint.overlaps(np.reshape(part.bounds, (2, 2)).T):  # elsewhere it has no effect
             raise InputError(f"it is no valid {kind} ({shapely.is_valid_reason(part)}); mend it there")
-        yield part
 
 
 def _refuse_if_elsewhere(shapes: list[Shape], footprint: Footprint) -> None:

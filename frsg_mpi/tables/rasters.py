@@ -1,6 +1,5 @@
 """GeoTIFF, NetCDF and the other rasters of GDAL. Only the window under the mesh is read."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,20 +14,23 @@ from frsg_mpi.errors import InputError, choose, located
 from frsg_mpi.tables.footprint import Footprint
 from frsg_mpi.tables.grid import Grid, check_cell_count, raster_grid
 from frsg_mpi.tables.libraries import gis_library
+from frsg_mpi.tables.netcdf import read_axes
 from frsg_mpi.tables.sheet import Column
 from frsg_mpi.tables.systems import IN_DEGREES, REPROJECT, describe_extents, looks_like_degrees, refuse_degrees
+from frsg_mpi.tables.units import doubts_about_unit, metres_in
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
 
 # Those that read local files and nothing else. Others would follow a file's links to servers.
 DRIVERS = (
-    "GTiff netCDF HFA AIG AAIGrid GRASSASCIIGrid GSAG GSBG GS7BG SAGA RST PCRaster RRASTER BT ZMap HF2 GXF NWT_GRD "
+    "GTiff netCDF HFA AIG AAIGrid GSAG GSBG GS7BG SAGA RST PCRaster RRASTER BT ZMap HF2 GXF NWT_GRD "
     "USGSDEM DTED SRTMHGT SIGDEM BAG GPKG JP2OpenJPEG PNG GRIB Terragen Leveller ILWIS XYZ EHdr ENVI"
 )
 SETTINGS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # nor may a file beside the raster name a server
     "AAIGRID_DATATYPE": "Float64",
+    "GDAL_NETCDF_BOTTOMUP": "NO",  # rows come as they are stored, like their axis
     "GDAL_CACHEMAX": 64 * 2**20,
 }
 MARGIN = 2  # cells around the mesh: one to interpolate, and one for a void's neighbours
@@ -41,7 +43,7 @@ def read_raster(path: Path, band: Column | None, footprint: Footprint | None) ->
     with rasterio.Env(**SETTINGS), warnings.catch_warnings(action="ignore"):
         try:
             with _chosen_band(path.resolve(), band) as (raster, number):
-                return _read_band(raster, number, footprint)
+                return _read_band(path, raster, number, footprint)
         except rasterio.errors.RasterioError as error:
             detail = str(error.__cause__ or error).replace(str(path.resolve()), path.name)[:200]
             raise InputError(
@@ -56,7 +58,9 @@ def _open(path: Path, depth: int = 0) -> "DatasetReader":
         with located(source):
             if depth == DEEPEST_MOSAIC or not source.exists():
                 raise InputError("this part of the mosaic is no local raster; copy it here, and build the VRT again")
-            _open(source, depth + 1).close()
+            with _open(source, depth + 1) as part:
+                if part.driver == "netCDF":
+                    raise InputError("a mosaic does not keep the axes of NetCDF; convert its parts to GeoTIFF")
     return gis_library("rasterio.io").DatasetReader(path, driver=["VRT"] if is_mosaic else DRIVERS.split())
 
 
@@ -115,28 +119,51 @@ def _band_number(raster: "DatasetReader", band: Column | None) -> int:
     raise InputError(f"it has the band(s) {', '.join(names[:20])}; pick one with column, by its name or number from 1")
 
 
-def _read_band(raster: "DatasetReader", number: int, footprint: Footprint | None) -> Grid:
-    transform, system = raster.transform, raster.crs.to_wkt() if raster.crs else ""
-    if transform.is_identity:
+def _placement(path: Path, raster: "DatasetReader", number: int) -> tuple[Array, Array, bool, str]:
+    """The corner and the steps along x and y, whether its rows run along y, and the unit that its axes name."""
+    transform = raster.transform
+    axes = read_axes(path, raster.tags(number)["NETCDF_VARNAME"]) if raster.driver == "netCDF" else []
+    if len(axes) == 2:
+        is_transposed = axes[1].is_y and not axes[0].is_y
+        x, y = axes if is_transposed else axes[::-1]
+        corner, steps = np.transpose([x.even_cells(), y.even_cells()])
+        if metres_in(x.unit) == 1000 and raster.crs and raster.crs.linear_units == "metre":  # as in climate data
+            return 1000 * corner, 1000 * steps, is_transposed, ""
+        return corner, steps, is_transposed, x.unit
+    if transform.is_identity or raster.driver == "netCDF":
         raise InputError("it does not say where it lies, or its cells are uneven; export it as a georeferenced GeoTIFF")
     if transform.b or transform.d:
         raise InputError("its rows do not run along x; resample it to a north-up raster, as gdalwarp does")
-    corner, steps = np.array([transform.c, transform.f]), np.array([transform.a, transform.e])
-    window = np.array([[0, raster.width], [0, raster.height]])
+    return np.array([transform.c, transform.f]), np.array([transform.a, transform.e]), False, ""
+
+
+def _cells(raster: "DatasetReader", number: int, window: Array) -> Array:
+    """(columns, rows), with NaN for voids. GDAL itself heeds an alpha band only of 8 or 16 bits without sign."""
+    part = tuple(map(tuple, window[::-1].tolist()))
+    cells = raster.read(number, window=part, masked=True, out_dtype=float).filled(np.nan)
+    for other, kind in enumerate(raster.colorinterp, start=1):
+        if kind.name == "alpha" and other != number:
+            cells[~(raster.read(other, window=part) > 0)] = np.nan
+    return cells.T
+
+
+def _read_band(path: Path, raster: "DatasetReader", number: int, footprint: Footprint | None) -> Grid:
+    corner, steps, is_transposed, unit = _placement(path, raster, number)
+    system = raster.crs.to_wkt() if raster.crs else "CRS84" if unit.startswith("degree") else ""
+    window = np.array([[0, raster.width], [0, raster.height]])[:: -1 if is_transposed else 1]
     if footprint:
         refuse_degrees(system)
         window = _under_mesh(footprint, corner, steps, window)
     check_cell_count(int(np.diff(window).prod()), " under the mesh" if footprint else "")
-    columns, rows = map(tuple, window.tolist())
-    cells = raster.read(number, window=(rows, columns), masked=True, out_dtype=float).filled(np.nan)
+    cells = _cells(raster, number, window[::-1]).T if is_transposed else _cells(raster, number, window)
     declares_voids = raster.nodatavals[number - 1] is not None
     scale, offset = raster.scales[number - 1], raster.offsets[number - 1]
-    values = cells.T[:: int(np.sign(steps[0])), :: int(np.sign(steps[1]))]
+    values = cells[:: int(np.sign(steps[0])), :: int(np.sign(steps[1]))]
     lowest = (corner[:, None] + steps[:, None] * window).min(axis=1)
     grid = raster_grid(values, lowest, np.abs(steps), declares_voids, scale, offset)
     grid.system = system
-    if re.search(r"(?i)\b(ft|f(oo|ee)t)", unit := raster.units[number - 1] or ""):
-        grid.doubts += (f"has values in {unit}; for metres, multiply it by 0.3048 where it is used",)
+    grid.doubts += doubts_about_unit(raster.units[number - 1] or "")
+    grid.doubts += doubts_about_unit(unit, of_axes=True) if footprint else ()
     part = f" of {raster.width:,} × {raster.height:,}" if values.size < raster.width * raster.height else ""
     grid.account = f"band {_band_names(raster)[number - 1]}{part}: {grid.account}"
     return grid

@@ -21,6 +21,7 @@ MOST_ROWS = 5_000_000
 SAMPLED_LINES = 400  # from which the layout is told
 IGNORED = re.compile(r"""[\s,;|"\ufeff]*(?:$|#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=.\W*$|[-=_|:+ ]{5,}$)""")
 NUMBERED_NAME = re.compile(r'\s*"?# ?\d+[a-z]?"?[,;|\s]')  # such as #1, which is no comment in a column of names
+RDB_WIDTH = re.compile(r"(\d+[sdn])?")  # the row under USGS's header, or an empty cell
 
 Column = str | int  # a name in the header, or a position from 1
 
@@ -35,12 +36,13 @@ class Sheet:
     """Rows of cells under an optional header. Only the columns that are asked for must hold numbers."""
 
     def __init__(
-        self, text: str, decimal: str | None = None, wanted: Sequence[Column] = (), may_be_one_column: bool = False
+        self, text: str, decimal: str | None, footer: int | None, wanted: Sequence[Column], may_be_one_column: bool
     ) -> None:
-        """The names in `wanted` tell the header from titles that look like rows."""
+        """The names in `wanted` tell the header from titles that look like rows. `footer` counts the last rows."""
         if text.count("\n") > MOST_ROWS + SAMPLED_LINES:
             raise InputError(f"it has over {MOST_ROWS:,} rows; thin it out, or save terrain as a GeoTIFF")
         self._text, self._decimal = layout.with_whole_rows(text), decimal
+        self.given_footer = footer
         self._has_numbered_names = True
         lines = list(islice(self._lines(), SAMPLED_LINES))
         self._separator = layout.find_separator([line for _, line in lines], may_be_one_column)
@@ -91,7 +93,7 @@ class Sheet:
         headers = [row for row in rows if len(row) >= min(self._width, len(first.cells)) and row]
         if self._separator == SPACES:
             headers = [row for row in headers if len(row) == self._width]
-        return sorted(headers, key=lambda row: all(UNIT.fullmatch(cell) or not cell for cell in row))
+        return sorted(headers, key=lambda row: all(UNIT.fullmatch(cell) or RDB_WIDTH.fullmatch(cell) for cell in row))
 
     def _has_row_names(self, header: str) -> bool:
         """R's header has no cell above them. It quotes them, or else they count from 1."""
@@ -171,7 +173,7 @@ class Sheet:
     @cached_property
     def _plain(self) -> Array | None:
         """(rows, columns) by NumPy's fast reader, if every cell is a plain number whose mark is not in doubt."""
-        if layout.INNER_BREAK in self._text:
+        if layout.INNER_BREAK in self._text or self.given_footer:
             return None
         body = self._text.split("\n", self.first_row.line - 1)[-1]
         mark = self._decimal or self._usual_mark
@@ -215,7 +217,7 @@ class Sheet:
                 if cells not in self._headers:  # as where two files were joined
                     rows.append(Row(number, cells, is_set_off))
                 is_set_off = False
-        end = _start_of_footer(rows)
+        end = _start_of_footer(rows, self.given_footer)
         self._check_widths(rows[:end])
         return rows[:end], rows[end:], comments
 
@@ -266,14 +268,20 @@ def label_of(row: Row) -> str:
     return next((text for text in texts if summaries.LABEL.fullmatch(text)), texts[-1] if texts else "")
 
 
-def _start_of_footer(rows: list[Row]) -> int:
-    """A footer holds statistics and notes. A word that most rows have is a name, though."""
+def _start_of_footer(rows: list[Row], count: int | None) -> int:
+    """A footer holds statistics and notes. A word that most rows have is a name, though, and so is n after m."""
     end = len(rows)
+    if count is not None:
+        numbered = [place for place, row in enumerate(rows) if not _is_note(row)]
+        if count >= len(numbered):
+            raise InputError(f"footer is {count}, and it has only {len(numbered)} rows; lower it")
+        return numbered[-1 - count] + 1
     while end > 1 and (summaries.LABEL.fullmatch(label_of(rows[end - 1])) or _is_note(rows[end - 1])):
         end -= 1
     labels = [label_of(row) for row in rows[end - 1 :]]
     is_name = summaries.LABEL.fullmatch(labels[0]) and labels[0] in labels[1:]
-    return len(rows) if is_name else end
+    is_next = any(summaries.follows_in_alphabet(labels[0], label) for label in labels[1:2])
+    return len(rows) if is_name else end + is_next
 
 
 def _is_note(row: Row) -> bool:

@@ -8,15 +8,21 @@ from math import dist
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError
 from frsg_mpi.tables.libraries import gis_library
+from frsg_mpi.tables.units import doubts_about_unit, metres_in
 from frsg_mpi.text import decode
 
 if TYPE_CHECKING:
     from rasterio.crs import CRS
 
 SAME_PLACE = 0.01  # metres; two systems that agree so well differ only in name, or in their heights
+MOST_STRETCH = 0.005  # national grids stay below it
+MERCATOR = re.compile(r"(?i)(?<!transverse.)(?<!oblique.)mercator|EPSG:(3857|3395)$")
+CODE = re.compile(r"(EPSG|ESRI):\d+")
 GEOGRAPHIC = re.compile(r'(?i)^(COMP\w+\["[^"]*",\s*)?GEO[GD]C|^Projection\s+GEOGRAPHIC|CRS:?84$|EPSG:4326$')
 IN_DEGREES = "its coordinates are degrees of longitude and latitude{}, and the solver needs metres; {}"
 REPROJECT = "reproject it to the mesh's system, such as a UTM zone"
@@ -24,6 +30,7 @@ REPROJECT = "reproject it to the mesh's system, such as a UTM zone"
 
 def system_beside(path: Path) -> str:
     """From the .prj file of the same name; empty if there is none."""
+    path = path.with_suffix("") if path.suffix.lower() in (".gz", ".xz") else path
     for suffix in (".prj", ".PRJ"):
         with suppress(OSError):
             return decode(path.with_suffix(suffix).read_bytes()).strip()
@@ -46,16 +53,31 @@ def looks_like_degrees(extents: Array) -> bool:
 
 
 def refuse_degrees(system: str) -> None:
-    is_code = system.startswith("EPSG:")
+    is_code = CODE.fullmatch(system)
     if GEOGRAPHIC.search(system) or (is_code and (parsed := _parsed_if_possible(system)) and parsed.is_geographic):
         raise InputError(IN_DEGREES.format(f" ({name_of(system)})", REPROJECT))
 
 
-def doubts_about(system: str) -> Iterator[str]:
-    if re.search(r"(?i)(UNIT\[\"|Units\s+)[^\"\n]*f(oo|ee)t", system):
-        yield f"has lengths in feet ({name_of(system)}); gravity and Manning's n are for metres unless you change them"
-    if re.search(r"(?i)(pseudo|web).mercator|EPSG:3857$", system):
-        yield "is in Web Mercator, which stretches lengths away from the equator; reproject it, as to a UTM zone"
+def doubts_about(system: str, point: Array) -> Iterator[str]:
+    """About its lengths at a point of the mesh."""
+    parsed = None if not system or "UTM" in system.upper() else _parsed_if_possible(system)  # spares loading GDAL
+    units = re.findall(r'(?i)(?:UNIT\["|Units\s+)([^"\n]*)', parsed.to_wkt() if parsed else system)
+    for unit in list(filter(metres_in, units))[:1]:
+        yield from (f"is in {name_of(system)}, and {doubt}" for doubt in doubts_about_unit(unit, of_axes=True))
+    stretch = _stretch(parsed, point) if parsed else None
+    if abs(stretch - 1) > MOST_STRETCH if stretch else MERCATOR.search(system):
+        amount = f"{stretch:.3g} times at the mesh" if stretch else "away from the equator"
+        yield f"is in {name_of(system)}, which stretches lengths {amount}; reproject it, as to a UTM zone"
+
+
+def _stretch(system: "CRS", point: Array) -> float | None:
+    """A length on the map over that on the ground, along the worse axis."""
+    x, y = (point + np.array([[0, 0], [1, 0], [0, 1]])).T
+    with gis_library("rasterio").Env(), suppress(Exception):  # GDAL's errors have no public class
+        origin, *ends = np.transpose(gis_library("rasterio.warp").transform(system, "EPSG:4978", x, y, np.zeros(3)))
+        ratios = [system.linear_units_factor[1] / dist(origin, end) for end in ends]  # from the Earth's centre
+        return max(ratios, key=lambda ratio: abs(ratio - 1)) if np.isfinite(ratios).all() else None
+    return None
 
 
 def common_system(systems: Mapping[str, str], point: Array) -> str:
@@ -74,7 +96,7 @@ def parsed_system(system: str) -> "CRS | None":
     """None if GDAL does not understand it."""
     rasterio = gis_library("rasterio")
     with rasterio.Env(), suppress(ValueError, rasterio.errors.RasterioError):
-        if re.fullmatch(r"EPSG:\d+", system):
+        if CODE.fullmatch(system):
             return rasterio.CRS.from_string(system)
         if "[" in system:
             return rasterio.CRS.from_wkt(system)

@@ -22,6 +22,7 @@ class Table(ABC):
     doubts: tuple[str, ...] = ()  # ends of sentences about it
     system = ""  # of its coordinates
     start = ""  # the date or time of day from which its argument counts
+    lent_zone = ""  # the rows' time zone, if the case gave the start without one
 
     @abstractmethod
     def __call__(self, points: Sequence[Array]) -> Array:

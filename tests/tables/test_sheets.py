@@ -10,8 +10,8 @@ from test_data_tables import GRID, at, prepared, saved
 from frsg_mpi import InputError
 from frsg_mpi.cli.main import main
 from frsg_mpi.reporting import advice
+from frsg_mpi.tables.calendars import Calendar
 from frsg_mpi.tables.files import read_column, read_table
-from frsg_mpi.tables.times import Calendar
 
 LOADS = "specimen,load\nA,100\nB,102\nC,107\n"
 
@@ -35,6 +35,8 @@ LOADS = "specimen,load\nA,100\nB,102\nC,107\n"
         ('load,remark\n100,"bent,\nthen ""broke"""\n102,\n107,max\n', ""),
         ("kind,load\nmean,100\nmean,102\nmean,107\n", ""),
         ("specimen,load\nA,100\nMax,102\nC,107\n", ""),
+        ("specimen,load\nl,100\nm,102\nn,107\n", ""),
+        ("specimen,load\nl,100\nm,102\nn,107\nMean,103\nn,3\n", "lines 5 (Mean 103), 6 (n 3)"),
         ("specimen,load\nA,100\nspecimen,load\nB,102\nC,107\n", ""),
     ],
 )
@@ -65,14 +67,13 @@ def test_a_single_column(text, values):
     [
         ("0\n98\n101\n103\n", "line 1: '0' may be a value, or the header"),
         ("0\n0.5\n1.0\n1.5\n", "line 1: '0' may be a value, or the header"),
-        (LOADS + "Keskiarvo,103\n", "line 5: 103 is the mean"),
-        ("load\n100\n102\n107\n\n309\n", "line 6: 309 is the sum"),
-        ("load\n100\n102\n107\n103\n3.61\n", "line 5: 103 is the mean"),
-        ("load\n100\n102\n108\n103.333333\n", "line 5: 103.333 is the mean"),
-        (LOADS + "Subtotal,309\nD,99\n", "line 5: the row 'Subtotal'"),
-        ("id,load\nred,100\nblue,102\ngreen,107\nMean load,103\n", "line 5: 103 is the mean"),
-        (LOADS.replace("A,", "SD,3.6\nA,"), "line 2: the row 'SD'"),
-        (LOADS + "Max,98\n", "line 5: the row 'Max'"),
+        (LOADS + "Keskiarvo,103\n", "line 5: the row 'Keskiarvo 103' may be .*footer = 0"),
+        ("load\n100\n102\n107\n\n309\n", "line 6: the row '309'"),
+        ("id,load\nA1,100\nA2,102\nA3,107\n,103\n,3.61\n", "line 5: the row '103'"),
+        (LOADS + "Subtotal,309\nD,99\n", "line 5: the row 'Subtotal 309'"),
+        ("id,load\nred,100\nblue,102\ngreen,107\nMean load,103\n", "line 5: the row 'Mean load 103'"),
+        (LOADS.replace("A,", "SD,3.6\nA,"), "line 2: the row 'SD 3.6'"),
+        (LOADS + "Max,98\n", "line 5: the row 'Max 98'"),
         ("load\n500\n1.200\n950\n", "line 3, column load: .*decimals or thousands"),
         ("load\n5\n-999\n7\n", "line 3: -999 marks a missing value"),
         ("load\n5\n7\n9999\n", "line 4: 9999 marks a missing value"),
@@ -91,7 +92,7 @@ def test_doubtful_measurements_are_refused(text, message):
         "t,Q\n2007-10-28T02:45+02:00,0\n2007-10-28T02:00+01:00,5.5\n2007-10-28T02:30+01:00,19.7\n",
         "Datum;Zeit;Q\n08.06.2007;23:45;0\n08.06.2007;24:00;5,5\n09.06.2007;00:30;19,7\n",
         "date,Q\n6/12/2007 11:45 PM,0\n6/13/2007 12:00 AM,5.5\n6/13/2007 12:30 AM,19.7\n",
-        "date,Q\n30/06/07 23:45,0\n01/07/07,5.5\n01/07/07 00:30,19.7\n",
+        "date,Q\n30/06/2007 23:45,0\n01/07/2007,5.5\n01/07/2007 00:30,19.7\n",
         "date\tQ\n30-Jun-2007 23:45\t0\n1 Juli 2007 00:00\t5.5\nJul 1, 2007 00:30\t19.7\n",
         "2007-06-08 23:45 0\n2007-06-09 00:00 5,5\n2007-06-09 00:30 19,7\n",
         "Time,Date,Q\n23:45,2007-06-08,0\n00:00,2007-06-09,5.5\n00:30,2007-06-09,19.7\n",
@@ -140,8 +141,21 @@ def test_the_keys_that_settle_a_doubt():
         prepared(scalar(0, data={"f": keys | {"outside": 1}}))
 
 
+def test_footer_says_how_many_last_rows_are_no_data():
+    assert list(read_column(saved(LOADS + "Max,98\nSource: the lab\n"), footer=0).values) == [100, 102, 107, 98]
+    assert read_table(saved("t,q\n0,1\n5,3\n5,4\n"), footer=1).arrays[1].tolist() == [1, 3]
+    saved("load\n100\n102\n107\n\n103\n3.61\n")
+    keys = {"distribution": "data", "file": "table.csv"}
+    (account,) = prepared(scalar("a", random={"a": keys | {"footer": 2}})).problem.data.accounts
+    assert "3 values of column load, from 100 to 107, starting on line 2; left out lines 6 (103), 7" in account
+    with pytest.raises(InputError, match="footer is 5, and it has only 5 rows"):
+        prepared(scalar("a", random={"a": keys | {"footer": 5}}))
+
+
 def test_a_spreadsheets_day_numbers_get_a_warning():
     assert "count days" in read_table(saved("date,q\n39241,1\n39241.5,2\n")).doubts[0]
+    assert "count days" in read_table(saved("time,q\n39241,1\n39241.5,2\n")).doubts[0]
+    assert not read_table(saved("time,q\n36000,1\n39600,2\n")).doubts
 
 
 @pytest.mark.parametrize(
