@@ -18,6 +18,7 @@ LARGEST_GRID_FILE = 1_500_000_000
 LARGEST_SHEET_FILE = 300_000_000
 RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".img", ".flt", ".bil", ".sdat", ".hgt", ".gpkg", ".jp2", ".vrt", ".rst")
 DECLARED_BESIDE = re.compile(rb"<(Scale|Offset|UnitType)>")  # in GDAL's .aux.xml
+ZIP = "PK\x03"  # how a workbook starts too
 OTHER_FILES = {
     (".xls", ".xlsx", ".ods"): "a workbook; save its sheet as CSV",
     (".zip", ".gz", ".xz", ".7z"): "an archive; unpack it",
@@ -65,13 +66,14 @@ def is_raster(path: Path) -> bool:
             return True
     if _other_kind(path) or esri.is_grid(head):
         return False
-    is_binary = _is_binary(head) and not head.startswith("PK\x03")
+    is_binary = _is_binary(head) and head != ZIP
     return path.suffix.lower() in RASTER_SUFFIXES or is_binary or head.lstrip().startswith("DSAA")  # Surfer's
 
 
 def read_head(path: Path) -> str:
     with _reading(), path.open("rb") as file:
-        return decode(file.read(4 * esri.HEAD))
+        head = file.read(4 * esri.HEAD)
+    return ZIP if head.startswith(ZIP.encode()) else decode(head)  # which might take an archive for UTF-16
 
 
 def read_text(path: Path) -> str:
@@ -98,7 +100,7 @@ def _reading() -> Iterator[None]:
 
 
 def _is_binary(head: str) -> bool:
-    return "\x00" in head.rstrip("\x00") or head.startswith("PK\x03")
+    return "\x00" in head.rstrip("\x00") or head == ZIP
 
 
 def _other_kind(path: Path) -> str | None:

@@ -90,7 +90,7 @@ def test_columns_are_picked_by_name_or_position():
         ("a,b,c,d\n1,2,3,4\n", "a, b, c, d; pick two or three"),
         ("0,0,1\n1,1,2\n2,2,3\n", "on one line"),
         ("", "no rows of numbers"),
-        (b"PK\x03\x04\x14\x00\x00\x00\x08\x00", "not text"),
+        (b"PK\x03\x04\x00\x00", "not text"),
         (GRID.replace("5.5 ", ""), "5 values, and ncols × nrows is 6"),
         (GRID.replace("5.5", "five"), "line 8: 'five'"),
         (GRID.replace("cellsize 2\n", ""), "lacks cellsize"),
