@@ -13,7 +13,8 @@ from frsg_mpi.compiler.control import loop, provided
 from frsg_mpi.compiler.machine_code import Kernel, Team, compile_all
 from frsg_mpi.compiler.memory import Index, Position, View, integer, prefetch_line
 from frsg_mpi.compiler.packs import INTEGER, LANE, current
-from frsg_mpi.compiler.tracing import SIGNATURE, Frame, Source, record
+from frsg_mpi.compiler.recordings import recorded
+from frsg_mpi.compiler.tracing import SIGNATURE, Frame, Source
 
 STACK_ALIGNMENT = 2**16
 NATIVE_CALL = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
@@ -73,9 +74,8 @@ class Program:
 class Workshop:
     """Kernels that run one call at a time. All jobs are named first, and then compiled together."""
 
-    def __init__(self, lanes: int, recorded: dict[Variant, Source]) -> None:
-        """It adds to the kernels that were recorded before."""
-        self.lanes, self._sources = lanes, recorded
+    def __init__(self, lanes: int) -> None:
+        self.lanes, self._sources = lanes, dict[Variant, Source]()
         self._kernels: dict[Variant, Kernel] = {}
 
     def job(
@@ -83,7 +83,7 @@ class Workshop:
     ) -> Callable[[], None]:
         variant, items = (kernel, arguments), np.ascontiguousarray(items, dtype=np.int64)
         if variant not in self._sources:
-            self._sources[variant] = record(kernel, self.lanes, *arguments)
+            self._sources[variant] = recorded(kernel, self.lanes, *arguments)
         arrays = {"scratch": aligned_zeros(self._sources[variant].scratch_packs, self.lanes), **arrays}
 
         @cache
@@ -98,9 +98,8 @@ class Workshop:
         self._kernels = dict(zip(self._sources, kernels, strict=True))
 
 
-@cache
 def driver(lanes: int, timed: bool) -> Source:
-    return record(drive, lanes, timed)
+    return recorded(drive, lanes, timed)
 
 
 def drive(frame: Frame, timed: bool) -> None:

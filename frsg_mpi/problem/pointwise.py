@@ -114,6 +114,10 @@ class Sources:
     def feeds_first_variable(self) -> bool:
         return 0 in self._terms or self._has_own
 
+    def traits(self) -> object:
+        """What a kernel's code depends on."""
+        return list(self.formulas), self._terms, self._has_own, self.radius, self._place_and_time
+
     def __bool__(self) -> bool:
         return bool(self._terms or self._has_own or self.radius)
 

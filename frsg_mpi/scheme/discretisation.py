@@ -32,7 +32,7 @@ from frsg_mpi.scheme.initial import InitialState
 from frsg_mpi.scheme.kernels.records import move_records
 from frsg_mpi.scheme.passes import Pass
 from frsg_mpi.scheme.placement import Batches, Placement
-from frsg_mpi.scheme.programs import Plan, Recorded, Scheme, Task
+from frsg_mpi.scheme.programs import Plan, Scheme, Task
 from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites
 from frsg_mpi.scheme.terms.water.inflows import SharedFlow
@@ -44,10 +44,7 @@ OfCells = Callable[[list[Cells]], Array]
 class Discretisation(Scheme):
     blocks: list[Blocks]
 
-    def __init__(
-        self, problem: Problem, part: Part, world: World, timed: bool = False, recorded: Recorded | None = None
-    ) -> None:
-        """Schemes of one case whose nodes are each a piece may share what they have `recorded`."""
+    def __init__(self, problem: Problem, part: Part, world: World, timed: bool = False) -> None:
         super().__init__(problem, part, world, tables.layout_of(problem, problem.space, part, world))
         with world.together():
             moved = moved_coordinates(problem, part.cells, problem.space.flat_values) if problem.displacements else None
@@ -69,7 +66,7 @@ class Discretisation(Scheme):
         }
         self.plan = self._plan()
         self._wet_region = self._find_wet_region()
-        self._compile(timed, {} if recorded is None else recorded)
+        self._compile(timed)
 
     def _find_wet_region(self) -> WetRegion | None:
         """A source may wet any place, and local steps need the rate of every element."""

@@ -12,7 +12,8 @@ import numpy as np
 from frsg_mpi.arrays import Array, aligned_zeros
 from frsg_mpi.compiler.machine_code import Kernel, compile_all
 from frsg_mpi.compiler.programs import Arrays, Call, PerPiece, Program, Variant, driver
-from frsg_mpi.compiler.tracing import Source, record
+from frsg_mpi.compiler.recordings import recorded
+from frsg_mpi.compiler.tracing import Source
 from frsg_mpi.mesh.elements.operators import Element, reference_element
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
@@ -31,8 +32,6 @@ from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites, Timed
 from frsg_mpi.scheme.terms.catalogue import terms_of
 from frsg_mpi.stochastic.spaces import RandomSpace
-
-Recorded = dict[str, dict[Variant, Source]]  # the kernels of schemes that differ only in their nodes, by their use
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,6 @@ class Scheme(ABC):
     """Collective. With `timed`, `kernel_seconds` says where the time went."""
 
     plan: Plan
-    recorded: Recorded
     _driver: Kernel
     _kernels: dict[Variant, Kernel]
     halo: Halo
@@ -159,13 +157,12 @@ class Scheme(ABC):
                 arrays: Arrays = {**own, **blocks.geometry, **operation.numbers, **stored}
                 yield Task((operation.kernel, (blocks.element, *operation.arguments)), work, arrays)
 
-    def _compile(self, timed: bool, recorded: Recorded) -> None:
+    def _compile(self, timed: bool) -> None:
         started, lanes = perf_counter(), self.layout.lanes
-        self.recorded = recorded
-        sources = recorded.setdefault(f"degree {self.problem.case.scheme.degree}", {})
+        sources = dict[Variant, Source]()
         for kernel, arguments in (task.variant for item in self.passes.all for task in self._tasks(item)):
             if (kernel, arguments) not in sources:
-                sources[kernel, arguments] = record(kernel, lanes, self.layout, *arguments)
+                sources[kernel, arguments] = recorded(kernel, lanes, self.layout, *arguments)
         self._driver, *kernels = compile_all([driver(lanes, timed), *sources.values()], self.world.machine)
         self._kernels = dict(zip(sources, kernels, strict=True))
         self._tables["scratch"] = aligned_zeros(max(source.scratch_packs for source in sources.values()), lanes)

@@ -80,6 +80,11 @@ class RandomSpace(ABC):
         """Of each input: (pieces × nodes)"""
         return {name: values.ravel() for name, values in self.values.items()}
 
+    def traits(self) -> object:
+        """What a kernel's code depends on."""
+        rules = [(item.basis(self.order), item.rule[1]) for item in self.expanded_inputs]
+        return self.order, self.indices, self.node_weights, rules
+
     def at_nodes(self, moments: Array) -> Array:
         """From (..., modes) to (..., nodes)."""
         if self.nodes == 1:

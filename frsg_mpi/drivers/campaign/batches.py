@@ -25,7 +25,6 @@ from frsg_mpi.output.storage.spaces import stored_values
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.discretisation import Discretisation
-from frsg_mpi.scheme.programs import Recorded
 from frsg_mpi.stochastic.spaces import Nodes
 
 
@@ -67,7 +66,6 @@ class BatchSolver:
         self._prepared, self._part, self._group = prepared, part, group
         self._deadline, self._progress = deadline, progress
         self.header = prepared.header
-        self._recorded = Recorded()
         keep_freed_memory()
 
     def _problem_at(self, values: Array) -> Problem:
@@ -102,4 +100,4 @@ class BatchSolver:
         return Batch(folder, values, archive.series, march.clock, summary)
 
     def _scheme(self, problem: Problem) -> Discretisation:
-        return Discretisation(problem, self._part, self._group, recorded=self._recorded)
+        return Discretisation(problem, self._part, self._group)

@@ -21,6 +21,10 @@ class Element:
         self.to_modes = np.linalg.inv(self.vandermonde)
         self.mode_degrees = shape.mode_degrees(degree)
 
+    def traits(self) -> object:
+        """What a kernel's code depends on."""
+        return self.shape.name, self.degree, self.correction
+
     @property
     def size(self) -> int:
         return len(self.points)

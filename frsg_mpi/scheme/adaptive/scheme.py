@@ -77,7 +77,7 @@ class AdaptiveScheme(Scheme):
         self._main_shape = int(np.argmax(world.total([len(cells) for cells in part.cells])))
         self.move_to(part)
         self.arrange(np.zeros((len(part.sweep), len(self.ladder.inputs)), dtype=np.int64))
-        self._compile(timed, recorded={})
+        self._compile(timed)
 
     def move_to(self, part: Part) -> None:
         """Take another part of the mesh. `arrange` must follow."""

@@ -26,7 +26,7 @@ class CoarseScheme:
         self._scheme, part = scheme, scheme.part
         self.node: int | None = None  # whose matrix it holds
         self._variables = variables = scheme.layout.variables
-        self._workshop = Workshop(max(2, 1 << (variables - 1).bit_length()), scheme.recorded.setdefault("coarse", {}))
+        self._workshop = Workshop(max(2, 1 << (variables - 1).bit_length()))
         centres = np.vstack([cells.coordinates.mean(axis=1) for cells in part.cells])
         # A sweep along an axis carries a wave across the whole mesh; one along the curve does not.
         self._order = np.lexsort(centres.T[::-1])

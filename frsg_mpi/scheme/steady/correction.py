@@ -13,7 +13,6 @@ from frsg_mpi.scheme.blocks import in_lanes
 from frsg_mpi.scheme.discretisation import Discretisation
 from frsg_mpi.scheme.initial import natural_sizes
 from frsg_mpi.scheme.steady.coarse import CoarseScheme
-from frsg_mpi.scheme.steady.frequency_damping import FrequencyDamping
 from frsg_mpi.scheme.stepper import Stepper
 
 LARGEST_CHANGE = 0.2  # of a variable's size, or of a positive quantity
@@ -31,8 +30,6 @@ class Correction:
 
         generator = np.random.default_rng(self._world.rank)
         self._signs = generator.choice(np.array([-1.0, 1.0]), (len(self._volumes), SKETCH))
-        space = self._problem.space
-        self.damping = FrequencyDamping((space.pieces, scheme.layout.variables, space.modes, len(self._volumes)))
 
     def apply(self, stepper: Stepper, courant: float, share: float, is_lazy: bool) -> Array:
         """Δτ is `courant` local steps, and ω is the share. A lazy correction keeps the matrix, if it is this node's.
@@ -48,15 +45,13 @@ class Correction:
             inertia = self._volumes * _out_of_lanes(scheme, "notes", piece, Note.RATE)
             sources = changes * (share * inertia / stepper.last_step)
             shifts = self._shifts(piece, means, sources, inertia / courant, scales, is_lazy)
-            _store(scheme, piece, shifts + self.damping.pull(piece, means))
+            _store(scheme, piece, shifts)
             sums = (means @ self._signs) / scales[..., None]
             sketch += np.sqrt(weight) * (generator.choice([-1, 1], sums.shape) * sums).sum(axis=(0, 1))
         scheme.run(scheme.passes.shift_means)
         stepper.limit()
         *totals, elements = self._world.total([*sketch, len(self._volumes)])
-        position = np.array(totals) / np.sqrt(SKETCH * elements)
-        self.damping.follow(position)
-        return position
+        return np.array(totals) / np.sqrt(SKETCH * elements)
 
     def _shifts(self, piece: int, means: Array, sources: Array, inertia: Array, scales: Array, is_lazy: bool) -> Array:
         """From moments to moments. Each random node has a matrix of its own: its shocks stand elsewhere."""

@@ -68,7 +68,7 @@ class Cycles:
     def _descend(self) -> None:
         scheme = self._stepper.scheme
         problem = scheme.problem.at_degree(STARTING_DEGREE)
-        lower = Discretisation(problem, scheme.part, scheme.world, recorded=scheme.recorded)
+        lower = Discretisation(problem, scheme.part, scheme.world)
         scheme.seconds_compiling += lower.seconds_compiling
         self._state.starting_degree = STARTING_DEGREE
         self._starter = self._stepper.on(lower)
@@ -91,7 +91,6 @@ class Cycles:
         self._state.starting_degree = self._state.retreats = 0
         self._residual.residual = self._residual.largest_residual
         self._effort.start_anew()
-        self._correction.damping.restart()
 
 
 def _average(stepper: Stepper, steps: int) -> None:
