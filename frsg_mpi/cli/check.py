@@ -8,13 +8,12 @@ from math import ceil
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.drivers.campaign.sizing import batch_size
 from frsg_mpi.drivers.memory import format_bytes
-from frsg_mpi.drivers.prepare import Prepared, prepare, read_case
+from frsg_mpi.drivers.planning import plan
+from frsg_mpi.drivers.prepare import Prepared, read_case
 from frsg_mpi.drivers.reporting import advice
 from frsg_mpi.drivers.reporting.summary import counted, describe_cells, describe_method, solution_points
 from frsg_mpi.drivers.studies.sweep import at_value
-from frsg_mpi.drivers.ways.choice import choose_way
 from frsg_mpi.drivers.ways.way import Line, Way
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.elements.operators import reference_element
@@ -57,9 +56,7 @@ def main(options: Namespace) -> None:
 
 
 def _checked(case: Case, options: Namespace) -> list[Line]:
-    prepared = prepare(case, options.case.parent, None, World(), options.ranks)
-    way = choose_way(prepared.problem, batch_size(prepared))
-    prepared.audit(World(), way.has_ladder)
+    prepared, way = plan(case, options.case.parent, None, World(), options.ranks)
     assert prepared.domain
     _try_in_time(prepared.problem, prepared.domain)
     return list(_report(prepared, way, prepared.domain, options.ranks))

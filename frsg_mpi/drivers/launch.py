@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -12,15 +11,13 @@ from time import monotonic
 
 from threadpoolctl import threadpool_limits
 
-from frsg_mpi.drivers.campaign.sizing import batch_size
 from frsg_mpi.drivers.claim import Claim, names_of_run
-from frsg_mpi.drivers.earlier import inputs_it_began_with, resumed_from
 from frsg_mpi.drivers.march.archive import Archive
 from frsg_mpi.drivers.march.stopping import Deadline, catching_signals, parse_duration, seconds_left_in_job
-from frsg_mpi.drivers.prepare import CaseSource, OwnEquation, Prepared, case_path, prepare, read_case
+from frsg_mpi.drivers.planning import plan
+from frsg_mpi.drivers.prepare import CaseSource, OwnEquation, Prepared, case_path, read_case
 from frsg_mpi.drivers.reporting.closing import report_end
 from frsg_mpi.drivers.reporting.progress import Progress
-from frsg_mpi.drivers.ways.choice import choose_way
 from frsg_mpi.drivers.ways.session import Session
 from frsg_mpi.drivers.ways.way import Way
 from frsg_mpi.errors import InputError, located
@@ -67,16 +64,11 @@ class Launch:
         return closing(Claim(directory, self.world, self.progress(), self.options.resume, self.options.overwrite))
 
     def plan(self, case: Case, directory: Path) -> tuple[Prepared, Way]:
-        """Refuse whatever can be refused without solving anything, and choose the way. Collective."""
-        world, resumes = self.world, self.options.resume
+        options, world = self.options, self.world
         with located(self.path):
-            with world.together():
-                earlier = inputs_it_began_with(directory) if resumes and case.random and world.is_root else None
-            prepared = prepare(case, self.path.parent, self.options.equation, world, world.size, earlier)
-            stored = partial(resumed_from, directory, prepared) if resumes else lambda: None
-            way = world.on_root(lambda: choose_way(prepared.problem, batch_size(prepared), stored()))
-            prepared.audit(world, way.has_ladder)
-        return prepared, way
+            return plan(
+                case, self.path.parent, options.equation, world, world.size, directory if options.resume else None
+            )
 
     def solve(self, case: Case, claim: Claim) -> Result:
         """One run. Collective."""

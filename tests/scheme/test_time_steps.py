@@ -44,8 +44,8 @@ def test_an_integrator_shows_its_order(name, order):
 def test_the_error_follows_the_tolerance(name):
     reference = final_state(driven_burgers(integrator="rk4", dt=2e-4))[0]
     runs = {tolerance: final_state(driven_burgers(integrator=name, tolerance=tolerance)) for tolerance in (1e-6, 1e-9)}
-    for tolerance, (state, _) in runs.items():
-        assert tolerance / 100 < np.abs(state - reference).max() < 30 * tolerance
+    errors = [np.abs(state - reference).max() / tolerance for tolerance, (state, _) in runs.items()]
+    assert max(errors) < 10 and 1 / 3 < errors[0] / errors[1] < 3  # in proportion over three decades
     assert runs[1e-9][1].steps / runs[1e-6][1].steps == pytest.approx(1000 ** (1 / INTEGRATORS[name].order), rel=0.4)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import frsg_mpi
 from frsg_mpi.drivers.launch import Options, launched
-from frsg_mpi.drivers.studies.verify import Verification
+from frsg_mpi.drivers.studies import verify as verification
 from frsg_mpi.problem.config.reading import overlay
 from studies import exact, revolution, setups
 from studies.tolerance import uniform, without_method
@@ -23,7 +23,7 @@ def verified(case, folder, meshes=1):
     result = frsg_mpi.run(case, output=folder, quiet=True, overwrite=True)
     solved = process_time()
     with launched(case, Options(output=folder, quiet=True)) as (parsed, launch):
-        Verification(parsed, launch).run(meshes)
+        verification.verify(parsed, launch, meshes)
     cost = (process_time() - solved) / (solved - started)
     return result, json.loads(Path(folder, "errors.json").read_text(encoding="utf-8")), cost
 

@@ -12,9 +12,7 @@ from frsg_mpi.compiler.control import loop
 from frsg_mpi.compiler.machine_code import compile_all, host_lanes
 from frsg_mpi.compiler.programs import Call, Program, drive
 from frsg_mpi.compiler.tracing import record
-from frsg_mpi.drivers.campaign.sizing import batch_size
-from frsg_mpi.drivers.prepare import prepare
-from frsg_mpi.drivers.ways.choice import choose_way
+from frsg_mpi.drivers.planning import plan
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.config.reading import build_case
@@ -29,12 +27,10 @@ from frsg_mpi.scheme.stepper import Stepper
 def stepper_for(case, world=None, timed=False, equation=None):
     """A case set up to its first step, with no output."""
     world = world or World()
-    prepared = prepare(build_case(case), Path(), equation, world, world.size)
-    has_ladder = choose_way(prepared.problem, batch_size(prepared)).has_ladder
-    prepared.audit(world, has_ladder)
+    prepared, way = plan(build_case(case), Path(), equation, world, world.size)
     problem, findings = prepared.problem, prepared.findings
-    part, _ = distribute(prepared.domain, world, is_adaptive=has_ladder)
-    if has_ladder:
+    part, _ = distribute(prepared.domain, world, is_adaptive=way.has_ladder)
+    if way.has_ladder:
         scheme = AdaptiveScheme(problem, part, world, timed)
         return AdaptiveStepper(scheme, findings, Clock(), Balancer(prepared.domain))
     return Stepper(Discretisation(problem, part, world, timed), findings.timeline, Clock())

@@ -17,7 +17,6 @@ from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 
 MOST_VALUES = 2**24  # of one history; beyond, it keeps fewer rows
-ADDED_TOO_LATE = "has no values, as it was added after some nodes had finished; for those, run with --overwrite"
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,8 @@ def _merged(problem: Problem, monitor: str, places: list[Place], world: World) -
         own = [
             (_read(batch.folder / monitor_file(monitor)), *rest) for batch, *rest in sources[world.rank :: world.size]
         ]
-    starts = [table[0, 1] if len(table) else np.inf for table, *_ in own]
+    starts = [table[0, 1] for table, *_ in own]  # late, if the monitor was added on resuming
     start = world.maximum(np.array([max(starts, default=0.0)]))[0]
-    if start == np.inf:  # the monitor was added after some batch had finished
-        return None
     is_steady = not problem.course.keeps_time
     instants = world.broadcast(
         _instants(own[0][0], start, len(names) * len(places), is_steady) if world.is_root else None

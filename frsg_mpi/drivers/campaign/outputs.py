@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
-from frsg_mpi.drivers.campaign.histories import ADDED_TOO_LATE, MergedHistory
+from frsg_mpi.drivers.campaign.histories import MergedHistory
 from frsg_mpi.drivers.campaign.merging import Merged
 from frsg_mpi.errors import InputError
 from frsg_mpi.output.answers.accuracy import Ranges, reference_sizes
@@ -121,8 +121,6 @@ def _add_quantities(
     """Those that have the tolerance. If none is named, all of [quantities] that have values."""
 
     def at_end(monitor: str, column: str) -> Array:
-        if monitor not in histories:
-            raise InputError(f"stochastic.quantities: monitor.{monitor} {ADDED_TOO_LATE}")
         return histories[monitor].samples[histories[monitor].columns.index(column), -1]
 
     quantities = Quantities(problem)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.drivers.campaign.histories import ADDED_TOO_LATE, MergedHistory, merged_histories
+from frsg_mpi.drivers.campaign.histories import MergedHistory, merged_histories
 from frsg_mpi.drivers.campaign.merging import BatchFiles, Merged, by_batch, merged_series
 from frsg_mpi.drivers.campaign.nodes import Key, rows_of
 from frsg_mpi.drivers.campaign.outputs import measure_outputs
@@ -113,7 +113,6 @@ class Rounds:
         if self._end_together(series) and planner.has_estimate:
             outputs = measure_outputs(series, histories, planner.measure, archive.outline.volume, self._world)
             errors = planner.errors(outputs)
-        self._warn_of_gaps(histories)
         self._publish(series, histories)
         self._errors, self._stored_warnings = errors, []
         self._merging_seconds += monotonic() - started
@@ -131,12 +130,6 @@ class Rounds:
             "have reached, and has no estimate; raise time.max_steps and add --resume"
         )
         return False
-
-    def _warn_of_gaps(self, histories: dict[str, MergedHistory]) -> None:
-        """Only the root has the histories."""
-        for name in self._archive.problem.case.monitor if self._world.is_root else ():
-            if name not in histories:
-                self._progress.warn(f"monitor.{name} {ADDED_TOO_LATE}")
 
     def _publish(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
         archive, problem = self._archive, series[0].problem

@@ -110,21 +110,6 @@ def test_two_ranks_and_every_command_work():
         assert main(arguments) == 0
 
 
-def test_steady_nodes_start_from_their_neighbours():
-    inflow = "2 + 0.1 * (z0 + z1 + z2 + z3 + z4)"
-    case = scalar(1, {"time": {"steady": True}, "source": {"u": "-u"}}, PROBE, random=inputs(5))
-    case |= {"mesh": {"box": {"x": [0, 1], "cells": [10]}}, "boundary": {"default": {"type": "dirichlet", "u": inflow}}}
-    result = frsg_mpi.run(changed(case, stochastic={"batch": 1}), output="out", quiet=True)
-    assert result.summary["converged"] and result.quantity("middle", "u").std() == pytest.approx(
-        0.1 * (5 / 3) ** 0.5 * np.exp(-0.5), rel=1e-3
-    )
-    residuals = [
-        np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
-        for path in sorted(Path("out").glob("batches/*/residual.csv"))
-    ]
-    assert max(table[0, 3] for table in residuals[1:]) < 0.3 * residuals[0][0, 3]
-
-
 def test_samples_in_batches_are_the_same_samples():
     case = scalar("z0 * z1 + x", PROBE, random=inputs(2), stochastic={"method": "quasi-monte-carlo", "samples": 32})
     case = changed(case, time={"end": 0.1}, filter={"type": "none"}, output={"peaks": ["u"]})

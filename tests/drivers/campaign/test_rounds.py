@@ -201,12 +201,6 @@ def test_check_says_how_ranks_would_be_used(capsys):
     assert main(["check", path, "--ranks", "1024"]) == 0 and "mostly wait" in capsys.readouterr().out
 
 
-def test_an_output_time_that_new_nodes_lack_is_named():
-    run(kinked(max_nodes=5))
-    later = run(changed(kinked(), time={"end": 0.03}), resume=True)
-    assert later.times == [0, 0.03] and any("t = 0.02 is left out" in text for text in later.summary["warnings"])
-
-
 def test_nodes_that_end_at_different_times_give_no_estimate():
     case = changed(kinked(batch=1), equation={"velocity": ["2 + z"]}, time={"end": 1, "max_steps": 3})
     summary = run(case).summary
@@ -214,13 +208,12 @@ def test_nodes_that_end_at_different_times_give_no_estimate():
     assert any("the result ends at t = 0," in text for text in summary["warnings"])
 
 
-def test_a_monitor_that_comes_after_the_nodes_is_not_dropped_in_silence():
+def test_a_monitor_that_comes_after_the_nodes_has_their_last_values():
     run(kinked(max_nodes=5))
     late = {"monitor": {"late": {"type": "probe", "point": [0.5]}}}
-    warnings = run(changed(kinked(max_nodes=5), late), resume=True).summary["warnings"]
-    assert any("monitor.late has no values" in text for text in warnings)
-    with pytest.raises(frsg_mpi.InputError, match="late has no values"):
-        run(changed(kinked(max_nodes=5, quantities=["late.u"]), late), resume=True)
+    result = run(changed(kinked(max_nodes=5, quantities=["late.u"]), late), resume=True)
+    history = np.loadtxt("case.out/monitor-late.csv", delimiter=",", skiprows=1, ndmin=2)
+    assert history[-1, 1:3] == pytest.approx([0.02, result.mean("u", [0.5])[0]])
 
 
 def test_the_estimate_of_the_same_steady_nodes_does_not_depend_on_the_tolerance():
@@ -265,7 +258,7 @@ def summary_of(directory="case.out"):
 def test_a_refused_resume_leaves_the_result_as_it_was():
     run(kinked(max_nodes=5))
     before = {path: path.stat().st_mtime_ns for path in Path("case.out").glob("*.*")}
-    with pytest.raises(frsg_mpi.InputError, match="cannot end earlier"):
+    with pytest.raises(frsg_mpi.InputError, match="the stored run has reached"):
         run(changed(kinked(), time={"end": 0.01}), resume=True)
     assert {path: path.stat().st_mtime_ns for path in Path("case.out").glob("*.*")} == before
 

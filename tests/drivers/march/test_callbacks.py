@@ -10,7 +10,6 @@ from support import scalar
 import frsg_mpi
 from frsg_mpi.drivers.march import assembly
 from frsg_mpi.drivers.march.loop import Callback
-from frsg_mpi.output.monitors.recording import Gauges
 
 
 @dataclass
@@ -22,8 +21,8 @@ class Sightings:
 class StopAtLevel(Callback):
     """Ends the run when a probe has passed a level."""
 
-    def __init__(self, stepper, archive, level):
-        self._gauges, self._level = Gauges(stepper.scheme, archive.outline.probes, archive.world), level
+    def __init__(self, gauges, level):
+        self._gauges, self._level = gauges, level
 
     def after_step(self, march, vote):
         march.clock.of(Sightings).steps_watched += 1
@@ -34,7 +33,7 @@ class StopAtLevel(Callback):
 
 def test_a_callback_ends_the_run_and_its_state_survives_a_resume(monkeypatch):
     usual = assembly.callbacks
-    monkeypatch.setattr(assembly, "callbacks", lambda *given: [StopAtLevel(*given[:2], 0.25), *usual(*given)])
+    monkeypatch.setattr(assembly, "callbacks", lambda *given: [StopAtLevel(given[1], 0.25), *usual(*given)])
     case = scalar("t - x", time={"end": 5, "dt": 0.004}, monitor={"gauge": {"type": "probe", "point": [0.501]}})
     case |= {"mesh": {"box": {"x": [0, 1], "cells": [10]}}, "boundary": {"default": "dirichlet"}}
     with pytest.raises(frsg_mpi.StoppedError):

@@ -39,7 +39,7 @@ def summary(directory="case.out"):
 def assert_equals_one_rank(case):
     frsg_mpi.run(case, output="one", quiet=True)
     assert_same_series("case.out", "one")
-    assert summary()["limiter"] == pytest.approx(summary("one")["limiter"]) or summary()["started_from"]["steps"]
+    assert summary()["limiter"] == pytest.approx(summary("one")["limiter"])
 
 
 def with_patch(patch):

@@ -48,7 +48,8 @@ def test_a_later_end_and_another_schedule_are_fine():
     run(changed(CASE, time={"end": 0.04}))
     run(changed(CASE, output={"every": 0.03}), resume=True)
     assert [moment for moment, _ in series("case.out")] == [0, 0.02, 0.04, 0.06, 0.09, 0.1]
-    assert run(resume=True).summary["started_from"]["time"] == 0.1 and len(series("case.out")) == 6
+    again = run(changed(CASE, output={"every": 0.03}), resume=True)
+    assert again.summary["started_from"]["time"] == 0.1 and len(series("case.out")) == 6
 
 
 @pytest.mark.parametrize(
@@ -129,11 +130,6 @@ def test_a_passing_fault_of_the_file_system_is_not_taken_for_damage(monkeypatch)
         with pytest.raises(frsg_mpi.InputError, match="try again"):
             run(resume=True)
     assert len(series("case.out")) == 6
-
-
-def test_an_end_before_the_stored_time_is_pointed_out():
-    run()
-    assert "already past its end" in run(changed(CASE, time={"end": 0.01}), resume=True).summary["warnings"][0]
 
 
 def test_loading_does_not_pass_an_earlier_state_off_as_the_last():

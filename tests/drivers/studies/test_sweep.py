@@ -46,11 +46,6 @@ def test_each_value_gets_a_row_with_its_band():
         frsg_mpi.run(DECAY, quiet=True)
 
 
-def test_a_steady_value_starts_from_its_neighbour():
-    frsg_mpi.run(changed(DECAY | {"random": {}}, define={"z": 0}), quiet=True)
-    assert frsg_mpi.load("case.out/k=1", 0).mean("u", [1])[0] == pytest.approx(np.exp(-0.5), rel=1e-4)
-
-
 def test_a_value_that_fails_does_not_lose_the_others_and_more_can_be_added():
     with pytest.raises(frsg_mpi.RunError, match="k = -1 failed"):
         frsg_mpi.run(changed(DECAY, sweep={"k": [1, -1, 2]}), quiet=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from support import UNIT, changed
 
-from frsg_mpi.drivers.prepare import prepare
+from frsg_mpi.drivers.planning import plan
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.config.reading import build_case
 
@@ -20,7 +20,7 @@ ACROSS = [[100, 0], [100, 100]]
 
 
 def warnings(*layers, **changes):
-    return prepare(build_case(changed(PLAIN, *layers, **changes)), Path(), None, World(), 1).findings.warnings
+    return plan(build_case(changed(PLAIN, *layers, **changes)), Path(), None, World(), 1)[0].findings.warnings
 
 
 def dykes(*lines, crest=5):

@@ -95,11 +95,14 @@ def test_mutated_cases(seed, capfd):
 def test_mutated_meshes(name, capfd):
     generator, data = np.random.default_rng(0), (ROOT / "tests/data/gmsh" / name).read_bytes()
     write_case(gas(mesh={"file": name}))
+    refused = 0
     for _ in range(80):
         Path(name).write_bytes(
             mutated(data, generator, ["0", "-1", "3", "17", "1e300", "nan", "999999999999", "x", ""])
         )
-        assert_clean_end(["check", "case.toml"], capfd)
+        refused += assert_clean_end(["check", "case.toml"], capfd) == 2
+    Path(name).write_bytes(data)
+    assert assert_clean_end(["check", "case.toml"], capfd) == 0 and refused >= 20
 
 
 WORDS = "x 1 0 2.5 1e400 ( ) ( ) + - * / ^ ** % < == , and or not where( min( sin( . [ ] if = ' \\ # é _ j".split()  # noqa: SIM905

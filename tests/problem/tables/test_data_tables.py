@@ -9,7 +9,7 @@ from support import PLAIN, UNIT, changed, scalar, write_case
 
 import frsg_mpi
 from frsg_mpi import InputError
-from frsg_mpi.drivers.prepare import prepare
+from frsg_mpi.drivers.planning import plan
 from frsg_mpi.output.storage import data_file
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.config.reading import build_case
@@ -35,7 +35,7 @@ def at(table, *axes):
 
 
 def prepared(case):
-    return prepare(build_case(case), Path(), None, World(), 1)
+    return plan(build_case(case), Path(), None, World(), 1)[0]
 
 
 def inflow(source, **changes):

@@ -283,19 +283,13 @@ def test_no_step_compiles_a_loop():
         "import sys\nfrom frsg_mpi.cli.main import main\nfrom frsg_mpi.compiler.scalar import first_calls\n"
         "from frsg_mpi.drivers.march.loop import March\nmarch = March.run\n"
         "def watched(*arguments):\n"
-        "    before = len(first_calls)\n    try:\n        march(*arguments)\n"
+        "    before = len(first_calls)\n    try:\n        return march(*arguments)\n"
         "    finally:\n        print(before, len(first_calls))\n"
         "March.run = watched\nsys.exit(main())\n"
     )
     for options in (["--set=time.end=0.2"], ["--resume"]):
         counts = command(write_case(RESTARTING), "--quiet", *options, program=["watch.py"])[1].split()
         assert len(set(counts)) == 1 and int(counts[0]) > 0
-
-
-def test_a_galerkin_run_resumes_as_one_without_its_table():
-    case = scalar("z * sin(2 * pi * x)", random={"z": UNIT}, time={"end": 0.1})
-    run(case | {"stochastic": {"method": "galerkin"}})
-    assert run(changed(case, time={"end": 0.2}), resume=True).summary["modes"] == 6
 
 
 def test_the_estimate_reads_only_the_nodes_that_an_element_has():
