@@ -177,18 +177,14 @@ def _surface(sheet: Sheet, columns: list[int], was_picked: bool) -> Table:
 
 def _through_points(points: Array, values: Array) -> Table:
     x, y = np.unique(points[0]), np.unique(points[1])
-    if min(len(x), len(y)) < 2:
-        raise InputError("its points lie on one line; for a profile, pick two of them with columns")
-    if len(x) * len(y) == len(values):
+    if len(x) * len(y) == len(values) and min(len(x), len(y)) > 1:
         return Grid(x, y, values.reshape(len(x), len(y)), np.array([x[[0, -1]], y[[0, -1]]]))
     if len(values) > MOST_SCATTERED:
         raise InputError(
             f"it has {len(values):,} points that form no full grid, and {MOST_SCATTERED:,} is the limit; "
             "thin them out, or save them as a GeoTIFF"
         )
-    table = Scattered(np.ascontiguousarray(points.T), values)
-    _ = table.triangulation.transform  # here, so that it is refused as part of the file, and made once for all ranks
-    return table
+    return Scattered(np.ascontiguousarray(points.T), values)
 
 
 def _in_order(sheet: Sheet, points: Array, values: Array) -> tuple[Array, Array]:
