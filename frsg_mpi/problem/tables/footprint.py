@@ -5,8 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, runs
+from frsg_mpi.errors import InputError
 from frsg_mpi.problem.tables.grid import Grid
+from frsg_mpi.problem.tables.systems import describe_extents, in_degrees, looks_like_degrees
 
 MOST_SAMPLES = 4_000_000  # along the mesh's boundary
 
@@ -19,14 +21,23 @@ class Footprint:
     def overlaps(self, extents: Array) -> bool:
         return bool(((extents[:, 0] <= self.extents[:, 1]) & (self.extents[:, 0] <= extents[:, 1])).all())
 
+    def refusal(self, extents: Array, is_speck: bool = False) -> InputError:
+        """Of a file that lies elsewhere, or is a mere speck on the mesh."""
+        if looks_like_degrees(extents) and (is_speck or not looks_like_degrees(self.extents)):
+            return in_degrees(f", it seems ({describe_extents(extents)})")
+        hint = ", which looks like degrees" if looks_like_degrees(self.extents) else ""
+        return InputError(
+            f"it covers {describe_extents(extents)}, and the mesh has {describe_extents(self.extents)}{hint}; "
+            "give both in the same coordinates, in metres"
+        )
+
     def along_boundary(self, spacing: float) -> Array:
         """(axes, points)"""
         lengths = np.linalg.norm(self.edges[:, 1] - self.edges[:, 0], axis=1)
         spacing = max(spacing, lengths.sum() / MOST_SAMPLES)
         counts = np.ceil(lengths / spacing).astype(int) + 2
         edges = np.repeat(np.arange(len(counts)), counts)
-        steps = np.arange(len(edges)) - (np.cumsum(counts) - counts)[edges]
-        shares = (steps / (counts[edges] - 1))[:, None]
+        shares = (runs(0 * counts, counts) / (counts[edges] - 1))[:, None]
         return (self.edges[edges, 0] * (1 - shares) + self.edges[edges, 1] * shares).T
 
 
@@ -40,7 +51,8 @@ def reaching_the_mesh(grid: Grid, footprint: Footprint) -> Grid:
     if not points.size:
         return grid
     wider = np.column_stack([np.fmin(extents[:, 0], points.min(axis=1)), np.fmax(extents[:, 1], points.max(axis=1))])
-    filled, count = _with_rim_filled(values, [_nearest(x, points[0]), _nearest(y, points[1])])
+    nearest = [np.searchsorted((axis[1:] + axis[:-1]) / 2, at) for axis, at in zip((x, y), points, strict=True)]
+    filled, count = _with_rim_filled(values, nearest)
     gap = np.abs(wider - extents).max()
     if not gap and not count:
         return grid
@@ -51,10 +63,6 @@ def reaching_the_mesh(grid: Grid, footprint: Footprint) -> Grid:
     if count:
         result.account += f"; {count:,} void cell(s) on its rim take the mean of their neighbours"
     return result
-
-
-def _nearest(centres: Array, wanted: Array) -> Array:
-    return np.searchsorted((centres[1:] + centres[:-1]) / 2, wanted)
 
 
 def _with_rim_filled(values: Array, cells: list[Array]) -> tuple[Array, int]:

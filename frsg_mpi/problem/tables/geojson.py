@@ -15,7 +15,7 @@ from frsg_mpi.problem.tables.files import read_head, read_text
 from frsg_mpi.problem.tables.footprint import Footprint
 from frsg_mpi.problem.tables.libraries import gis_library
 from frsg_mpi.problem.tables.sheet import Column
-from frsg_mpi.problem.tables.systems import IN_DEGREES, REPROJECT, describe_extents, looks_like_degrees, refuse_degrees
+from frsg_mpi.problem.tables.systems import looks_like_degrees, refuse_degrees
 from frsg_mpi.problem.tables.table import describe_range
 from frsg_mpi.problem.tables.zones import Zones
 
@@ -133,14 +133,8 @@ def _refuse_if_elsewhere(shapes: list[Shape], footprint: Footprint) -> None:
     extents = gis_library("shapely").total_bounds([shape.geometry for shape in shapes]).reshape(2, 2).T
     # A town spans a hundredth of a degree, and that may well lie inside a mesh that starts at the origin.
     is_speck = np.ptp(extents, axis=1).max() < min(1, 1e-3 * np.ptp(footprint.extents, axis=1).max())
-    if footprint.overlaps(extents) and not (is_speck and looks_like_degrees(extents)):
-        return
-    if looks_like_degrees(extents) and (is_speck or not looks_like_degrees(footprint.extents)):
-        raise InputError(IN_DEGREES.format(f", it seems ({describe_extents(extents)})", REPROJECT))
-    raise InputError(
-        f"its shapes have {describe_extents(extents)}, and the mesh {describe_extents(footprint.extents)}; "
-        "give both in the same coordinates"
-    )
+    if not footprint.overlaps(extents) or (is_speck and looks_like_degrees(extents)):
+        raise footprint.refusal(extents, is_speck)
 
 
 def _value(shape: Shape, name: str) -> float:

@@ -1,8 +1,6 @@
 """GeoTIFF, NetCDF and the other rasters of GDAL. Only the window under the mesh is read."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -16,7 +14,7 @@ from frsg_mpi.problem.tables.grid import Grid, check_cell_count, raster_grid
 from frsg_mpi.problem.tables.libraries import gis_library
 from frsg_mpi.problem.tables.netcdf import read_axes
 from frsg_mpi.problem.tables.sheet import Column
-from frsg_mpi.problem.tables.systems import IN_DEGREES, REPROJECT, describe_extents, looks_like_degrees, refuse_degrees
+from frsg_mpi.problem.tables.systems import refuse_degrees
 from frsg_mpi.problem.tables.units import doubts_about_unit, metres_in
 
 if TYPE_CHECKING:
@@ -42,8 +40,13 @@ def read_raster(path: Path, band: Column | None, footprint: Footprint | None) ->
     rasterio = gis_library("rasterio")
     with rasterio.Env(**SETTINGS), warnings.catch_warnings(action="ignore"):
         try:
-            with _chosen_band(path.resolve(), band) as (raster, number):
-                return _read_band(path, raster, number, footprint)
+            with _open(path.resolve()) as raster:
+                if raster.count:
+                    return _read_band(path, raster, _band_number(raster, band), footprint)
+                with _open_variable(raster, band) as variable:
+                    if variable.count != 1:
+                        raise InputError(f"{band} has {variable.count} layers or times; save the one that you need")
+                    return _read_band(path, variable, 1, footprint)
         except rasterio.errors.RasterioError as error:
             detail = str(error.__cause__ or error).replace(str(path.resolve()), path.name)[:200]
             raise InputError(
@@ -83,20 +86,12 @@ def _mosaic_sources(path: Path) -> set[Path]:
     return sources
 
 
-@contextmanager
-def _chosen_band(path: Path, band: Column | None) -> Iterator[tuple["DatasetReader", int]]:
-    with _open(path) as raster:
-        if raster.count:
-            yield raster, _band_number(raster, band)
-            return
-        layers, driver = {name.rpartition(":")[2]: name for name in raster.subdatasets}, raster.driver
-    if not isinstance(band, str):
-        raise InputError(f"it holds the variables {', '.join(layers) or '(none)'}; name one with column")
-    name = choose("variable", band, layers)
-    with gis_library("rasterio.io").DatasetReader(f'{driver.upper()}:"{path}":{name}', driver=[driver]) as raster:
-        if raster.count != 1:
-            raise InputError(f"{name} has {raster.count} layers or times; save the one that you need by itself")
-        yield raster, 1
+def _open_variable(raster: "DatasetReader", variable: Column | None) -> "DatasetReader":
+    names = [name.rpartition(":")[2] for name in raster.subdatasets]
+    if not isinstance(variable, str):
+        raise InputError(f"it holds the variables {', '.join(names) or '(none)'}; name one with column")
+    source = f'{raster.driver.upper()}:"{raster.name}":{choose("variable", variable, names)}'
+    return gis_library("rasterio.io").DatasetReader(source, driver=[raster.driver])
 
 
 def _band_names(raster: "DatasetReader") -> list[str]:
@@ -173,13 +168,6 @@ def _under_mesh(footprint: Footprint, corner: Array, steps: Array, whole: Array)
     """(axes, 2): the first column and row, and those after the last."""
     ends = np.sort((footprint.extents - corner[:, None]) / steps[:, None])
     window = np.column_stack([np.floor(ends[:, 0]) - MARGIN, np.ceil(ends[:, 1]) + MARGIN]).clip(0, whole[:, 1:])
-    if (np.diff(window) > 0).all():
-        return window.astype(int)
-    extents = np.sort(corner[:, None] + steps[:, None] * whole)
-    if looks_like_degrees(extents) and not looks_like_degrees(footprint.extents):
-        raise InputError(IN_DEGREES.format(f", it seems ({describe_extents(extents)})", REPROJECT))
-    hint = ", which looks like degrees" if looks_like_degrees(footprint.extents) else ""
-    raise InputError(
-        f"it covers {describe_extents(extents)}, and the mesh has {describe_extents(footprint.extents)}{hint}; "
-        "give both in the same coordinates, in metres"
-    )
+    if not (np.diff(window) > 0).all():
+        raise footprint.refusal(np.sort(corner[:, None] + steps[:, None] * whole))
+    return window.astype(int)

@@ -24,8 +24,6 @@ MOST_STRETCH = 0.005  # national grids stay below it
 MERCATOR = re.compile(r"(?i)(?<!transverse.)(?<!oblique.)mercator|EPSG:(3857|3395)$")
 CODE = re.compile(r"(EPSG|ESRI):\d+")
 GEOGRAPHIC = re.compile(r'(?i)^(COMP\w+\["[^"]*",\s*)?GEO[GD]C|^Projection\s+GEOGRAPHIC|CRS:?84$|EPSG:4326$')
-IN_DEGREES = "its coordinates are degrees of longitude and latitude{}, and the solver needs metres; {}"
-REPROJECT = "reproject it to the mesh's system, such as a UTM zone"
 
 
 def system_beside(path: Path) -> str:
@@ -55,7 +53,14 @@ def looks_like_degrees(extents: Array) -> bool:
 def refuse_degrees(system: str) -> None:
     is_code = CODE.fullmatch(system)
     if GEOGRAPHIC.search(system) or (is_code and (parsed := _parsed_if_possible(system)) and parsed.is_geographic):
-        raise InputError(IN_DEGREES.format(f" ({name_of(system)})", REPROJECT))
+        raise in_degrees(f" ({name_of(system)})")
+
+
+def in_degrees(evidence: str) -> InputError:
+    return InputError(
+        f"its coordinates are degrees of longitude and latitude{evidence}, and the solver needs metres; "
+        "reproject it to the mesh's system, such as a UTM zone"
+    )
 
 
 def doubts_about(system: str, point: Array) -> Iterator[str]:
