@@ -43,11 +43,12 @@ def read_zones(path: Path, column: Column | None, outside: float | None, footpri
     else:
         name = choose("property", str(column), dict.fromkeys(key for shape in shapes for key in shape.properties))
         values, label = np.array([_value(shape, name) for shape in shapes]), f" with {name}"
-    zones = Zones.of_polygons([shape.geometry for shape in shapes], values, np.nan if outside is None else outside)
+    _, points, (rings, polygons) = gis_library("shapely").to_ragged_array([shape.geometry for shape in shapes])
+    zones = Zones(points, rings, polygons, np.append(values, np.nan if outside is None else outside))
     zones.system = system
     zones.account = f"{len(shapes):,} polygon(s){label}, {describe_range(values)}"
     zones.account += "" if outside is None else f", and {outside:g} outside"
-    zones.account += "; where they overlap, the later one counts" if zones.has_conflicts else ""
+    zones.account += "; where they overlap, the later one counts" if np.ptp(values) else ""
     return zones
 
 

@@ -11,7 +11,7 @@ from frsg_mpi.problem.tables.libraries import gis_library
 from frsg_mpi.problem.tables.table import Table
 
 if TYPE_CHECKING:
-    from shapely import Geometry, STRtree
+    from shapely import STRtree
 
 
 class Zones(Table):
@@ -23,11 +23,6 @@ class Zones(Table):
         """`values` has one for each polygon, and then the one outside them all, or NaN."""
         self.arrays = points, ring_starts, polygon_starts, values
         self._values = values
-
-    @staticmethod
-    def of_polygons(polygons: Sequence["Geometry"], values: Array, outside: float) -> "Zones":
-        _, points, (ring_starts, polygon_starts) = gis_library("shapely").to_ragged_array(polygons)
-        return Zones(points, ring_starts, polygon_starts, np.append(values, outside))
 
     @cached_property
     def _tree(self) -> "STRtree":
@@ -63,14 +58,6 @@ class Zones(Table):
         np.fmin.at(low, asked[shows], self._values[numbers[shows]])
         np.fmax.at(high, asked[shows], self._values[numbers[shows]])
         return low, high, np.where(low < high, np.inf, 0.0)
-
-    @property
-    def has_conflicts(self) -> bool:
-        """Whether polygons with different values overlap."""
-        polygons = self._tree.geometries
-        first, second = self._tree.query(polygons, "intersects")
-        differ = self._values[first] < self._values[second]
-        return not gis_library("shapely").touches(polygons[first[differ]], polygons[second[differ]]).all()
 
     def why_missing(self, point: Sequence[float]) -> str:
         return "is in none of the file's polygons; give the value there with outside, beside file"
