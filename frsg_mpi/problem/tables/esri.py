@@ -42,58 +42,45 @@ def is_grid(text: str) -> bool:
     return bool(_header_keys(text)[0].keys() & {"ncols", "nrows"})
 
 
-class Header:
-    def __init__(self, text: str) -> None:
-        """Refuses a grid that is too large. The start of the file is enough for that."""
-        self._keys, self.end = _header_keys(text)
-        self.counts = self._count("ncols"), self._count("nrows")
-        self.scale = self._number("multiplier") if "multiplier" in self._keys else 1.0
-        check_cell_count(self.counts[0] * self.counts[1])
+def _number(keys: dict[str, str], *names: str) -> float:
+    """Of the first of these keys that the header has."""
+    name = next((name for name in names if name in keys), None)
+    if name is None:
+        raise InputError(f"the grid's header lacks {names[0]}; add that line")
+    if not NUMBER.fullmatch(text := _plain(keys[name])) or not abs(float(text)) < 1e100:
+        raise InputError(f"{name} is '{keys[name]}' in the grid's header; give a number")
+    return float(text)
 
-    def _number(self, *keys: str) -> float:
-        key = next((key for key in keys if key in self._keys), None)
-        if key is None:
-            raise InputError(f"the grid's header lacks {keys[0]}; add that line")
-        try:
-            value = float(self._keys[key].replace(",", "."))
-        except ValueError:
-            value = np.inf
-        if not abs(value) < 1e100:
-            raise InputError(f"{key} is '{self._keys[key]}' in the grid's header; give a number")
-        return value
 
-    def _count(self, key: str) -> int:
-        count = self._number(key)
-        if count < 1 or count % 1:
-            raise InputError(f"{key} is {count:g} in the grid's header; give a whole number from 1")
-        return int(count)
+def cell_counts(text: str) -> tuple[int, int]:
+    """The columns and the rows. Refuses a grid that is too large; the start of the file is enough for that."""
+    columns, rows = (_number(_header_keys(text)[0], name) for name in ("ncols", "nrows"))
+    if min(columns, rows) < 1 or columns % 1 or rows % 1:
+        raise InputError(f"ncols is {columns:g} and nrows {rows:g} in the grid's header; give whole numbers from 1")
+    check_cell_count(int(columns * rows))
+    return int(columns), int(rows)
 
-    @property
-    def no_data(self) -> str | None:
-        """As it is written: a number, or a word."""
-        return self._keys.get("nodata_value", self._keys.get("nodata"))
 
-    def axis(self, name: str) -> tuple[float, float]:
-        """The outer edge of the first cell, and the size of a cell."""
-        start = self._number(f"{name}llcorner", f"{name}llcenter")
-        if (far_edge := {"x": "east", "y": "north"}[name]) in self._keys:
-            size = (self._number(far_edge) - start) / self.counts["xy".index(name)]
-        else:
-            size = self._number(f"d{name}" if f"d{name}" in self._keys else "cellsize")
-        if f"{name}llcorner" not in self._keys:
-            start -= size / 2
-        if not size > 1e-14 * abs(start):
-            raise InputError(f"cellsize is {size:g} in the grid's header; give the positive width of a cell")
-        return start, size
+def _axis(keys: dict[str, str], name: str, far_edge: str, count: int) -> tuple[float, float]:
+    """The outer edge of the first cell, and the size of a cell."""
+    start = _number(keys, f"{name}llcorner", f"{name}llcenter")
+    if far_edge in keys:
+        size = (_number(keys, far_edge) - start) / count
+    else:
+        size = _number(keys, f"d{name}" if f"d{name}" in keys else "cellsize")
+    if not size > 1e-14 * abs(start):
+        raise InputError(f"cellsize is {size:g} in the grid's header; give the positive width of a cell")
+    return start if f"{name}llcorner" in keys else start - size / 2, size
 
 
 def read_grid(text: str) -> Grid:
-    header = Header(text)
-    corner, sizes = np.transpose([header.axis("x"), header.axis("y")])
-    columns, rows = header.counts
-    mark = _plain(header.no_data or "nan")
+    (keys, end), (columns, rows) = _header_keys(text), cell_counts(text)
+    corner, sizes = np.transpose([_axis(keys, "x", "east", columns), _axis(keys, "y", "north", rows)])
+    scale = _number(keys, "multiplier") if "multiplier" in keys else 1.0
+    no_data = keys.get("nodata_value", keys.get("nodata"))  # a number, or a word
+    mark = _plain(no_data or "nan")
     void_words = ["null", "*"] if NUMBER.fullmatch(mark) else ["null", "*", mark]
-    values = np.concatenate([np.empty(0), *_numbers(text, header.end, void_words)])
+    values = np.concatenate([np.empty(0), *_numbers(text, end, void_words)])
     if len(values) != columns * rows:
         raise InputError(
             f"it holds {len(values):,} values, and ncols × nrows is {columns * rows:,}; "
@@ -101,7 +88,7 @@ def read_grid(text: str) -> Grid:
         )
     if NUMBER.fullmatch(mark):
         values[is_mark(values, float(mark))] = np.nan
-    return raster_grid(values.reshape(rows, columns)[::-1].T, corner, sizes, header.no_data is not None, header.scale)
+    return raster_grid(values.reshape(rows, columns)[::-1].T, corner, sizes, no_data is not None, scale)
 
 
 def _plain(text: str) -> str:
@@ -120,13 +107,7 @@ def _numbers(text: str, start: int, void_words: list[str]) -> Iterator[Array]:
             if part.strip():
                 yield np.loadtxt([part.replace("\n", " ")], comments=None, ndmin=1)
         except ValueError:
-            raise _unreadable(part, text.count("\n", 0, start) + 1) from None
+            word = next(word for word in re.finditer(r"\S+", part) if not NUMBER.fullmatch(word[0]))
+            line = 1 + text.count("\n", 0, start) + part.count("\n", 0, word.start())
+            raise InputError(f"line {line}: '{word[0][:40]}' is not a number; give one, or NODATA's value") from None
         start = stop
-
-
-def _unreadable(part: str, first_line: int) -> InputError:
-    for number, line in enumerate(part.split("\n"), start=first_line):
-        for word in line.split():
-            if not NUMBER.fullmatch(word):
-                return InputError(f"line {number}: '{word[:40]}' is not a number; correct it, or write NODATA's value")
-    return InputError(f"the cells after line {first_line} cannot be read; export the grid again")

@@ -1,8 +1,8 @@
 """From a file to a table, or to a column of measurements."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from frsg_mpi.errors import InputError
@@ -37,9 +37,8 @@ def read_table(
     """Of a text file."""
     text = read_text(path)
     if not esri.is_grid(text):
-        table = as_table(
-            Sheet(text, decimal, footer, columns or (), may_be_one_column=False), columns, calendar or Calendar()
-        )
+        sheet = Sheet(text, decimal, footer, columns or (), may_be_one_column=False)
+        table = as_table(sheet, columns, calendar or Calendar())
     elif columns or footer:
         raise InputError(f"an ASCII grid takes no {'columns' if columns else 'footer'}; remove that key")
     else:
@@ -71,8 +70,7 @@ def is_raster(path: Path) -> bool:
 
 
 def read_head(path: Path) -> str:
-    with _reading(), path.open("rb") as file:
-        head = file.read(4 * esri.HEAD)
+    head = _read_bytes(path, 4 * esri.HEAD)
     return ZIP if head.startswith(ZIP.encode()) else decode(head)  # which might take an archive for UTF-16
 
 
@@ -81,20 +79,19 @@ def read_text(path: Path) -> str:
     if _is_binary(head):
         raise InputError(f"it is not text, but {_other_kind(path) or 'of an unknown kind; export it as CSV'}")
     if is_grid := esri.is_grid(head):
-        esri.Header(head)
-    with _reading():
-        if (size := path.stat().st_size) > (limit := LARGEST_GRID_FILE if is_grid else LARGEST_SHEET_FILE):
-            raise InputError(
-                f"it has {size / 1e6:,.0f} MB, and {limit / 1e6:,.0f} MB is the limit; "
-                "thin it out, or save terrain as a GeoTIFF"
-            )
-        return decode(path.read_bytes())
+        esri.cell_counts(head)
+    if (size := path.stat().st_size) > (limit := LARGEST_GRID_FILE if is_grid else LARGEST_SHEET_FILE):
+        raise InputError(
+            f"it has {size / 1e6:,.0f} MB, and {limit / 1e6:,.0f} MB is the limit; "
+            "thin it out, or save terrain as a GeoTIFF"
+        )
+    return decode(_read_bytes(path))
 
 
-@contextmanager
-def _reading() -> Iterator[None]:
+def _read_bytes(path: Path, count: int = -1) -> bytes:
     try:
-        yield
+        with path.open("rb") as file:
+            return file.read(count)
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}); give its path from the case file's folder") from None
 
