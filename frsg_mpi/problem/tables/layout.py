@@ -49,21 +49,15 @@ def split_cells(line: str, separator: str) -> list[str]:
     """Without the empty ones at the end."""
     if separator == SPACES:
         cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [AP]M\b)?', line, re.ASCII)]
-    elif '"' in line:
-        cells = _quoted_cells(line, separator)
     else:
-        cells = line.split(separator)
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a cell of absurd length
+            cells = [line]
     cells = [tidied(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _quoted_cells(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
 
 
 def find_separator(lines: list[str], may_be_one_column: bool) -> str:

@@ -49,9 +49,14 @@ class Sheet:
         self._has_numbered_names = not self._starts_with_numbers(lines)
         self._sample = self._sample_of_data(wanted)
         self._width = Counter(len(row.cells) for row in self._sample).most_common(1)[0][0]
+        self.first_row = self._sample[0]
+        self._usual_mark = proven_mark([cell for row in self._sample for cell in row.cells])
         self._headers = self._find_headers()
         self.names = self._headers[0] if self._headers else []
         self._width = max(self._width, len(self.names))
+        self.labels = [cell_at(self.names, index) or str(index + 1) for index in range(self._width)]
+        self._plain = self._read_plain()
+        self.is_plain = self._plain is not None  # it has nothing but numbers under its header
 
     def _lines(self, start: int = 1) -> Iterator[Line]:
         return (line for line in layout.numbered_lines(self._text) if line[0] >= start and self._counts(line[1]))
@@ -102,22 +107,8 @@ class Sheet:
         is_counted = all(cell_at(row.cells, 0) == str(number) for number, row in enumerate(self._sample, start=1))
         return is_quoted or (is_counted and self._separator == SPACES and self._width > 2)
 
-    @property
-    def labels(self) -> list[str]:
-        names = self.names + [""] * self._width
-        return [names[index] or str(index + 1) for index in range(self._width)]
-
     def first_cell(self, column: int) -> str:
         return cell_at(self.first_row.cells, column)
-
-    @property
-    def first_row(self) -> Row:
-        return self._sample[0]
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it has nothing but numbers under its header."""
-        return self._plain is not None
 
     @property
     def used_columns(self) -> list[int]:
@@ -166,12 +157,7 @@ class Sheet:
             return self.rows[row].line
         return next(islice(self._lines(self.first_row.line), row, None))[0]
 
-    @cached_property
-    def _usual_mark(self) -> str | None:
-        return proven_mark([cell for row in self._sample for cell in row.cells])
-
-    @cached_property
-    def _plain(self) -> Array | None:
+    def _read_plain(self) -> Array | None:
         """(rows, columns) by NumPy's fast reader, if every cell is a plain number whose mark is not in doubt."""
         if layout.INNER_BREAK in self._text or self.given_footer:
             return None
