@@ -80,6 +80,6 @@ def _fault(cell: str, mark: str | None) -> str:
         return "the value is missing; fill it in, or remove the row"
     if is_number(cell):
         return f"'{cell}' does not fit the column's decimal mark, '{mark}'; write all its numbers alike"
-    if re.search(r"\d[-/:.]\d+[-/:.]\d|\d:\d", cell):
+    if re.search(r"\d[-/:.]\d+[-/:.]\d|\d:\d|\d\W*[^\W\d]+\W*\d", cell):
         return f"'{cell[:40]}' is no number; only a series' argument may be a time, written like 2007-06-08 14:30"
     return f"'{cell[:40]}' is not a number; correct it, or remove the row"

@@ -15,10 +15,6 @@ DATE_ORDERS = {DAY_FIRST: "%d %m %y", "month-first": "%m %d %y", YEAR_FIRST: "%y
 SHORT_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")  # which does not show its order
 DATE_AND_CLOCK = re.compile(r"(.*?)[ ,T_]*(?:(?<!\d)(\d+)(:\d\d.*))?")
 COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
-MONTHS = (  # how their names start in English, German, French, Spanish, Italian, Portuguese and Dutch
-    "jan|jän|ene|gen feb|fév|fev mar|mär|mrz|maa|mrt apr|avr|abr may|mai|mag|mei jun|juin|giu "
-    "jul|juil|lug aug|aoû|aou|ago sep|set oct|okt|ott|out nov dec|dez|déc|dic"
-)
 SOME_DAY, OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)  # the first is that of a time without a date
 
 
@@ -35,17 +31,6 @@ class NamedZone(tzinfo):
         return None
 
     dst = utcoffset
-
-
-class _Words(parser.parserinfo):
-    def jump(self, name: str) -> bool:
-        return name in "年月日" or super().jump(name)
-
-    def month(self, name: str) -> int | None:
-        return next((number for number, names in enumerate(MONTHS.split(), 1) if re.match(names, name.lower())), None)
-
-
-WORDS = _Words()
 
 
 @lru_cache(maxsize=64)
@@ -90,7 +75,7 @@ def _day(text: str, order: str) -> datetime:
     if short := SHORT_DATE.fullmatch(text):  # dateutil would swap day and month in a row that does not fit
         form = DATE_ORDERS[order].replace("%y", "%Y" if len(short[3]) == 4 else "%y")
         return datetime.strptime(" ".join(short.groups()), form)
-    if not re.search(r"[^\W\d]{3}|^\d{4}[-/.年]", text):
+    if not re.search(r"[^\W\d]{3}|^\d{4}[-/.]", text):
         raise ValueError("neither a month's name nor a leading year shows that it is a date")
     first, second = (_parsed(text, default, order == YEAR_FIRST) for default in (SOME_DAY, OTHER_DAY))
     if first != second:
@@ -111,7 +96,7 @@ def _parsed(text: str, default: datetime, is_year_first: bool = False) -> dateti
     def zone(name: str | None, seconds: int | None) -> tzinfo | None:
         return timezone(timedelta(seconds=seconds)) if seconds is not None else NamedZone(name) if name else None
 
-    return parser.parse(text, WORDS, default=default, yearfirst=is_year_first, tzinfos=zone)
+    return parser.parse(text, default=default, yearfirst=is_year_first, tzinfos=zone)
 
 
 def is_moment(cell: str) -> bool:
