@@ -9,23 +9,15 @@ from frsg_mpi.arrays import Array
 BLOCKS_ACROSS = 4  # a rectangle is covered by up to this many blocks along each axis
 
 
-def _halved(values: Array, pick: np.ufunc) -> Array:
-    """Each entry stands for two along every axis."""
-    for axis in range(values.ndim):
-        rows = values.swapaxes(0, axis)
-        pairs = rows[::2].copy(order="K")
-        pick(pairs[: len(rows) // 2], rows[1::2], out=pairs[: len(rows) // 2])
-        values = pairs.swapaxes(0, axis)
-    return values
-
-
 class Extremes:
     """Pyramids of minima and maxima over blocks of 1, 2, 4, ... entries a side. NaN is passed over."""
 
     def __init__(self, lows: Array, highs: Array) -> None:
         self._levels = [(lows, highs)]
         while lows.size > 1:
-            lows, highs = _halved(lows, np.fmin), _halved(highs, np.fmax)
+            for axis in reversed(range(lows.ndim)):
+                pairs = np.arange(0, lows.shape[axis], 2)
+                lows, highs = np.fmin.reduceat(lows, pairs, axis), np.fmax.reduceat(highs, pairs, axis)
             self._levels.append((lows, highs))
 
     @property
