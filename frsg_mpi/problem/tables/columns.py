@@ -8,20 +8,19 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, format_point
 from frsg_mpi.errors import InputError
-from frsg_mpi.problem.tables import summaries, times
+from frsg_mpi.problem.tables import times
 from frsg_mpi.problem.tables.calendars import Calendar, to_seconds
 from frsg_mpi.problem.tables.grid import Grid
-from frsg_mpi.problem.tables.layout import UNIT, bare_name, cell_at
+from frsg_mpi.problem.tables.layout import UNIT, bare_name
 from frsg_mpi.problem.tables.scattered import Scattered
 from frsg_mpi.problem.tables.series import Series
-from frsg_mpi.problem.tables.sheet import Column, Sheet, label_of
+from frsg_mpi.problem.tables.sheet import Column, Sheet
 from frsg_mpi.problem.tables.table import Table, describe_range
 from frsg_mpi.problem.tables.units import FOOT, doubts_about_unit, metres_in
 from frsg_mpi.problem.tables.voids import is_no_number, usual_marks
 
 MOST_MEASUREMENTS = 1_000_000
 MOST_SCATTERED = 1_000_000
-LONG_COLUMN = 100_000  # of plain numbers: splitting more into rows, to find a blank line, takes seconds
 MOST_LISTED = 8  # of the lines that were left out
 DAY_NUMBERS = (3_653, 73_051)  # of 1910 and 2100, in a spreadsheet
 RECENT_DAYS = (29_221, 54_789)  # of 1980 and 2050
@@ -57,8 +56,7 @@ def as_measurements(sheet: Sheet, column: Column | None) -> Measurements:
         raise InputError(f"it has {len(values):,} values, and {MOST_MEASUREMENTS:,} is the limit; thin them out")
     _refuse_marks(sheet, values)
     _refuse_doubtful_header(sheet, index, values)
-    if sheet.given_footer is None and not (sheet.is_plain and len(values) > LONG_COLUMN):
-        _refuse_doubtful_rows(sheet, index)
+    sheet.refuse_doubtful_rows(index)
     account = f"{len(values):,} values of column {sheet.labels[index]}, {describe_range(values)}"
     return Measurements(values, account + _lines_read(sheet))
 
@@ -75,7 +73,7 @@ def _time_columns(sheet: Sheet, column: int) -> list[int]:
     """The column, or a date and its time of day if it is one of such a pair."""
     cells = [sheet.first_cell(index) for index in range(len(sheet.labels))]
     dates = [index for index, cell in enumerate(cells) if times.is_bare_date(cell)]
-    clocks = [index for index, cell in enumerate(cells) if times.is_time_of_day(cell)]
+    clocks = [index for index, cell in enumerate(cells) if times.is_moment(cell) and not times.date_part(cell)]
     pairs = [[date, clock] for date in dates for clock in clocks if column in (date, clock)]
     return min(pairs, key=lambda pair: abs(pair[1] - pair[0] - 0.5), default=[column])  # neighbours first
 
@@ -222,17 +220,4 @@ def _refuse_doubtful_header(sheet: Sheet, column: int, values: Array) -> None:
         raise InputError(
             f"line {first.line}: '{first.cells[column]}' may be a value, or the header that pandas writes; "
             "put a name in its place, or on a line above it"
-        )
-
-
-def _refuse_doubtful_rows(sheet: Sheet, column: int) -> None:
-    labels = [label_of(row) or (cell_at(row.cells, 0) if column else "") for row in sheet.rows]
-    place = summaries.doubtful_row(labels, [row.is_set_off for row in sheet.rows])
-    doubtful = [] if place is None else [sheet.rows[place]]
-    below = [row for row in sheet.footer if len(row.cells) > 1]
-    doubtful += [row for row in below if len(below) == 1 and summaries.NAME.fullmatch(label_of(row))]
-    for row in doubtful[:1]:
-        raise InputError(
-            f"line {row.line}: the row '{' '.join(row.cells).strip()[:40]}' may be a measurement or a summary; "
-            "beside file, give as footer the number of last rows that are no data, or footer = 0 if all rows are"
         )

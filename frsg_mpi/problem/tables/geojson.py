@@ -88,7 +88,9 @@ def _read_shapes(path: Path, kind: str, footprint: Footprint | None) -> tuple[li
     features = document.get("features") if document["type"] == "FeatureCollection" else [document]
     for number, feature in enumerate(features if isinstance(features, list) else (), start=1):
         with located(f"feature {number}"):
-            shapes += [Shape(number, part, _properties(feature)) for part in _parts(feature, kind, footprint)]
+            for part in _parts(feature, kind, footprint):
+                properties = feature.get("properties")
+                shapes.append(Shape(number, part, properties if isinstance(properties, dict) else {}))
     if not shapes:
         raise InputError(f"it holds no valid {kind}; export the layer that has them")
     system = _system(document)
@@ -97,11 +99,6 @@ def _read_shapes(path: Path, kind: str, footprint: Footprint | None) -> tuple[li
     if footprint:
         _refuse_if_elsewhere(shapes, footprint)
     return shapes, system
-
-
-def _properties(feature: dict[str, Any]) -> dict[str, Any]:
-    properties = feature.get("properties")
-    return properties if isinstance(properties, dict) else {}
 
 
 def _parts(feature: Any, kind: str, footprint: Footprint | None) -> Iterator["Geometry"]:

@@ -9,7 +9,6 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError
 
-MARKS = (".", ",")
 SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": None})
 MISSING = re.compile(r"|-+|\?|#?n/?a|[-+]?(nan|inf|infinity)|null|none|#\S+[!?]", re.IGNORECASE)
 
@@ -38,7 +37,7 @@ def proven_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only. 1,5 can; 1,500 cannot."""
     for cell in cells:
         if "." in cell or "," in cell:
-            fitting = [mark for mark in MARKS if PATTERNS[mark].fullmatch(cell)]
+            fitting = [mark for mark in PATTERNS if PATTERNS[mark].fullmatch(cell)]
             if len(fitting) == 1:
                 return fitting[0]
     return None

@@ -18,6 +18,7 @@ from frsg_mpi.problem.tables.layout import SPACES, UNIT, Line, bare_name, cell_a
 from frsg_mpi.problem.tables.numbers import MISSING, likely_mark, parse_column, proven_mark
 
 MOST_ROWS = 5_000_000
+LONG_COLUMN = 100_000  # of plain numbers: splitting more into rows, to find a blank line, takes seconds
 SAMPLED_LINES = 400  # from which the layout is told
 IGNORED = re.compile(r"""[\s,;|"\ufeff]*(?:$|#(?!N/A|[A-Z/0]+[!?])|%|//|```|sep=.\W*$|[-=_|:+ ]{5,}$)""")
 NUMBERED_NAME = re.compile(r'\s*"?# ?\d+[a-z]?"?[,;|\s]')  # such as #1, which is no comment in a column of names
@@ -42,7 +43,7 @@ class Sheet:
         if text.count("\n") > MOST_ROWS + SAMPLED_LINES:
             raise InputError(f"it has over {MOST_ROWS:,} rows; thin it out, or save terrain as a GeoTIFF")
         self._text, self._decimal = layout.with_whole_rows(text), decimal
-        self.given_footer = footer
+        self._footer = footer
         self._has_numbered_names = True
         lines = list(islice(self._lines(), SAMPLED_LINES))
         self._separator = layout.find_separator([line for _, line in lines], may_be_one_column)
@@ -56,7 +57,6 @@ class Sheet:
         self._width = max(self._width, len(self.names))
         self.labels = [cell_at(self.names, index) or str(index + 1) for index in range(self._width)]
         self._plain = self._read_plain()
-        self.is_plain = self._plain is not None  # it has nothing but numbers under its header
 
     def _lines(self, start: int = 1) -> Iterator[Line]:
         return (line for line in layout.numbered_lines(self._text) if line[0] >= start and self._counts(line[1]))
@@ -159,7 +159,7 @@ class Sheet:
 
     def _read_plain(self) -> Array | None:
         """(rows, columns) by NumPy's fast reader, if every cell is a plain number whose mark is not in doubt."""
-        if layout.INNER_BREAK in self._text or self.given_footer:
+        if layout.INNER_BREAK in self._text or self._footer:
             return None
         body = self._text.split("\n", self.first_row.line - 1)[-1]
         mark = self._decimal or self._usual_mark
@@ -179,13 +179,9 @@ class Sheet:
         return self._parts[0]
 
     @property
-    def footer(self) -> list[Row]:
-        return self._parts[1]
-
-    @property
     def left_out(self) -> list[Row]:
         """The lines among and below the data that hold a number and were not read."""
-        return [] if self.is_plain else sorted(self._parts[1] + self._parts[2])
+        return [] if self._plain is not None else sorted(self._parts[1] + self._parts[2])
 
     @cached_property
     def _parts(self) -> tuple[list[Row], list[Row], list[Row]]:
@@ -203,9 +199,25 @@ class Sheet:
                 if cells not in self._headers:  # as where two files were joined
                     rows.append(Row(number, cells, is_set_off))
                 is_set_off = False
-        end = _start_of_footer(rows, self.given_footer)
+        end = _start_of_footer(rows, self._footer)
         self._check_widths(rows[:end])
         return rows[:end], rows[end:], comments
+
+    def refuse_doubtful_rows(self, column: int) -> None:
+        """Among measurements, a summary that is not told from them would pass for one."""
+        if self._footer is not None or (self._plain is not None and len(self._plain) > LONG_COLUMN):
+            return
+        rows, footer, _ = self._parts
+        labels = [_label_of(row) or (cell_at(row.cells, 0) if column else "") for row in rows]
+        place = summaries.doubtful_row(labels, [row.is_set_off for row in rows])
+        doubtful = [] if place is None else [rows[place]]
+        below = [row for row in footer if len(row.cells) > 1]
+        doubtful += [row for row in below if len(below) == 1 and summaries.NAME.fullmatch(_label_of(row))]
+        for row in doubtful[:1]:
+            raise InputError(
+                f"line {row.line}: the row '{' '.join(row.cells).strip()[:40]}' may be a measurement or a summary; "
+                "beside file, give as footer the number of last rows that are no data, or footer = 0 if all rows are"
+            )
 
     def _check_widths(self, rows: list[Row]) -> None:
         for line, cells, _ in rows:
@@ -248,7 +260,7 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     return repeats_start or (any(stands_out) and any(cell.endswith(".0") for row in rest for cell in row))
 
 
-def label_of(row: Row) -> str:
+def _label_of(row: Row) -> str:
     """The last text before the row's first number."""
     texts = [cell for cell in takewhile(lambda cell: not is_value(cell), row.cells) if cell]
     return next((text for text in texts if summaries.LABEL.fullmatch(text)), texts[-1] if texts else "")
@@ -262,11 +274,11 @@ def _start_of_footer(rows: list[Row], count: int | None) -> int:
         if count >= len(numbered):
             raise InputError(f"footer is {count}, and it has only {len(numbered)} rows; lower it")
         return numbered[-1 - count] + 1
-    while end > 1 and (summaries.LABEL.fullmatch(label_of(rows[end - 1])) or _is_note(rows[end - 1])):
+    while end > 1 and (summaries.LABEL.fullmatch(_label_of(rows[end - 1])) or _is_note(rows[end - 1])):
         end -= 1
-    labels = [label_of(row) for row in rows[end - 1 :]]
+    labels = [_label_of(row) for row in rows[end - 1 :]]
     is_name = summaries.LABEL.fullmatch(labels[0]) and labels[0] in labels[1:]
-    is_next = any(summaries.follows_in_alphabet(labels[0], label) for label in labels[1:2])
+    is_next = labels[:2] in (["m", "n"], ["M", "N"], ["λ", "μ"])
     return len(rows) if is_name else end + is_next
 
 

@@ -17,10 +17,6 @@ LONGEST_FOOTER = 10
 FEWEST_VALUES = 3
 
 
-def follows_in_alphabet(before: str, label: str) -> bool:
-    return len(before) == len(label) == 1 and ord(label) == ord(before) + 1
-
-
 def doubtful_row(labels: Sequence[str], is_set_off: Sequence[bool]) -> int | None:
     """The first that its name, or its place, tells apart from the others."""
     known = [row for row, label in enumerate(labels) if LABEL.fullmatch(label)]

@@ -52,7 +52,7 @@ def looks_like_degrees(extents: Array) -> bool:
 
 def refuse_degrees(system: str) -> None:
     is_code = CODE.fullmatch(system)
-    if GEOGRAPHIC.search(system) or (is_code and (parsed := _parsed_if_possible(system)) and parsed.is_geographic):
+    if GEOGRAPHIC.search(system) or (is_code and (parsed := parsed_system(system)) and parsed.is_geographic):
         raise in_degrees(f" ({name_of(system)})")
 
 
@@ -65,7 +65,7 @@ def in_degrees(evidence: str) -> InputError:
 
 def doubts_about(system: str, point: Array) -> Iterator[str]:
     """About its lengths at a point of the mesh."""
-    parsed = None if not system or "UTM" in system.upper() else _parsed_if_possible(system)  # spares loading GDAL
+    parsed = None if not system or "UTM" in system.upper() else parsed_system(system)  # spares loading GDAL
     units = re.findall(r'(?i)(?:UNIT\["|Units\s+)([^"\n]*)', parsed.to_wkt() if parsed else system)
     for unit in list(filter(metres_in, units))[:1]:
         yield from (f"is in {name_of(system)}, and {doubt}" for doubt in doubts_about_unit(unit, of_axes=True))
@@ -98,8 +98,11 @@ def common_system(systems: Mapping[str, str], point: Array) -> str:
 
 
 def parsed_system(system: str) -> "CRS | None":
-    """None if GDAL does not understand it."""
-    rasterio = gis_library("rasterio")
+    """None if GDAL is not installed, or does not understand it."""
+    try:
+        import rasterio
+    except ImportError:
+        return None
     with rasterio.Env(), suppress(ValueError, rasterio.errors.RasterioError):
         if CODE.fullmatch(system):
             return rasterio.CRS.from_string(system)
@@ -114,15 +117,9 @@ def parsed_system(system: str) -> "CRS | None":
     return None
 
 
-def _parsed_if_possible(system: str) -> "CRS | None":
-    with suppress(InputError):
-        return parsed_system(system)
-    return None
-
-
 def _differ(first: str, second: str, point: Array) -> bool:
     """By where they put a point of the mesh, since one system has many spellings."""
-    source, target = _parsed_if_possible(first), _parsed_if_possible(second)
+    source, target = parsed_system(first), parsed_system(second)
     if source is None or target is None:
         return _spelling(first) != _spelling(second) and first.startswith("EPSG") == second.startswith("EPSG")
     if source == target:

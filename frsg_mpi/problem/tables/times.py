@@ -113,10 +113,6 @@ def is_bare_date(cell: str) -> bool:
     return len(cell) == len("yyyymmdd") if COMPACT.fullmatch(cell) else is_moment(cell) and ":" not in cell
 
 
-def is_time_of_day(cell: str) -> bool:
-    return is_moment(cell) and not date_part(cell)
-
-
 def spelled_out(cells: list[str]) -> list[str]:
     """A column of nothing but 20070608 or 200706080015 holds dates, though each could be a number."""
     if not all(map(COMPACT.fullmatch, cells)):
