@@ -107,7 +107,7 @@ def _numbers(text: str, start: int, void_words: list[str]) -> Iterator[Array]:
             if part.strip():
                 yield np.loadtxt([part.replace("\n", " ")], comments=None, ndmin=1)
         except ValueError:
-            word = next(word for word in re.finditer(r"\S+", part) if not NUMBER.fullmatch(word[0]))
-            line = 1 + text.count("\n", 0, start) + part.count("\n", 0, word.start())
-            raise InputError(f"line {line}: '{word[0][:40]}' is not a number; give one, or NODATA's value") from None
+            bad = next(word for word in re.finditer(r"\S+", part) if not NUMBER.fullmatch(word[0]))
+            line = 1 + text.count("\n", 0, start) + part.count("\n", 0, bad.start())
+            raise InputError(f"line {line}: '{bad[0][:40]}' is not a number; give one, or NODATA's value") from None
         start = stop
