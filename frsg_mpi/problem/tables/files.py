@@ -18,6 +18,7 @@ LARGEST_GRID_FILE = 1_500_000_000
 LARGEST_SHEET_FILE = 300_000_000
 RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".img", ".flt", ".bil", ".sdat", ".hgt", ".gpkg", ".jp2", ".vrt", ".rst")
 DECLARED_BESIDE = re.compile(rb"<(Scale|Offset|UnitType)>")  # in GDAL's .aux.xml
+BINARY = re.compile(r"\x00[^\x00]")  # zero bytes at the end are only padding
 ZIP = "PK\x03"  # how a workbook starts too
 OTHER_FILES = {
     (".xls", ".xlsx", ".ods"): "a workbook; save its sheet as CSV",
@@ -65,7 +66,7 @@ def is_raster(path: Path) -> bool:
             return True
     if _other_kind(path) or esri.is_grid(head):
         return False
-    is_binary = _is_binary(head) and head != ZIP
+    is_binary = bool(BINARY.search(head))
     return path.suffix.lower() in RASTER_SUFFIXES or is_binary or head.lstrip().startswith("DSAA")  # Surfer's
 
 
@@ -76,7 +77,7 @@ def read_head(path: Path) -> str:
 
 def read_text(path: Path) -> str:
     head = read_head(path)
-    if _is_binary(head):
+    if BINARY.search(head) or head == ZIP:
         raise InputError(f"it is not text, but {_other_kind(path) or 'of an unknown kind; export it as CSV'}")
     if is_grid := esri.is_grid(head):
         esri.cell_counts(head)
@@ -94,10 +95,6 @@ def _read_bytes(path: Path, count: int = -1) -> bytes:
             return file.read(count)
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}); give its path from the case file's folder") from None
-
-
-def _is_binary(head: str) -> bool:
-    return "\x00" in head.rstrip("\x00") or head == ZIP
 
 
 def _other_kind(path: Path) -> str | None:

@@ -54,8 +54,6 @@ def reaching_the_mesh(grid: Grid, footprint: Footprint) -> Grid:
     nearest = [np.searchsorted((axis[1:] + axis[:-1]) / 2, at) for axis, at in zip((x, y), points, strict=True)]
     filled, count = _with_rim_filled(values, nearest)
     gap = np.abs(wider - extents).max()
-    if not gap and not count:
-        return grid
     result = Grid(x, y, filled, wider)
     result.system, result.account, result.doubts = grid.system, grid.account, grid.doubts
     if gap:

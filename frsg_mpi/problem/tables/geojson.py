@@ -96,8 +96,12 @@ def _read_shapes(path: Path, kind: str, footprint: Footprint | None) -> tuple[li
     system = _system(document)
     if footprint or kind == "LineString":
         refuse_degrees(system)
-    if footprint:
-        _refuse_if_elsewhere(shapes, footprint)
+    if footprint:  # shapes that lie elsewhere would have no effect, and nothing would show that
+        extents = gis_library("shapely").total_bounds([shape.geometry for shape in shapes]).reshape(2, 2).T
+        # A town spans a hundredth of a degree, and that may well lie inside a mesh that starts at the origin.
+        is_speck = np.ptp(extents, axis=1).max() < min(1, 1e-3 * np.ptp(footprint.extents, axis=1).max())
+        if not footprint.overlaps(extents) or (is_speck and looks_like_degrees(extents)):
+            raise footprint.refusal(extents, is_speck)
     return shapes, system
 
 
@@ -124,15 +128,6 @@ def _parts(feature: Any, kind: str, footprint: Footprint | None) -> Iterator["Ge
             yield part
         elif not footprint or footprint.overlaps(np.reshape(part.bounds, (2, 2)).T):  # elsewhere it has no effect
             raise InputError(f"it is no valid {kind} ({shapely.is_valid_reason(part)}); mend it there")
-
-
-def _refuse_if_elsewhere(shapes: list[Shape], footprint: Footprint) -> None:
-    """It would have no effect, and nothing would show that."""
-    extents = gis_library("shapely").total_bounds([shape.geometry for shape in shapes]).reshape(2, 2).T
-    # A town spans a hundredth of a degree, and that may well lie inside a mesh that starts at the origin.
-    is_speck = np.ptp(extents, axis=1).max() < min(1, 1e-3 * np.ptp(footprint.extents, axis=1).max())
-    if not footprint.overlaps(extents) or (is_speck and looks_like_degrees(extents)):
-        raise footprint.refusal(extents, is_speck)
 
 
 def _value(shape: Shape, name: str) -> float:

@@ -13,7 +13,7 @@ from frsg_mpi.problem.tables.numbers import is_number
 DAY_FIRST, YEAR_FIRST = "day-first", "year-first"
 DATE_ORDERS = {DAY_FIRST: "%d %m %y", "month-first": "%m %d %y", YEAR_FIRST: "%y %m %d"}
 SHORT_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")  # which does not show its order
-DATE_AND_CLOCK = re.compile(r"(.*?)[ ,T_]*(?:(?<!\d)(\d+)(:\d\d.*))?")
+CLOCK = re.compile(r"(?<!\d)(\d+)(:\d\d.*)")  # the hour, and the rest
 COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 SOME_DAY, OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)  # the first is that of a time without a date
 
@@ -46,27 +46,21 @@ def zone_of(text: str) -> tzinfo:
 
 
 def date_part(cell: str) -> str:
-    return _parts(cell)[0]
-
-
-def _parts(cell: str) -> tuple[str, ...]:
-    """The date, the hour, and the rest of the clock."""
-    match = DATE_AND_CLOCK.fullmatch(cell)
-    return match.groups("") if match else (cell, "", "")
+    return CLOCK.split(cell)[0].rstrip(" ,T_")
 
 
 def parse(cell: str, order: str = DAY_FIRST) -> datetime | None:
     """None if there is no such time."""
     with suppress(ValueError):
         return datetime.fromisoformat(cell)
-    date, hour, rest = _parts(cell)
+    date, clock = date_part(cell), CLOCK.search(cell)
     with suppress(ValueError, ArithmeticError):
-        day = _day(date, order) if date or not hour else SOME_DAY
-        if not hour:
-            return day
-        days, hours = divmod(int(hour), 24)  # the library knows no 24:30
-        if int(hour) <= 24 or not date:
-            return datetime.combine(day + timedelta(days), _clock(f"{hours}{rest}").timetz())
+        if not clock:
+            return _day(date, order)
+        day = _day(date, order) if date else SOME_DAY
+        days, hours = divmod(int(clock[1]), 24)  # the library knows no 24:30
+        if int(clock[1]) <= 24 or not date:
+            return datetime.combine(day + timedelta(days), _clock(f"{hours}{clock[2]}").timetz())
     return None
 
 
