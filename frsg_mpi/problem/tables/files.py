@@ -1,8 +1,8 @@
 """From a file to a table, or to a column of measurements."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from frsg_mpi.errors import InputError
@@ -18,6 +18,7 @@ LARGEST_GRID_FILE = 1_500_000_000
 LARGEST_SHEET_FILE = 300_000_000
 RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".img", ".flt", ".bil", ".sdat", ".hgt", ".gpkg", ".jp2", ".vrt", ".rst")
 DECLARED_BESIDE = re.compile(rb"<(Scale|Offset|UnitType)>")  # in GDAL's .aux.xml
+BINARY = re.compile(r"\x00[^\x00]")  # zero bytes at the end are only padding
 ZIP = "PK\x03"  # how a workbook starts too
 OTHER_FILES = {
     (".xls", ".xlsx", ".ods"): "a workbook; save its sheet as CSV",
@@ -37,9 +38,8 @@ def read_table(
     """Of a text file."""
     text = read_text(path)
     if not esri.is_grid(text):
-        table = as_table(
-            Sheet(text, decimal, footer, columns or (), may_be_one_column=False), columns, calendar or Calendar()
-        )
+        sheet = Sheet(text, decimal, footer, columns or (), may_be_one_column=False)
+        table = as_table(sheet, columns, calendar or Calendar())
     elif columns or footer:
         raise InputError(f"an ASCII grid takes no {'columns' if columns else 'footer'}; remove that key")
     else:
@@ -66,41 +66,35 @@ def is_raster(path: Path) -> bool:
             return True
     if _other_kind(path) or esri.is_grid(head):
         return False
-    is_binary = _is_binary(head) and head != ZIP
+    is_binary = bool(BINARY.search(head))
     return path.suffix.lower() in RASTER_SUFFIXES or is_binary or head.lstrip().startswith("DSAA")  # Surfer's
 
 
 def read_head(path: Path) -> str:
-    with _reading(), path.open("rb") as file:
-        head = file.read(4 * esri.HEAD)
+    head = _read_bytes(path, 4 * esri.HEAD)
     return ZIP if head.startswith(ZIP.encode()) else decode(head)  # which might take an archive for UTF-16
 
 
 def read_text(path: Path) -> str:
     head = read_head(path)
-    if _is_binary(head):
+    if BINARY.search(head) or head == ZIP:
         raise InputError(f"it is not text, but {_other_kind(path) or 'of an unknown kind; export it as CSV'}")
     if is_grid := esri.is_grid(head):
-        esri.Header(head)
-    with _reading():
-        if (size := path.stat().st_size) > (limit := LARGEST_GRID_FILE if is_grid else LARGEST_SHEET_FILE):
-            raise InputError(
-                f"it has {size / 1e6:,.0f} MB, and {limit / 1e6:,.0f} MB is the limit; "
-                "thin it out, or save terrain as a GeoTIFF"
-            )
-        return decode(path.read_bytes())
+        esri.cell_counts(head)
+    if (size := path.stat().st_size) > (limit := LARGEST_GRID_FILE if is_grid else LARGEST_SHEET_FILE):
+        raise InputError(
+            f"it has {size / 1e6:,.0f} MB, and {limit / 1e6:,.0f} MB is the limit; "
+            "thin it out, or save terrain as a GeoTIFF"
+        )
+    return decode(_read_bytes(path))
 
 
-@contextmanager
-def _reading() -> Iterator[None]:
+def _read_bytes(path: Path, count: int = -1) -> bytes:
     try:
-        yield
+        with path.open("rb") as file:
+            return file.read(count)
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}); give its path from the case file's folder") from None
-
-
-def _is_binary(head: str) -> bool:
-    return "\x00" in head.rstrip("\x00") or head == ZIP
 
 
 def _other_kind(path: Path) -> str | None:

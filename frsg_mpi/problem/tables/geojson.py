@@ -15,7 +15,7 @@ from frsg_mpi.problem.tables.files import read_head, read_text
 from frsg_mpi.problem.tables.footprint import Footprint
 from frsg_mpi.problem.tables.libraries import gis_library
 from frsg_mpi.problem.tables.sheet import Column
-from frsg_mpi.problem.tables.systems import IN_DEGREES, REPROJECT, describe_extents, looks_like_degrees, refuse_degrees
+from frsg_mpi.problem.tables.systems import looks_like_degrees, refuse_degrees
 from frsg_mpi.problem.tables.table import describe_range
 from frsg_mpi.problem.tables.zones import Zones
 
@@ -43,11 +43,12 @@ def read_zones(path: Path, column: Column | None, outside: float | None, footpri
     else:
         name = choose("property", str(column), dict.fromkeys(key for shape in shapes for key in shape.properties))
         values, label = np.array([_value(shape, name) for shape in shapes]), f" with {name}"
-    zones = Zones.of_polygons([shape.geometry for shape in shapes], values, np.nan if outside is None else outside)
+    _, points, (rings, polygons) = gis_library("shapely").to_ragged_array([shape.geometry for shape in shapes])
+    zones = Zones(points, rings, polygons, np.append(values, np.nan if outside is None else outside))
     zones.system = system
     zones.account = f"{len(shapes):,} polygon(s){label}, {describe_range(values)}"
     zones.account += "" if outside is None else f", and {outside:g} outside"
-    zones.account += "; where they overlap, the later one counts" if zones.has_conflicts else ""
+    zones.account += "; where they overlap, the later one counts" if np.ptp(values) else ""
     return zones
 
 
@@ -87,20 +88,21 @@ def _read_shapes(path: Path, kind: str, footprint: Footprint | None) -> tuple[li
     features = document.get("features") if document["type"] == "FeatureCollection" else [document]
     for number, feature in enumerate(features if isinstance(features, list) else (), start=1):
         with located(f"feature {number}"):
-            shapes += [Shape(number, part, _properties(feature)) for part in _parts(feature, kind, footprint)]
+            for part in _parts(feature, kind, footprint):
+                properties = feature.get("properties")
+                shapes.append(Shape(number, part, properties if isinstance(properties, dict) else {}))
     if not shapes:
         raise InputError(f"it holds no valid {kind}; export the layer that has them")
     system = _system(document)
     if footprint or kind == "LineString":
         refuse_degrees(system)
-    if footprint:
-        _refuse_if_elsewhere(shapes, footprint)
+    if footprint:  # shapes that lie elsewhere would have no effect, and nothing would show that
+        extents = gis_library("shapely").total_bounds([shape.geometry for shape in shapes]).reshape(2, 2).T
+        # A town spans a hundredth of a degree, and that may well lie inside a mesh that starts at the origin.
+        is_speck = np.ptp(extents, axis=1).max() < min(1, 1e-3 * np.ptp(footprint.extents, axis=1).max())
+        if not footprint.overlaps(extents) or (is_speck and looks_like_degrees(extents)):
+            raise footprint.refusal(extents, is_speck)
     return shapes, system
-
-
-def _properties(feature: dict[str, Any]) -> dict[str, Any]:
-    properties = feature.get("properties")
-    return properties if isinstance(properties, dict) else {}
 
 
 def _parts(feature: Any, kind: str, footprint: Footprint | None) -> Iterator["Geometry"]:
@@ -126,21 +128,6 @@ def _parts(feature: Any, kind: str, footprint: Footprint | None) -> Iterator["Ge
             yield part
         elif not footprint or footprint.overlaps(np.reshape(part.bounds, (2, 2)).T):  # elsewhere it has no effect
             raise InputError(f"it is no valid {kind} ({shapely.is_valid_reason(part)}); mend it there")
-
-
-def _refuse_if_elsewhere(shapes: list[Shape], footprint: Footprint) -> None:
-    """It would have no effect, and nothing would show that."""
-    extents = gis_library("shapely").total_bounds([shape.geometry for shape in shapes]).reshape(2, 2).T
-    # A town spans a hundredth of a degree, and that may well lie inside a mesh that starts at the origin.
-    is_speck = np.ptp(extents, axis=1).max() < min(1, 1e-3 * np.ptp(footprint.extents, axis=1).max())
-    if footprint.overlaps(extents) and not (is_speck and looks_like_degrees(extents)):
-        return
-    if looks_like_degrees(extents) and (is_speck or not looks_like_degrees(footprint.extents)):
-        raise InputError(IN_DEGREES.format(f", it seems ({describe_extents(extents)})", REPROJECT))
-    raise InputError(
-        f"its shapes have {describe_extents(extents)}, and the mesh {describe_extents(footprint.extents)}; "
-        "give both in the same coordinates"
-    )
 
 
 def _value(shape: Shape, name: str) -> float:

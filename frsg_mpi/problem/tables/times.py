@@ -13,12 +13,8 @@ from frsg_mpi.problem.tables.numbers import is_number
 DAY_FIRST, YEAR_FIRST = "day-first", "year-first"
 DATE_ORDERS = {DAY_FIRST: "%d %m %y", "month-first": "%m %d %y", YEAR_FIRST: "%y %m %d"}
 SHORT_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d\d|\d{4})")  # which does not show its order
-DATE_AND_CLOCK = re.compile(r"(.*?)[ ,T_]*(?:(?<!\d)(\d+)(:\d\d.*))?")
+CLOCK = re.compile(r"(?<!\d)(\d+)(:\d\d.*)")  # the hour, and the rest
 COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
-MONTHS = (  # how their names start in English, German, French, Spanish, Italian, Portuguese and Dutch
-    "jan|jän|ene|gen feb|fév|fev mar|mär|mrz|maa|mrt apr|avr|abr may|mai|mag|mei jun|juin|giu "
-    "jul|juil|lug aug|aoû|aou|ago sep|set oct|okt|ott|out nov dec|dez|déc|dic"
-)
 SOME_DAY, OTHER_DAY = datetime(2000, 1, 1), datetime(2004, 3, 3)  # the first is that of a time without a date
 
 
@@ -37,17 +33,6 @@ class NamedZone(tzinfo):
     dst = utcoffset
 
 
-class _Words(parser.parserinfo):
-    def jump(self, name: str) -> bool:
-        return name in "年月日" or super().jump(name)
-
-    def month(self, name: str) -> int | None:
-        return next((number for number, names in enumerate(MONTHS.split(), 1) if re.match(names, name.lower())), None)
-
-
-WORDS = _Words()
-
-
 @lru_cache(maxsize=64)
 def zone_of(text: str) -> tzinfo:
     """UTC, an offset, a place such as Europe/Berlin, or else a mere name."""
@@ -61,27 +46,21 @@ def zone_of(text: str) -> tzinfo:
 
 
 def date_part(cell: str) -> str:
-    return _parts(cell)[0]
-
-
-def _parts(cell: str) -> tuple[str, ...]:
-    """The date, the hour, and the rest of the clock."""
-    match = DATE_AND_CLOCK.fullmatch(cell)
-    return match.groups("") if match else (cell, "", "")
+    return CLOCK.split(cell)[0].rstrip(" ,T_")
 
 
 def parse(cell: str, order: str = DAY_FIRST) -> datetime | None:
     """None if there is no such time."""
     with suppress(ValueError):
         return datetime.fromisoformat(cell)
-    date, hour, rest = _parts(cell)
+    date, clock = date_part(cell), CLOCK.search(cell)
     with suppress(ValueError, ArithmeticError):
-        day = _day(date, order) if date or not hour else SOME_DAY
-        if not hour:
-            return day
-        days, hours = divmod(int(hour), 24)  # the library knows no 24:30
-        if int(hour) <= 24 or not date:
-            return datetime.combine(day + timedelta(days), _clock(f"{hours}{rest}").timetz())
+        if not clock:
+            return _day(date, order)
+        day = _day(date, order) if date else SOME_DAY
+        days, hours = divmod(int(clock[1]), 24)  # the library knows no 24:30
+        if int(clock[1]) <= 24 or not date:
+            return datetime.combine(day + timedelta(days), _clock(f"{hours}{clock[2]}").timetz())
     return None
 
 
@@ -90,7 +69,7 @@ def _day(text: str, order: str) -> datetime:
     if short := SHORT_DATE.fullmatch(text):  # dateutil would swap day and month in a row that does not fit
         form = DATE_ORDERS[order].replace("%y", "%Y" if len(short[3]) == 4 else "%y")
         return datetime.strptime(" ".join(short.groups()), form)
-    if not re.search(r"[^\W\d]{3}|^\d{4}[-/.年]", text):
+    if not re.search(r"[^\W\d]{3}|^\d{4}[-/.]", text):
         raise ValueError("neither a month's name nor a leading year shows that it is a date")
     first, second = (_parsed(text, default, order == YEAR_FIRST) for default in (SOME_DAY, OTHER_DAY))
     if first != second:
@@ -111,7 +90,7 @@ def _parsed(text: str, default: datetime, is_year_first: bool = False) -> dateti
     def zone(name: str | None, seconds: int | None) -> tzinfo | None:
         return timezone(timedelta(seconds=seconds)) if seconds is not None else NamedZone(name) if name else None
 
-    return parser.parse(text, WORDS, default=default, yearfirst=is_year_first, tzinfos=zone)
+    return parser.parse(text, default=default, yearfirst=is_year_first, tzinfos=zone)
 
 
 def is_moment(cell: str) -> bool:
@@ -126,10 +105,6 @@ def is_iso_moment(text: str) -> bool:
 
 def is_bare_date(cell: str) -> bool:
     return len(cell) == len("yyyymmdd") if COMPACT.fullmatch(cell) else is_moment(cell) and ":" not in cell
-
-
-def is_time_of_day(cell: str) -> bool:
-    return is_moment(cell) and not date_part(cell)
 
 
 def spelled_out(cells: list[str]) -> list[str]:
