@@ -1,3 +1,3 @@
 """The release number."""
 
-VERSION = "1.0.0"
+VERSION = "4.0.0"

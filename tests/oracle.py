@@ -41,6 +41,23 @@ def hll(left, right, normal, gamma):
     )
 
 
+def hybrid(left, right, normal, gamma, sharpness=1.0):
+    """HLL, less its excess on what is left of the jump once the two sound waves are taken out."""
+    slow, fast = signal_speeds(left, right, normal, gamma)
+    velocities, pressures = (
+        [u[..., 1:-1] / u[..., :1] for u in (left, right)],
+        [pressure(u, gamma) for u in (left, right)],
+    )
+    sound = np.sqrt(gamma * np.maximum(pressures[0] / left[..., 0], pressures[1] / right[..., 0]))[..., None]
+    velocity, density, rest = sum(velocities) / 2, (left + right)[..., :1] / 2, right - left
+    enthalpy = sound**2 / (gamma - 1) + (velocity**2).sum(-1, keepdims=True) / 2
+    for speed in (-sound, sound):
+        kick = density * speed * ((velocities[1] - velocities[0]) @ normal)[..., None]
+        wave = [np.ones_like(speed), velocity + speed * normal, enthalpy + speed * (velocity @ normal)[..., None]]
+        rest = rest - ((pressures[1] - pressures[0])[..., None] + kick) / (2 * sound**2) * np.concatenate(wave, -1)
+    return hll(left, right, normal, gamma) + sharpness * np.maximum(np.minimum(-slow, fast), 0) / 2 * rest
+
+
 def hllc(left, right, normal, gamma):
     speeds = [speed[..., 0] for speed in signal_speeds(left, right, normal, gamma)]
     sides = [
@@ -83,7 +100,7 @@ def absolute(matrix):
     return total
 
 
-SOLVERS = {"lax-friedrichs": lax_friedrichs, "hll": hll, "hllc": hllc, "roe": roe}
+SOLVERS = {"lax-friedrichs": lax_friedrichs, "hybrid": hybrid, "hll": hll, "hllc": hllc, "roe": roe}
 
 
 class Oracle:
@@ -118,6 +135,20 @@ class Oracle:
                 number += 1
             yield rows
 
+    def common_flux(self, sides, number, points):
+        inside, outside, unit, length = sides[number]
+        is_wall = np.allclose(inside[..., [0, -1]], outside[..., [0, -1]], rtol=1e-15, atol=0)
+        if self.solver is not hybrid or is_wall:
+            return length * self.solver(inside, outside, unit, self.gamma)
+        first = number - number % points
+        means = (
+            np.array([sides[end][:2] for end in (first, first + points - 1)]).swapaxes(-1, -2) @ self.space.node_weights
+        )
+        pressures = pressure(means, np.ravel(self.gamma)[0])
+        high, low = pressures.max(axis=(0, 1)), pressures.min(axis=(0, 1))
+        sharpness = np.interp((high - low) / (high + low), [0.05, 0.15], [1, 0]) * (points > 1 or len(unit) == 1)
+        return length * hybrid(inside, outside, unit, self.gamma, sharpness[:, None, None])
+
     def slopes(self):
         """For each element: (pieces, variables, modes, points)."""
         for (cells, element, u), sides in zip(self.items, self.sides(), strict=True):
@@ -126,7 +157,9 @@ class Oracle:
                 [[flux(state, row, self.gamma) for row in rows] for state, rows in zip(u, metrics, strict=True)]
             )
             derivatives = element.shape.mode_gradients(element.degree, element.points) @ element.to_modes
-            common = np.array([length * self.solver(a, b, unit, self.gamma) for a, b, unit, length in sides])
+            common = np.array(
+                [self.common_flux(sides, number, len(element.side_weights)) for number in range(len(sides))]
+            )
             discontinuous = np.einsum("fs,fr,sr...->f...", element.to_flux_points, element.flux_normals, inner)
             divergence = np.einsum("rts,sr...->t...", derivatives, inner) + np.tensordot(
                 element.lift, common - discontinuous, 1

@@ -5,7 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.cli.output import asked_statistics, output_file
+from frsg_mpi.cli.output import asked_statistics, output_file, warn_of_ringing
 from frsg_mpi.errors import InputError
 from frsg_mpi.output.results.export import export_boundary, export_fields, export_line
 from frsg_mpi.output.results.maps import export_map, raster_over
@@ -24,6 +24,7 @@ def main(options: Namespace) -> None:
     suffix = options.output.suffix.lower() if options.output else ""
     if [options.boundary, options.line, options.cell].count(None) < 2:
         raise InputError("--boundary, --line and --cell each say where; give one of them")
+    warn_of_ringing(run, asked)
     if options.boundary is not None:
         with output_file(options, run.directory / "boundary.csv", (".csv",)) as path:
             export_boundary(run, path, options.boundary, variables, asked)

@@ -4,6 +4,7 @@ import argparse
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -127,6 +128,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     launch.use_one_thread()
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
         if options.command not in ("run", "verify"):

@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from frsg_mpi.errors import InputError, RunError
+from frsg_mpi.output.answers.fields import ringing_warnings
+from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.files import partial_name, replacing
 from frsg_mpi.output.storage.ownership import claimed_partial
+from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.config.schema import Statistic
 
 
@@ -52,3 +55,8 @@ def _inputs(text: str) -> dict[str, float | list[float]]:
 
 def _value(text: str) -> float | list[float]:
     return [float(term) for term in text.split(":")] if ":" in text else float(text)
+
+
+def warn_of_ringing(run: StoredRun, asked: list[Statistic]) -> None:
+    for warning in ringing_warnings(run, run.snapshot.clock, asked, World()):
+        print(f"warning: {warning}")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from frsg_mpi.cli.output import asked_statistics, output_file
+from frsg_mpi.cli.output import asked_statistics, output_file, warn_of_ringing
 from frsg_mpi.drivers.studies.plots import SweepTable
 from frsg_mpi.errors import InputError
 from frsg_mpi.output.results.curves import plot_boundary, plot_quantity, plot_residual
@@ -52,6 +52,7 @@ def _of_variable(run: StoredRun, options: Namespace) -> tuple[Figure, Path]:
     if window and not _is_window(window, run.problem.dimension):
         limits = " ".join(["left right", "bottom top"][: run.problem.dimension])
         raise InputError(f"--window: give {limits}, each pair rising")
+    warn_of_ringing(run, asked)
     if options.error:
         return plot_error(run, variable, window), run.directory / f"{variable}_error.png"
     if options.boundary is not None:

@@ -48,7 +48,8 @@ def outflow(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:
     changes the first variable and not its flux across; there the outside is the element's own average instead.
     The value on the boundary itself will not do: the polynomial would extrapolate its round-off without bound.
     """
-    normal, behind, initial = site.normal, site.behind, site.given
+    normal, initial, initial_behind = site.normal, site.given[: len(site.inside)], site.given[len(site.inside) :]
+    behind = _at_boundary(equation, site.behind, initial, initial_behind or initial)
     slowest, fastest = equation.wave_speeds(site.inside, normal)
     speed = np.maximum(-slowest, fastest)
 
@@ -64,6 +65,15 @@ def outflow(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:
         share = np.where(equation.flux(initial, normal)[0] ** 2 > faint, 1.0, share)
     outside = [own + share * (far - own) for own, far in zip(behind, initial, strict=True)]
     return either(slowest > 0, site.inside, outside), upwind(equation)
+
+
+def _at_boundary(equation: Equation, average: State, initial: State, initial_average: State) -> State:
+    """A stratified state differs between an element's average and its boundary. That difference is taken to last."""
+    moved = [own + (there - mean) for own, there, mean in zip(average, initial, initial_average, strict=True)]
+    is_admissible: Value = True
+    for value, before in zip(equation.positive(moved).values(), equation.positive(average).values(), strict=True):
+        is_admissible = is_admissible & (value > 0.25 * before)
+    return moved if is_admissible is True else either(is_admissible, moved, average)
 
 
 def wall(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from frsg_mpi.arrays import State
 from frsg_mpi.physics import boundaries, euler_riemann, openings, riemann, terrain_boundaries
 from frsg_mpi.physics.equation import Equation
@@ -82,6 +84,7 @@ def riemann_solvers(equation: Equation) -> dict[str, RiemannSolver]:
     """By name, the default first."""
     if type(equation) is Euler:
         return {
+            "hybrid": euler_riemann.hybrid,
             "hll": euler_riemann.hll,
             "lax-friedrichs": riemann.lax_friedrichs,
             "roe": euler_riemann.roe,
@@ -92,3 +95,16 @@ def riemann_solvers(equation: Equation) -> dict[str, RiemannSolver]:
     if len(equation.conserved) == 1:
         return {"lax-friedrichs": riemann.lax_friedrichs, "hll": riemann.hll, "roe": riemann.scalar_roe}
     return {"hll": riemann.hll, "lax-friedrichs": riemann.lax_friedrichs}
+
+
+def positive_variables(equation: Equation) -> tuple[int, ...] | None:
+    """The places of the conserved variables that must be positive. None if the equation keeps nothing positive."""
+    state = list(np.ones((len(equation.conserved), 1)))
+    with np.errstate(all="ignore"):
+        positive = list(equation.positive(state).values())
+    places = [place for place, value in enumerate(state) if any(value is own for own in positive)]
+    return (*places, *[len(state) - 1] * isinstance(equation, Euler)) if positive else None
+
+
+def is_built_in(equation: Equation) -> bool:
+    return type(equation) in (*EQUATIONS.values(), Terrain)

@@ -21,6 +21,7 @@ class GasWaves(Waves):
     velocity_right: Value
     internal_left: Value
     internal_right: Value
+    sharpness: Value = 1.0  # from 0 to 1: how much of a contact and of a shear the hybrid flux restores
 
     def positive_jumps(self, equation: Equation, left: State, right: State) -> list[tuple[Value, Value]]:
         """The pressure of a cold gas is a small difference of two large energies, and mostly their error.
@@ -70,6 +71,31 @@ def hll(gas: Euler, left: State, right: State, normal: State, waves: GasWaves) -
         (gas.gamma - 1) * (push_left * waves.velocity_left + push_right * waves.velocity_right),
     ]
     return [term + from_left * a + from_right * b for term, a, b in zip(pressure, left, right, strict=True)]
+
+
+def hybrid(gas: Euler, left: State, right: State, normal: State, waves: GasWaves) -> State:
+    """Einfeldt's HLLEM, which takes back what HLL smears of a contact and of a shear, as far as `sharpness` says.
+
+    The bounds lie evenly about the mean velocity, so HLL's excess is min(−s⁻, s⁺) / 2 times the jump of those waves.
+    That jump is the whole one less the sound waves' Δp / c² (1, u, H) + ρ Δu_n (0, n, u_n), at the mean state.
+    """
+    slowest, fastest = waves.around_face()
+    shared = 0.5 / (left[0] * right[0])
+    halves = shared * right[0], shared * left[0]
+    velocity = [halves[0] * a + halves[1] * b for a, b in zip(left[1:-1], right[1:-1], strict=True)]
+    hotter = np.maximum(waves.internal_left * halves[0], waves.internal_right * halves[1])
+    internal_jump = waves.internal_right - waves.internal_left
+    compression = internal_jump / (2 * gas.gamma * hotter)
+    push = 0.5 * (left[0] + right[0]) * (waves.velocity_right - waves.velocity_left)
+    sound = [
+        compression,
+        *(compression * u + push * n for u, n in zip(velocity, normal, strict=True)),
+        internal_jump
+        + 0.5 * (compression * dot(velocity, velocity) + push * (waves.velocity_left + waves.velocity_right)),
+    ]
+    excess = 0.5 * waves.sharpness * np.minimum(-slowest, fastest)
+    terms = zip(hll(gas, left, right, normal, waves), left, right, sound, strict=True)
+    return [flux + excess * (b - a - wave) for flux, a, b, wave in terms]
 
 
 def hllc(gas: Euler, left: State, right: State, normal: State, waves: GasWaves) -> State:

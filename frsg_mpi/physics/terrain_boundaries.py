@@ -63,6 +63,7 @@ def outflow(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
     """Where the start was wet, the water goes on outside, as on a flat bed. Where it was dry, there is a free overfall,
     through which nothing ever enters."""
     assert isinstance(water, Terrain)
+    site = replace(site, given=site.given[: len(site.inside)])
     was_dry = site.given[0] <= 0
     continued, flux_if_wet = OnTerrain(boundaries.outflow, "state")(water, solver, site)
     drop = np.maximum(0.0, site.behind[-1] - site.inside[-1])

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import as_list
-from frsg_mpi.physics.catalogue import EQUATIONS
+from frsg_mpi.physics.catalogue import is_built_in
 from frsg_mpi.physics.equation import Equation, has_source, parameter_components
-from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.config.schema import METHOD_KEYS
 from frsg_mpi.problem.inputs.data import COPULA
 from frsg_mpi.problem.inputs.methods import smooths_steps
@@ -60,7 +59,7 @@ def equation_record(problem: Problem) -> dict[str, Any]:
         "name": equation.name,
         "conserved": list(equation.conserved),
         "parameters": dict(equation.parameters),
-        "built_in": type(equation) in (*EQUATIONS.values(), Terrain),
+        "built_in": is_built_in(equation),
         "flux_samples": as_list(np.nan_to_num(flux).ravel()),
     }
 

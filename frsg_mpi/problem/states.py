@@ -133,3 +133,25 @@ def describe_first(is_bad: Array, arguments: Inputs, uncertainty: Uncertainty, d
     there, place = dict(zip(arguments, arrays, strict=True)), np.unravel_index(is_bad.argmax(), is_bad.shape)
     point = np.array([there[axis][place] for axis in AXES[:dimension] if axis in there])
     return (f" at {format_point(point)}" if len(point) else "") + uncertainty.describe(there, place)
+
+
+class Continued(GivenState):
+    """What an outflow knows of the initial state: its value at a point, and then its average behind that.
+
+    A point's coordinates are followed by those of some further points, each with its weight in the average.
+    """
+
+    def __init__(self, initial: GivenState) -> None:
+        super().__init__(initial.key, initial.formulas, initial.equation, initial._equation_for, initial._uncertainty)
+        self._initial = initial
+
+    @property
+    def size(self) -> int:
+        return 2 * self._initial.size
+
+    def at(self, points: Array, time: float, inputs: Inputs) -> Array:
+        dimension = self.equation.dimension
+        state = self._initial.at(points[..., :dimension], time, inputs)
+        further = np.split(points[..., dimension:], (points.shape[-1] - dimension) // (dimension + 1), axis=-1)
+        changes = (own[..., -1] * (self._initial.at(own[..., :-1], time, inputs) - state) for own in further)
+        return np.concatenate([state, state + sum(changes)])

@@ -44,3 +44,23 @@ def fastest_place(scheme: Scheme) -> str:
         rates = np.nan_to_num(patch.notes[..., Note.RATE], nan=np.inf).max(axis=1)
         candidates.append((float(rates.max()), format_point(patch.cells.coordinates[rates.argmax()].mean(axis=0))))
     return f"the wave speed is highest at {max(scheme.world.gather_all(max(candidates)))[1]}"
+
+
+def restless_place(scheme: Scheme) -> tuple[str, bool]:
+    """Where the last step changed the first variable most, and whether a steady shock could stand there. Collective."""
+    candidates = [(-1.0, "", False)]
+    for now, before in zip(_all_patches(scheme, "state"), _all_patches(scheme, "next"), strict=True):
+        changes = np.abs(now.moments - before.moments)[:, :, 0].max(axis=(2, 3)) * now.notes[..., Note.RATE]
+        sizes = np.nan_to_num(changes.max(axis=1)) * np.sqrt(now.cells.volumes())
+        place = format_point(now.cells.coordinates[worst := int(sizes.argmax())].mean(axis=0))
+        candidates.append((float(sizes[worst]), place, _outruns_its_waves(now, worst)))
+    return max(scheme.world.gather_all(max(candidates)))[1:]
+
+
+def _outruns_its_waves(patch: Patch, element: int) -> bool:
+    """Whether in some direction all waves go one way, as they must ahead of a shock that stands still."""
+    space, angles = patch.setting.space, np.linspace(0, 2 * np.pi, 32)[:, None, None, None]
+    state = (space.basis @ patch.moments[element]).transpose(1, 3, 0, 2)
+    normal = [np.cos(angles), np.sin(angles)][: patch.cells.shape.dimension]
+    with np.errstate(all="ignore"):
+        return bool(np.any(patch.setting.problem.equation_for(space.values).wave_speeds(list(state), normal)[0] > 0))

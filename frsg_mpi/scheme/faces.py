@@ -1,14 +1,17 @@
 """What the face kernels are given beside the records: normals, and the states on boundaries."""
 
+import math
+
 import numpy as np
 
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.mesh.cells import SIDES
+from frsg_mpi.mesh.elements.operators import reference_element
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
-from frsg_mpi.mesh.geometry import Cells, side_geometry
+from frsg_mpi.mesh.geometry import Cells, side_geometry, split_sides
 from frsg_mpi.mesh.parts import Cuts
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.problem.states import GivenState
+from frsg_mpi.problem.states import Continued, GivenState
 from frsg_mpi.scheme.halo import Halo
 from frsg_mpi.scheme.kernels.layout import Layout
 
@@ -64,4 +67,18 @@ def boundary_data(problem: Problem, name: str, cells: list[Cells], sides: Array)
     # The initial state need not be defined on the boundary itself, or may jump there.
     volumes = np.concatenate([group.volumes() for group in cells])[sides // SIDES, None, None]
     depths = volumes / np.square(normals).sum(axis=-1, keepdims=True)
-    return problem.initial, points - INSIDE * depths * normals, False
+    rules = _rules_behind(cells, sides, problem.case.scheme.degree, problem.side_points)
+    return Continued(problem.initial), np.concatenate([points - INSIDE * depths * normals, rules], axis=2), False
+
+
+def _rules_behind(cells: list[Cells], sides: Array, degree: int, side_points: int) -> Array:
+    """(sides, flux points, points × (dimension + 1)): the places and weights of the average behind each flux point."""
+    elements = [reference_element(own.shape, degree) for own in cells]
+    count = max(np.count_nonzero(element.behind_flux_points[0]) for element in elements)
+    rules = np.empty((len(sides), side_points, count, cells[0].shape.dimension + 1))
+    for shape, side, chosen, rows in split_sides(cells, sides):
+        weights = elements[shape].behind_flux_points[side * side_points : (side + 1) * side_points]
+        used = np.argsort(-weights, axis=1, kind="stable")[:, :count]
+        rules[chosen, ..., :-1] = cells[shape][rows].at(elements[shape].points)[:, used]
+        rules[chosen, ..., -1] = np.take_along_axis(weights, used, axis=1)
+    return rules.reshape(len(sides), side_points, math.prod(rules.shape[2:]))

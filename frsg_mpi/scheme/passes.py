@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.integrators import INTEGRATORS, Stage
 from frsg_mpi.scheme.kernels import filters, reports
@@ -16,6 +15,7 @@ from frsg_mpi.scheme.kernels.records import keep_fluxes
 from frsg_mpi.scheme.kernels.update import combine, update
 from frsg_mpi.scheme.terms.catalogue import Terms
 from frsg_mpi.scheme.terms.limiting import Operation
+from frsg_mpi.scheme.terms.own_laws import NON_CONVEX_STRENGTH, is_non_convex
 
 FILTERS: dict[str, Callable[..., filters.Filter]] = {
     "jump": filters.Jump,
@@ -38,10 +38,12 @@ class Pass:
     skips_dry_land: bool = True
 
 
-def chosen_filter(case: Case) -> filters.Filter | None:
-    kind = case.filter.type
+def chosen_filter(problem: Problem) -> filters.Filter | None:
+    case, kind = problem.case, problem.case.filter.type
     if kind == "none" or (kind == "jump" and case.scheme.degree == 0):
         return None
+    if kind == "jump" and is_non_convex(problem):
+        return filters.Jump(NON_CONVEX_STRENGTH * case.filter.strength)
     return FILTERS[kind](**case.filter_parameters)
 
 
@@ -122,7 +124,7 @@ class Passes:
     def _ending(self) -> list[Operation]:
         """What follows the last stage."""
         operations = []
-        if kind := chosen_filter(self._case):
+        if kind := chosen_filter(self._problem):
             operations.append(self._terms.limiter.filtering(kind, "next"))
         operations += self._terms.limiter.operations("next")
         if not self._problem.course.keeps_time:

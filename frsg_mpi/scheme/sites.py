@@ -63,8 +63,8 @@ class BoundaryState:
         """The lowest and the highest value of each variable."""
         if not self.has_extremes:
             return np.outer([np.inf, -np.inf], np.ones(len(self.given.equation.conserved)))
-        axes = (0, 1, 2, 3, 5)
-        return np.array([self.values.min(axis=axes, initial=np.inf), self.values.max(axis=axes, initial=-np.inf)])
+        axes, states = (0, 1, 2, 3, 5), self.values[..., : len(self.given.equation.conserved), :]
+        return np.array([states.min(axis=axes, initial=np.inf), states.max(axis=axes, initial=-np.inf)])
 
     def move_to(self, time: float) -> None:
         if self.values.size:

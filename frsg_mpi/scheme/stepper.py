@@ -141,6 +141,7 @@ class Stepper(Generic[Kind]):
     def _set_scales(self) -> None:
         ranges, scales = np.ptp(self.ranges.extremes, axis=0), np.array(self.ranges.scales)
         self.scheme.controls["inverse ranges"][:] = 1 / np.where(ranges > 1e-9 * scales, ranges, scales)
+        self.scheme.controls["extremes"][:] = self.ranges.extremes
         self.scheme.controls["inverse scales"][:] = 1 / scales
 
     def on(self, scheme: Discretisation) -> "Stepper[Discretisation]":

@@ -8,6 +8,7 @@ from frsg_mpi.compiler.programs import PerPiece
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
+from frsg_mpi.physics.catalogue import positive_variables
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.kernels.chaos import basis_tables
 from frsg_mpi.scheme.kernels.faces import extra_at_shocks, jump_weights
@@ -28,6 +29,7 @@ def layout_of(problem: Problem, space: RandomSpace, part: Part, world: World) ->
         space=space,
         lanes=min(world.gather_all(host_lanes())),
         side_points=problem.side_points,
+        positive_variables=positive_variables(problem.typical_equation),
         carried=len(problem.carried),
         random_parameters=tuple(name for name in varies if name not in local) if space.nodes > 1 else (),
         local_parameters=tuple(dict.fromkeys(local)),
@@ -68,12 +70,13 @@ def step_tables(layout: Layout) -> dict[str, Array]:
         "step times": np.zeros(2),
         "least speed": np.zeros(1),
         "report": aligned_zeros(len(Report), layout.lanes),
+        "extremes": np.zeros((2, layout.variables)),
         "inverse ranges": np.ones(layout.variables),
         "inverse scales": np.ones(layout.variables),
     }
 
 
 def element_tables(problem: Problem, element: Element, space: RandomSpace) -> dict[str, Array]:
-    kind = chosen_filter(problem.case)
+    kind = chosen_filter(problem)
     courant_number = problem.case.time.cfl or SAFETY * courant_limit(element, problem.case.time.integrator)
     return {"courant number": np.array([courant_number])} | (kind.tables(element, space) if kind else {})

@@ -2,10 +2,17 @@
 
 The first three nodes are the median and the two ends, and carry one parabola. Every further node halves a gap, or
 reaches further into a tail. Its function is a polynomial on that gap alone, so a jump disturbs only its surroundings.
+
+For a smooth response the same nodes can carry other functions: each is a spline through all nodes up to its level, so
+a gap also learns from the gaps beside it. That is only for levels which have all their nodes, or a spline
+could ring in a gap where nobody looks.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +20,14 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.stochastic.distributions import DEEPEST, Distribution, probability_of_score
 from frsg_mpi.stochastic.weighted import Discrete
 
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
 DEGREE = 4
 END_SCORE = 2.576  # 0.5% lies beyond each end, so an event of 1% in a tail holds one
+SPLINE_DEGREE = 5
 MOST_CHILDREN = 4  # child k of the node n has the number 4 n + k + 1
+FORMER_TAILS = {87: 23, 91: 24}
 HIGHEST_NUMBER = 2**50  # a gap is halved about 25 times at most
 PANEL_POINTS = 8  # of Gauss's rule, on panels of at most half a normal score
 
@@ -43,6 +55,26 @@ class Node:
         return values
 
 
+@lru_cache(maxsize=64)
+def _splines(places: tuple[float, ...]) -> "BSpline":
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(places, np.eye(len(places)), k=min(SPLINE_DEGREE, len(places) - 1))
+
+
+def _cardinal_spline(places: tuple[float, ...], position: int, standard: Array) -> Array:
+    """It is 1 at one of the places and 0 at the others. Beyond the ends it goes on as a parabola."""
+    splines = _splines(places)
+    spline, inside = (
+        splines.construct_fast(splines.t, splines.c[:, position].copy(), splines.k),
+        standard.clip(places[0], places[-1]),
+    )
+    values, is_beyond = spline(inside), standard != inside
+    ends, ways = inside[is_beyond], (standard - inside)[is_beyond]
+    values[is_beyond] += ways * (spline(ends, 1) + ways / 2 * spline(ends, 2))
+    return values
+
+
 def parent_of(number: int) -> int:
     return (number - 1) // MOST_CHILDREN
 
@@ -52,6 +84,7 @@ class Hierarchy:
 
     def __init__(self, law: Distribution) -> None:
         self.law = law
+        self.spline_levels = 0  # the others have local functions
         self.atoms = law.standard(law.measure[0]) if isinstance(law, Discrete) else None
         median, upper, lower = law.standard_at(np.array([0.0, END_SCORE, -END_SCORE])).tolist()
         if self.atoms is not None:
@@ -118,9 +151,8 @@ class Hierarchy:
             return [Node(first, self._globals[len(known)], known)]
         edges = sorted(known) if node.is_global else [node.low, node.place, node.high]
         gaps = [(edges[side], edges[side + 1], known) for side in range(len(edges) - 1)]
-        if not node.is_global and self[parent_of(node.number)].is_global:
-            tail = (node.high, inf) if node.place > self._globals[0] else (-inf, node.low)
-            gaps.append((*tail, node.roots))
+        if node.is_global:
+            gaps += [(-inf, edges[0], known), (edges[-1], inf, known)]
         children = (self._in_gap(first + side, *gap) for side, gap in enumerate(gaps))
         return [child for child in children if child]
 
@@ -154,7 +186,34 @@ class Hierarchy:
     def basis(self, numbers: Array, standard: Array) -> Array:
         """(numbers, points)"""
         distinct, positions = np.unique(numbers, return_inverse=True)
-        return np.array([self[int(number)](standard) for number in distinct])[positions]
+        return np.array([self._function(int(number))(standard) for number in distinct])[positions]
+
+    def _function(self, number: int) -> Callable[[Array], Array]:
+        node = self[number]
+        if not self.spline_levels or node.is_global:
+            return node
+        if self.is_beyond_ends(number):  # the first in a tail goes on from the splines without a kink
+            end = node.low if node.high == inf else node.high
+            return replace(node, roots=(end,) * 3) if self[parent_of(number)].is_global else node
+        if (level := self.level(number)) > self.spline_levels:
+            return node
+        places = tuple(sorted(self[other].place for other in (0, *self.descendants(level + 1))))
+        return partial(_cardinal_spline, places, places.index(node.place))
+
+    def is_beyond_ends(self, number: int) -> bool:
+        return not min(self._globals) <= self[number].place <= max(self._globals)
+
+    def whole_levels(self, numbers: Collection[int]) -> int:
+        """How many levels these nodes fill between the ends. Measured values are too uneven for splines."""
+        level = 1
+        while self.atoms is None and set(self.descendants(level + 2)) <= set(numbers):
+            level += 1
+        return level if level > 1 else 0
+
+    def tails(self) -> list[int]:
+        """The first node beyond each end."""
+        last = [0, *self.descendants(2)][-1]
+        return [number for number in self.children(last) if self[number].is_in_tail]
 
     def products(self, numbers: Array) -> Array:
         """The expected product of each pair of these nodes' functions."""
@@ -171,3 +230,10 @@ class Hierarchy:
         scores = (edges[:-1, None] + halves * (1 + points)).ravel()
         weights = (halves * weights).ravel() * np.exp(-(scores**2) / 2)
         return self.law.standard_at(scores), weights / weights.sum()
+
+
+def from_format_3(number: int) -> int:
+    """There a tail's first node was a child of the node between its end and the median, with the same function."""
+    if number in FORMER_TAILS or not number:
+        return FORMER_TAILS.get(number, 0)
+    return MOST_CHILDREN * from_format_3(parent_of(number)) + (number - 1) % MOST_CHILDREN + 1

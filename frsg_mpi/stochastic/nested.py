@@ -5,7 +5,7 @@ to the interpolant of the nodes before it. The trials follow the nodes, and have
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
 
@@ -52,12 +52,24 @@ def median_and_ends(inputs: Sequence[RandomInput]) -> list[Index]:
 
 
 class NestedGrid(RandomSpace):
-    """Each node comes after its parents. `corners` and `samples` are values (trials, inputs)."""
+    """Each node comes after its parents. `corners` and `samples` are values (trials, inputs).
 
-    def __init__(self, inputs: Sequence[RandomInput], nodes: Sequence[Index], corners: Array, samples: Array) -> None:
-        self.grid, self.corners, self.samples = list(nodes), corners, samples
+    Along the `smooth` inputs its functions are splines.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[RandomInput],
+        nodes: Sequence[Index],
+        corners: Array,
+        samples: Array,
+        smooth: Collection[int] = (),
+    ) -> None:
+        self.grid, self.corners, self.samples, self.smooth = list(nodes), corners, samples, set(smooth)
         self.size, self.numbers = len(nodes), np.array(nodes)
         self.hierarchies = [Hierarchy(item.distribution) for item in inputs]
+        for axis in smooth:
+            self.hierarchies[axis].spline_levels = self.hierarchies[axis].whole_levels(as_list(self.numbers[:, axis]))
         on_grid = [own.values(column) for own, column in zip(self.hierarchies, self.numbers.T, strict=True)]
         columns = np.hstack([on_grid, corners.T, samples.T])
         values = {item.name: column[:, None] for item, column in zip(inputs, columns, strict=True)}
@@ -69,6 +81,36 @@ class NestedGrid(RandomSpace):
         self.means = products[0]  # of each node's function
         self.covariance = products - np.outer(self.means, self.means)
         self.piece_weights[: self.size] = self._to_surpluses @ self.means
+
+    def with_splines(self, smooth: Collection[int]) -> "NestedGrid":
+        """The same nodes."""
+        return (
+            self
+            if set(smooth) == self.smooth
+            else NestedGrid(self.inputs, self.grid, self.corners, self.samples, smooth)
+        )
+
+    @cached_property
+    def _predictions(self) -> list[tuple[Array, Array]]:
+        """For each input: the rows on its axis, and (2, those, those) from their values to their weighted surpluses,
+        by local functions and by splines. The first three nodes have the same in both, and get none."""
+        found, none = [], np.empty((0, 1))
+        for axis, item in enumerate(self.inputs):
+            rows = np.flatnonzero(np.count_nonzero(self.numbers, axis=1) == (self.numbers[:, axis] > 0))
+            numbers, hierarchy = as_list(self.numbers[rows, axis]), self.hierarchies[axis]
+            weights = [0.0 if hierarchy[number].is_global else hierarchy.probability(number) for number in numbers]
+            weights = [
+                weight * (hierarchy.level(number) > 2 or hierarchy.is_beyond_ends(number))
+                for weight, number in zip(weights, numbers, strict=True)
+            ]
+            lines = (NestedGrid([item], [(number,) for number in numbers], none, none, own) for own in ((), (0,)))
+            found.append((rows, np.array([line._to_surpluses * weights for line in lines])))
+        return found
+
+    def surprises(self, samples: Array) -> Array:
+        """(inputs, 2, points): how far the nodes on each axis were from what local functions and splines foresaw."""
+        changes = samples - samples[:, :1]
+        return np.array([np.abs(changes[:, rows] @ matrices).sum(axis=2) for rows, matrices in self._predictions])
 
     def _axis_products(self, axis: int) -> tuple[Array, Array]:
         """The table of one input's distinct functions, and each node's row in it."""
@@ -239,10 +281,10 @@ class NestedInterpolant(Interpolant):
     def _open_gaps(self) -> Array:
         """(nodes, n): how much of each node's surplus is in doubt."""
         grid, shares = self.space, np.zeros_like(self._basis)
-        rows = {index: row for row, index in enumerate(grid.grid)}
+        rows, local = {index: row for row, index in enumerate(grid.grid)}, grid.with_splines(())
         for batch in batches(len(grid.frontier), shares.shape[1], 10**7):
             frontier = grid.frontier[batch]
-            gaps = grid.basis_at(self.values, np.array([child for *_, child in frontier])) != 0
+            gaps = local.basis_at(self.values, np.array([child for *_, child in frontier])) != 0
             for (index, axis, _), is_inside in zip(frontier, gaps, strict=True):
                 share = PARABOLA_DOUBT if grid.hierarchies[axis][index[axis]].is_global else 1.0
                 shares[rows[index]] = np.maximum(shares[rows[index]], share * is_inside)

@@ -9,6 +9,9 @@ from frsg_mpi.errors import InputError
 from frsg_mpi.stochastic.inputs import groups_of
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling, quantiles_of, sobol_points
 
+# Of the variance. At the end of a uniform input a mode of degree 5 is 3.3 times its size, which is then a tenth of
+# the deviation.
+RINGING_SHARE = 1e-3
 ROUND_OFF = 1e-12  # a spread below this share of the mean is noise, and has no parts to tell apart
 
 
@@ -18,7 +21,27 @@ def standard_error(space: RandomSpace, samples: Array) -> Array:
         raise InputError("only monte-carlo and quasi-monte-carlo runs have a standard error; this one does not sample")
     counts = np.bincount(space.batch)
     means = np.add.reduceat(samples, np.cumsum(counts) - counts, axis=-1) / counts
-    return means.std(axis=-1, ddof=1) / np.sqrt(len(counts))
+    scatter = means.std(axis=-1, ddof=1) / np.sqrt(len(counts))
+    if len(counts) == space.pieces:
+        return scatter
+    return np.maximum(scatter, unseen_scatter(space, np.diff(np.sort(samples), axis=-1).max(axis=-1)))
+
+
+def unseen_scatter(space: Sampling, jump: Array | float) -> Array:
+    """Batches often agree exactly on how many of their samples lie beyond a jump. Jeffreys's rule then gives the
+    chance that a further one would differ by a sample."""
+    batches = space.batch[-1] + 1
+    chance = 0.5 / (batches + 1)
+    return jump * np.sqrt(chance * (1 - chance) * batches) / space.pieces
+
+
+def rings(space: RandomSpace, samples: Array, noise: Array | float) -> Array:
+    """Whether a Galerkin expansion has so much in its top two degrees that its tails are not the solution's."""
+    if space.order < 2:
+        return np.zeros(samples.shape[:-1], dtype=bool)
+    moments = samples.reshape(*samples.shape[:-1], space.pieces, space.nodes) @ space.to_moments.T
+    top = (moments[..., space.mode_degrees >= max(2, space.order - 1)] ** 2).sum(axis=-1) @ space.piece_weights
+    return top > RINGING_SHARE * space.variance(samples) + np.square(noise)
 
 
 def standard_errors(space: RandomSpace, samples: Array) -> Array:

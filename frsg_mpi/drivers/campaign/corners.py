@@ -47,7 +47,9 @@ class TryCorners(Callback):
         scheme, problem, names = march.scheme, march.scheme.problem, march.scheme.problem.equation.conserved
         values = dict(zip(problem.input_names, rows.T, strict=True))
         corners = Nodes(problem.space.inputs, {name: own[:, None] for name, own in values.items()}, np.ones(len(rows)))
-        true = merged_series(problem.with_space(corners), BatchFiles(scheme.part), realizations.places(rows))[-1]
+        true = merged_series(
+            problem.with_space(corners), BatchFiles(scheme.part, scheme.world), realizations.places(rows)
+        )[-1]
         if true.clock.time != march.clock.time:  # time.max_steps ended them elsewhere
             return 0.0
         sums, betweens = np.zeros((len(names), 1 + len(rows))), dict[RandomSpace, Between]()

@@ -13,6 +13,7 @@ CORNER_EXCESS = 3.0
 # What the trials miss is taken this many times, for the higher terms that come with it. In exp(a + b), a b² and a² b
 # add twice as much to the variance as a b does.
 WITH_NEXT_ORDER = 3.0
+ROUND_OFF = 1e-12
 NEARLY_ZERO = 1e-7  # of the largest value
 CHANCE_SHARE = 0.5  # so the default tolerance allows a probability an error of 0.01
 
@@ -26,6 +27,7 @@ class Effects(NamedTuple):
     of_newer_half: Array  # (2): the same, without the newer half of the nodes
     unseen: Array  # what the trials add to the deviation
     misses: Array  # (trials, trials): the products of the interpolant's misses, over the deviation
+    changes: Array  # each node's change from the first, with the sign of the second's; and last, their length
 
 
 def trial_scales(grid: NestedGrid) -> Array:
@@ -34,10 +36,17 @@ def trial_scales(grid: NestedGrid) -> Array:
     return np.repeat([1 / (CORNER_EXCESS * max(corners, 1) ** 0.5), 1 / max(samples, 1) ** 0.5], [corners, samples])
 
 
+def varying(values: Array, weights: Array) -> tuple[Array, Array]:
+    """The points at which the nodes differ. One that is not finite everywhere has no statistics, and no say."""
+    with np.errstate(invalid="ignore"):
+        high, low = values.max(axis=1), values.min(axis=1)
+        counts = np.isfinite(high - low) & (high - low > ROUND_OFF * np.maximum(high, -low))
+    return values[counts], weights[counts]
+
+
 def effects(grid: NestedGrid, values: Array, weights: Array) -> Effects:
-    """Of values (points, nodes and trials). A point that is not finite everywhere has no statistics, and no say."""
-    is_finite = np.isfinite(values).all(axis=1)
-    values, weights = values[is_finite], weights[is_finite]
+    """Of values (points, nodes and trials)."""
+    values, weights = varying(values, weights)
     changes = values - values[:, :1]
     surpluses = grid.surpluses(changes)
     shared = surpluses * (surpluses @ grid.covariance)
@@ -62,6 +71,7 @@ def effects(grid: NestedGrid, values: Array, weights: Array) -> Effects:
         _of_newer_half(grid, surpluses, seen) @ weights,
         weights @ (whole - seen),
         products,
+        np.append(weights * np.sign(changes[:, 1]) @ changes, weights @ np.linalg.norm(changes, axis=1)),
     )
 
 

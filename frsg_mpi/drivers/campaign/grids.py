@@ -13,13 +13,24 @@ from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.nested import TENSOR_INPUTS, Index, NestedGrid, median_and_ends, moved, with_ancestors
 
 # With up to so many inputs, a sparse grid begins with five nodes along each: three take an odd function for a line.
+# Any grid then also has a node in each tail. With more inputs, each one's tails count for little.
 FIVE_NODES_UP_TO = 4
+Seeds = Iterable[tuple[int, int]]  # an input, and the number of a node along it
 FEW_VALUES = 12  # of a discrete input, which are then all solved
 NODES_PER_SAMPLE = 8  # one trial sample for this many nodes; samples are added this many at a time
 
 
-def first_grid(inputs: Sequence[RandomInput], most_nodes: int) -> NestedGrid:
+def first_grid(inputs: Sequence[RandomInput], most_nodes: int, seeds: Seeds = ()) -> NestedGrid:
     """As much of it as fits. The median and the ends of each input always do."""
+    grid, centre = _core(inputs, most_nodes), (0,) * len(inputs)
+    further = [moved(centre, axis, number) for axis, number in seeds]
+    for axis, hierarchy in enumerate(grid.hierarchies if len(inputs) <= FIVE_NODES_UP_TO else ()):
+        further += [moved(centre, axis, number) for number in (*hierarchy.descendants(3), *hierarchy.tails())]
+    nodes = with_ancestors(grid.grid, further)[: max(grid.size, most_nodes - grid.pieces + grid.size)]
+    return NestedGrid(inputs, nodes, grid.corners, grid.samples)
+
+
+def _core(inputs: Sequence[RandomInput], most_nodes: int) -> NestedGrid:
     on_axes, room = median_and_ends(inputs), most_nodes - NODES_PER_SAMPLE
     tensor = _with_slabs(on_axes[:1], on_axes[1:], room) if len(inputs) in TENSOR_INPUTS else []
     if set(on_axes) <= set(tensor):

@@ -11,7 +11,7 @@ fills the grid up to a tensor, unless that would pass the limit on the nodes.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -62,7 +62,14 @@ class IncrementRefinement(Refinement):
     ) -> None:
         effects = np.array([own.of_increments.max(axis=0) / sizes[name] for name, own in outputs.items()])
         self._of_increments = dict(zip(grid.increments, rounded(effects).T, strict=True))
-        self._wants_tensor = _needs_tensor(self._of_increments, tolerance)
+        self._wants_tensor = len(grid.smooth) < len(grid.inputs) and _needs_tensor(self._of_increments, tolerance)
+        self._slight = FASTEST_DECAY * LARGE_EFFECT * tolerance
+        mixed = [
+            levels
+            for levels, own in self._of_increments.items()
+            if not _is_on_axis(levels) and own.max() > self._slight
+        ]
+        self._interacts = np.any([[False] * len(grid.inputs), *mixed], axis=0)
         super().__init__(grid, outputs, sizes, tolerance)
 
     def _expectations(self) -> Iterator[tuple[Index, Array]]:
@@ -91,12 +98,21 @@ class IncrementRefinement(Refinement):
 
     def _values_by_level(self, nodes: Sequence[Index]) -> list[dict[int, list[int]]]:
         found = []
-        for hierarchy, column in zip(self._grid.hierarchies, zip(*nodes, strict=True), strict=True):
+        for axis, (hierarchy, column) in enumerate(zip(self._grid.hierarchies, zip(*nodes, strict=True), strict=True)):
             by_level = defaultdict(list)
-            for number in dict.fromkeys(column):
+            for number in (number for number in dict.fromkeys(column) if self._is_crossed(axis, number)):
                 by_level[hierarchy.level(number)].append(number)
             found.append(dict(by_level))
         return found
+
+    def _is_crossed(self, axis: int, number: int) -> bool:
+        """Whether a value is combined with those of the other inputs. The first grid's probes, in a tail or halfway to
+        an end, are only if they change enough or have a child."""
+        hierarchy, on_axis = self._grid.hierarchies[axis], partial(moved, (0,) * len(self._grid.inputs), axis)
+        if hierarchy.level(number) != 2 or on_axis(number) not in self._rows:
+            return True
+        has_child = any(on_axis(child) in self._rows for child in hierarchy.children(number))
+        return has_child or bool(self._effects[self._rows[on_axis(number)]].max() > LARGE_EFFECT * self._tolerance)
 
     def _total(self, missing: Mapping[Index, Array]) -> Array:
         """New values add up, as the gaps of a rule on a line do. Increments have either sign, and add in squares."""
@@ -109,12 +125,16 @@ class IncrementRefinement(Refinement):
         return self._foreseen + np.where(is_explained, 0.0, self._unseen)
 
     def _completed(self, wanted: Sequence[Index], as_tensor: bool) -> list[Index]:
-        """The grid with these nodes and the rest of their increments, or with all increments."""
+        """The grid with these nodes and the rest of their increments, or with all of the inputs that interact."""
         nodes = with_ancestors(self._grid.grid, wanted)
         values, members = self._values_by_level(nodes), list[Index]()
-        increments = product(*values) if as_tensor else dict.fromkeys(map(self._grid.levels_of, nodes))
+        increments = dict.fromkeys(map(self._grid.levels_of, nodes))
+        if as_tensor:
+            increments |= dict.fromkeys(
+                product(*(own if mixes else [0] for own, mixes in zip(values, self._interacts, strict=True)))
+            )
         for levels in increments:
-            members += product(*(own[level] for own, level in zip(values, levels, strict=True)))
+            members += product(*(own.get(level, ()) for own, level in zip(values, levels, strict=True)))
         return with_ancestors(nodes, members)
 
     @cached_property

@@ -21,19 +21,21 @@ from frsg_mpi.output.storage.format import FURTHER_GROUPS
 from frsg_mpi.output.storage.snapshot import Snapshot
 from frsg_mpi.output.storage.state import Share
 from frsg_mpi.output.storage.view import View
+from frsg_mpi.parallel.machine import installed_bytes, process_limit
+from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.accounts import Balance
 from frsg_mpi.stochastic.spaces import RandomSpace
 
-KEPT_BYTES = 2**27
+KEPT_SHARE = 1 / 8  # of a machine's memory
 CHUNK_VALUES = 2**23  # large, since each chunk opens every file
 
 
 class BatchFiles:
     """One rank's rows of the batches' snapshots. The first that are read are kept, since each round reads all."""
 
-    def __init__(self, part: Part) -> None:
-        self.part, self._room = part, KEPT_BYTES
+    def __init__(self, part: Part, world: World) -> None:
+        self.part, self._room = part, KEPT_SHARE * min(installed_bytes() / world.machine.size, process_limit())
         self._outlines: dict[Path, tuple[Clock, set[str]]] = {}
         self._kept: dict[tuple[Path, str], Array] = {}
 

@@ -41,7 +41,7 @@ class Outputs:
 
 
 def measure_outputs(
-    series: list[Merged], histories: Mapping[str, MergedHistory], measure: Measure, volume: float, world: World
+    series: list[Merged], histories: Mapping[str, MergedHistory], volume: float, world: World, measure: Measure
 ) -> Outputs:
     """Collective. Only the root has the histories."""
     problem, outputs = series[0].problem, Outputs()

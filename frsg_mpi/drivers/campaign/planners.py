@@ -1,22 +1,24 @@
 """Which nodes a campaign solves, round by round."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
-from frsg_mpi.drivers.campaign.effects import Effects, effects
-from frsg_mpi.drivers.campaign.grids import first_grid
+from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.drivers.campaign.effects import Effects, effects, varying
+from frsg_mpi.drivers.campaign.grids import Seeds, first_grid
 from frsg_mpi.drivers.campaign.increments import IncrementRefinement
 from frsg_mpi.drivers.campaign.nodes import rows_of
-from frsg_mpi.drivers.campaign.outputs import Outputs, Sums
-from frsg_mpi.drivers.campaign.refinement import Refinement
+from frsg_mpi.drivers.campaign.outputs import Measure, Outputs, Sums
+from frsg_mpi.drivers.campaign.refinement import Refinement, rounded
 from frsg_mpi.drivers.campaign.sizing import most_nodes
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.stochastic.nested import NestedGrid
+from frsg_mpi.stochastic.nested import Index, NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.statistics import standard_errors
 
+Survey = Callable[[Measure], Outputs]  # applies a measure to all that the tolerance covers
 RULE_OF_THREE = 3  # n samples lack an event of probability 3 / n in one case of twenty
 
 
@@ -29,11 +31,8 @@ class Planner:
     def __init__(self, space: RandomSpace) -> None:
         self.space = space
 
-    def measure(self, values: Array, weights: Array) -> Sums:
-        """What `errors` needs of one output, from its values (points, nodes) and the points' weights."""
-        return []
-
-    def errors(self, outputs: Outputs) -> dict[str, float]:
+    def errors(self, survey: Survey) -> dict[str, float]:
+        """Of each output, once the space's nodes are solved. Collective."""
         return {}
 
     def grow(self) -> bool:
@@ -61,14 +60,23 @@ class GridPlanner(Planner):
         if len(space.inputs) > 1:
             self.cure += '. Where the flow jumps with several inputs at once, method = "quasi-monte-carlo" does better'
 
-    def measure(self, values: Array, weights: Array) -> Sums:
-        return effects(self.space, values, weights)
-
-    def errors(self, outputs: Outputs) -> dict[str, float]:
+    def errors(self, survey: Survey) -> dict[str, float]:
+        """From then on the grid has splines along each input on which those foresaw its nodes better."""
+        outputs = survey(self._surprises)
+        local, by_splines = rounded(
+            np.sum([sums[1] / outputs.sizes[name] for name, sums in outputs.sums.items()], axis=0)
+        ).T
+        self.space = self.space.with_splines(as_list(np.flatnonzero(by_splines < local)))
+        outputs = survey(partial(effects, self.space))
         measured = {name: Effects(*sums) for name, sums in outputs.sums.items()}
         kind = IncrementRefinement if self.space.increments else Refinement
         self._refinement, self._is_first = kind(self.space, measured, outputs.sizes, self._tolerance), False
         return self._refinement.errors
+
+    def _surprises(self, values: Array, weights: Array) -> Sums:
+        """With a rough deviation, which only weighs one output against another."""
+        values, weights = varying(values, weights)
+        return [weights @ values.std(axis=1), self.space.surprises(values) @ weights]
 
     def grow(self) -> bool:
         assert self._refinement
@@ -92,8 +100,14 @@ class GridPlanner(Planner):
             moves = np.count_nonzero(grid.numbers, axis=1)
             nodes = [index for index, count in zip(nodes, moves, strict=True) if count <= 1]
             corners = rows[: grid.size][moves > 1]
+        failed = {index for index, row in zip(grid.grid, rows, strict=False) if has_failed(row)}
+        nodes = [index for index in nodes if not (index in failed and self._is_first and _is_in_tail(grid, index))]
         corners = corners[[not has_failed(row) for row in corners]]
         self.space = NestedGrid(grid.inputs, nodes, corners, grid.samples)
+
+
+def _is_in_tail(grid: NestedGrid, index: Index) -> bool:
+    return any(own.is_beyond_ends(number) for own, number in zip(grid.hierarchies, index, strict=True))
 
 
 class SamplePlanner(Planner):
@@ -106,14 +120,15 @@ class SamplePlanner(Planner):
     def __init__(self, space: Sampling, most_nodes: int) -> None:
         self.space, self._most_nodes = space, most_nodes
 
-    def measure(self, values: Array, weights: Array) -> Sums:
+    def _measure(self, values: Array, weights: Array) -> Sums:
         """The deviation, and the standard errors of the mean and of the deviation."""
         is_finite = np.isfinite(values).all(axis=1)
         values, weights = values[is_finite], weights[is_finite]
         return [weights @ np.sqrt(self.space.variance(values)), *(standard_errors(self.space, values) @ weights)]
 
-    def errors(self, outputs: Outputs) -> dict[str, float]:
+    def errors(self, survey: Survey) -> dict[str, float]:
         """Samples that are all the same have no standard error. Then it is the chance of an event that they lack."""
+        outputs = survey(self._measure)
         errors = {name: float(max(sums[1:])) / outputs.sizes[name] for name, sums in outputs.sums.items()}
         doubted = outputs.quantities if any(errors.values()) else list(errors)
         return errors | {name: RULE_OF_THREE / self.space.pieces for name in doubted if not errors[name]}
@@ -125,7 +140,7 @@ class SamplePlanner(Planner):
         return True
 
 
-def planner_for(problem: Problem, has_result: bool) -> Planner:
+def planner_for(problem: Problem, has_result: bool, seeds: Seeds) -> Planner:
     """With a stored result, the problem has that result's nodes."""
     space, settings = problem.space, problem.case.stochastic
     if not settings.has_tolerance:
@@ -134,5 +149,5 @@ def planner_for(problem: Problem, has_result: bool) -> Planner:
         return SamplePlanner(space, most_nodes(problem))
     if has_result and isinstance(space, NestedGrid):
         return GridPlanner(space, settings.tolerance, most_nodes(problem), is_first=False)
-    grid = first_grid(problem.whole_inputs, most_nodes(problem))
+    grid = first_grid(problem.whole_inputs, most_nodes(problem), seeds)
     return GridPlanner(grid, settings.tolerance, most_nodes(problem), is_first=True)

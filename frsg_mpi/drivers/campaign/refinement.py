@@ -1,17 +1,18 @@
 """The error of a nested grid, and the nodes that would lower it most.
 
 The error is what the nodes that are still missing would change. A node's children are expected to change the
-statistics less than it did, by the factor by which it changed them less than its parent. That sees only along inputs
-that a node has already moved in. What inputs do together beyond that is left to the trials.
+statistics less than it did, by the factor by which it changed them less than its parent. What inputs do together
+is foreseen as in a product once they have moved together, and until then is left to the trials.
 """
 
+import itertools
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from math import prod
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.drivers.campaign.effects import Effects, trial_scales
 from frsg_mpi.drivers.campaign.grids import with_trials
 from frsg_mpi.stochastic.hierarchy import parent_of
@@ -20,6 +21,7 @@ from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, parents, with_a
 LARGE_GRID = 64
 SMALL_MISS = 0.05  # of the deviation: half of what a run may never be wrong by without a warning
 FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved
+KINK_DECAY, SPLINE_DECAY = 1 / 4, 1 / 8  # of a gap's error when it is halved: at a kink, and where splines do better
 BULK = 0.7  # Dörfler's marking: a round takes the nodes that hold this share of the error
 MOST_GROWTH = 0.5  # of a grid in one round
 LEAST_GROWTH = 4  # nodes
@@ -47,6 +49,8 @@ class Refinement:
         # An output's error has two parts: what only the trials see, and what the missing children are expected to add.
         self._unseen = rounded(np.array([own.unseen / sizes[name] for name, own in outputs.items()]))
         self._misses = np.sum([own.misses / sizes[name] for name, own in outputs.items()], axis=0)
+        likeness = [np.linalg.norm(own.changes[:-1]) / max(own.changes[-1], 1e-300) for own in outputs.values()]
+        self._likeness = rounded(np.square(likeness))  # 1 if all points of an output change in proportion
         self._expected: dict[Index, Array] = {}
         for index, expected in self._expectations():
             self._expected[index] = np.maximum(expected, self._expected.get(index, 0.0))
@@ -56,12 +60,32 @@ class Refinement:
 
     def _expectations(self) -> Iterator[tuple[Index, Array]]:
         """Missing nodes, with what they are expected to change in each output."""
-        return ((child, self._of_child(index, axis, child)) for index, axis, child in self._grid.frontier)
+        yield from ((child, self._of_child(index, axis, child)) for index, axis, child in self._grid.frontier)
+        yield from self._of_crossings()
+
+    def _of_crossings(self) -> Iterator[tuple[Index, Array]]:
+        """A node that moves in a further input: as in a product, parent × parent / their common parent."""
+        for index in self._next_to_grid():
+            axes = as_list(np.flatnonzero(index))
+            guesses = []
+            for first, second in itertools.combinations(axes, 2):
+                one, other = (moved(index, axis, parent_of(index[axis])) for axis in (first, second))
+                common = moved(one, second, other[second])
+                if any(common):
+                    a, b, c = (self._effects[self._rows[own]] for own in (one, other, common))
+                    guesses.append(np.minimum(a * b / np.maximum(c, 1e-300), np.minimum(a, b)))
+            if guesses:
+                yield index, np.median(guesses, axis=0)
 
     def _of_child(self, index: Index, axis: int, child: Index) -> Array:
-        effect = self._effects[self._rows[index]]
-        before = self._effects[self._rows[moved(index, axis, parent_of(index[axis]))]]
-        return effect * decay(effect, before) * self._grid.hierarchies[axis].share_of_parent(child[axis])
+        """A node may lie where the interpolant happens to be right, unless the output has many unlike points. So its
+        effect counts as no less than its parent's would have become at a kink."""
+        hierarchy, parent = self._grid.hierarchies[axis], moved(index, axis, parent_of(index[axis]))
+        effect, before = self._effects[self._rows[index]], self._effects[self._rows[parent]]
+        if (level := hierarchy.level(index[axis])) > 1:
+            least = SPLINE_DECAY if 2 < level <= hierarchy.spline_levels + 1 else KINK_DECAY
+            effect = np.maximum(effect, least * hierarchy.share_of_parent(index[axis]) * self._likeness * before)
+        return effect * decay(effect, before) * hierarchy.share_of_parent(child[axis])
 
     def _total(self, missing: Mapping[Index, Array]) -> Array:
         return sum(missing.values(), np.zeros_like(self._unseen))

@@ -1,6 +1,8 @@
-"""A campaign: solve the planner's nodes, leave a whole result, and go on while its error is too large."""
+"""A campaign: solve the planner's nodes, and go on while their error is too large."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -22,9 +24,12 @@ from frsg_mpi.errors import RunEndedError, StoppedError
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.output.storage.format import STAMP, monitor_file, reading
 from frsg_mpi.output.storage.ownership import write_text
+from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.accounts import Balance
 
 FAR_FROM_STEADY = 100  # times time.tolerance: with such a residual, a node's own error would drown the estimate
+WRITING_SHARE = 0.05  # of a campaign's time: what results that a later round replaces may take
+FIRST_WRITING = 30.0  # seconds
 NAMED_FAILURES = 3
 
 
@@ -36,11 +41,13 @@ class Rounds:
     ) -> None:
         self._planner, self._realizations, self._archive, self._facts = planner, realizations, archive, facts
         self._world, self._progress, self._settings = archive.world, archive.progress, archive.problem.case.stochastic
-        self._files = BatchFiles(part)
+        self._files = BatchFiles(part, self._world)
         self._places: list[Place] = []  # of the last round's nodes
         self._errors: dict[str, float] = {}
         self._stored_warnings: list[str] = []
         self._merging_seconds = 0.0
+        self._unwritten: Callable[[], None] | None = None  # writes the last whole round
+        self._next_writing = monotonic() + FIRST_WRITING
         self.summary: dict[str, Any] = {}  # of the last whole round
 
     @property
@@ -61,6 +68,7 @@ class Rounds:
         except RunEndedError as error:
             self._interrupt(error)
             raise
+        self._write_result()
         self._warn_of_error()
         self._write_summary("finished")
 
@@ -89,8 +97,8 @@ class Rounds:
         if needed := [row for row in rows_of(planner.space) if row not in realizations]:
             raise self._breakdown(needed)
         self._progress.warn(
-            f"{counted(len(failed), 'corner')} of the inputs' ranges could not be solved, so an event there may be "
-            f"missed: {failed[0]}"
+            f"{counted(len(failed), 'node')} at the ends of the inputs' ranges could not be solved, "
+            f"so an event there may be missed: {failed[0]}"
         )
 
     def _breakdown(self, rows: list[Array]) -> RunEndedError:
@@ -103,26 +111,35 @@ class Rounds:
         return error
 
     def _conclude_round(self) -> None:
+        """Estimate its error. Its result is written now unless that would take long beside the solving."""
         started, archive, planner = monotonic(), self._archive, self._planner
+        places = self._realizations.places(rows_of(planner.space))
         problem = archive.problem.with_space(planner.space)
-        self._places = self._realizations.places(rows_of(planner.space))
         with self._world.together():
-            series = merged_series(problem, self._files, self._places)
-        histories = merged_histories(problem, self._places, self._world)
-        errors = {}
-        if self._end_together(series) and planner.has_estimate:
-            outputs = measure_outputs(series, histories, planner.measure, archive.outline.volume, self._world)
-            errors = planner.errors(outputs)
-        self._publish(series, histories)
-        self._errors, self._stored_warnings = errors, []
+            series = merged_series(problem, self._files, places)
+        histories, errors = merged_histories(problem, places, self._world), {}
+        if self._end_together(series, places):
+            errors = planner.errors(partial(measure_outputs, series, histories, archive.outline.volume, self._world))
+        self._places, self._errors, self._stored_warnings = places, errors, []
+        self._unwritten = partial(self._publish, archive.problem.with_space(planner.space), histories)
         self._merging_seconds += monotonic() - started
         self.summary = self._summarise()
-        if planner.has_estimate:
+        if planner.has_estimate and self._world.broadcast(monotonic() >= self._next_writing):
+            self._write_result()
             self._write_summary("running")
 
-    def _end_together(self, series: list[Merged]) -> bool:
+    def _write_result(self) -> None:
+        started, publish, self._unwritten = monotonic(), self._unwritten, None
+        if publish:
+            publish()
+            spent = monotonic() - started
+            self._next_writing = monotonic() + spent / WRITING_SHARE
+            self._merging_seconds += spent
+            self.summary["seconds"]["merging"] = self._merging_seconds
+
+    def _end_together(self, series: list[Merged], places: list[Place]) -> bool:
         """With time.max_steps, each batch may end at another time."""
-        latest, shared = max(batch.clock.time for batch, _ in self._places), series[-1].clock.time
+        latest, shared = max(batch.clock.time for batch, _ in places), series[-1].clock.time
         if shared == latest:
             return True
         self._progress.warn(
@@ -131,8 +148,8 @@ class Rounds:
         )
         return False
 
-    def _publish(self, series: list[Merged], histories: dict[str, MergedHistory]) -> None:
-        archive, problem = self._archive, series[0].problem
+    def _publish(self, problem: Problem, histories: dict[str, MergedHistory]) -> None:
+        archive, series = self._archive, merged_series(problem, self._files, self._places)
         archive.replace_series([(merged, merged.shares(archive.view), merged.clock) for merged in series])
 
         def write_tables() -> None:
@@ -174,7 +191,9 @@ class Rounds:
         self._progress.warn(f"{self._standing()}: {excess:.3g} times stochastic.tolerance. {cure}")
 
     def _interrupt(self, error: RunEndedError) -> None:
-        if self._errors:
+        if not error.is_of_writing:
+            self._write_result()
+        if self._errors and not error.is_of_writing:
             error.add(f"the result of the last whole round is in {self._archive.directory}: {self._standing()}")
         if not error.is_of_writing:
             self._write_summary("stopped" if isinstance(error, StoppedError) else "failed")

@@ -10,15 +10,14 @@ from frsg_mpi.drivers.march.loop import Callback, March
 from frsg_mpi.drivers.reporting.progress import Progress
 from frsg_mpi.errors import RunEndedError
 from frsg_mpi.output.monitors.recording import Gauges
+from frsg_mpi.scheme.diagnosis import restless_place
 from frsg_mpi.scheme.steady.drift import has_converged, measure_drift
 from frsg_mpi.scheme.steady.effort import Cycling
 
 EARLIEST_STALL = 2000  # steps, in which most runs converge
 PATIENCE = 3  # a run has stalled if it has taken this many times the steps that last halved its residual
-STALL_CURES = (
-    "A shock may be swinging: raise filter.strength to 4 or 8, or lower scheme.degree. "
-    "If that does not help, the flow may have no steady state: see frsg-mpi plot --residual"
-)
+AT_A_SHOCK = "A shock may be swinging there: raise filter.strength to 4 or 8, or lower scheme.degree"
+ELSEWHERE = "No shock can stand there: refine the mesh around it, or lower scheme.degree"
 
 
 @dataclass
@@ -67,9 +66,11 @@ class Convergence(Callback):
         return is_late and march.stepper.residual.relative > march.stepper.course.unsettled
 
     def _stall(self, march: March) -> str:
+        place, may_be_shock = restless_place(march.scheme)
         return (
-            f"the residual has stalled at {march.stepper.residual.relative:.1e} of its largest "
-            f"since step {self._halving.halved_step}. {STALL_CURES}"
+            f"the residual has stalled at {march.stepper.residual.relative:.1e} of its largest since step "
+            f"{self._halving.halved_step}, and is highest at {place}. {AT_A_SHOCK if may_be_shock else ELSEWHERE}. "
+            "If that does not help, the flow may have no steady state: see frsg-mpi plot --residual"
         )
 
     def finish(self, march: March) -> None:

@@ -12,6 +12,7 @@ from frsg_mpi.drivers.reporting.balance import outflow_warning
 from frsg_mpi.drivers.reporting.progress import Progress
 from frsg_mpi.drivers.reporting.summary import status, summarise, write_summary
 from frsg_mpi.errors import RunEndedError, StoppedError
+from frsg_mpi.output.answers.fields import ringing_warnings
 from frsg_mpi.scheme.stepper import StartingWarnings
 
 Show = Callable[[float, str], None]  # the share that is done, and a status
@@ -68,7 +69,8 @@ class Summary(Callback):
         summary: dict[str, Any] = {"status": ending} | summarise(scheme, archive.outline, clock, self._start, seconds)
         summary["trust"] |= march.summary.pop("trust", {})
         march.summary = summary = summary | self._facts | march.summary
-        doubts = [outflow_warning(scheme.problem, summary), advice.carbuncle_warning(scheme, clock)]
+        ringing = ringing_warnings(scheme, clock, scheme.problem.case.output.fields, scheme.world)
+        doubts = [outflow_warning(scheme.problem, summary), *ringing]
         for warning in (*advice.trust_warnings(summary["trust"]), *filter(None, doubts)):
             self._progress.warn(warning)
         write_summary(archive.directory, summary, self._progress.warnings, archive.world)

@@ -19,7 +19,6 @@ from frsg_mpi.scheme.stepper import Limiting, Stepper
 LARGE_TOP_SHARE = 0.05
 LARGE_REMOVED_SHARE = 0.01
 LARGE_GROWTH = 4.0
-CARBUNCLE_MACH = 1.8  # above the pockets of transonic flow, and below any bow shock that is known to have one
 
 
 def doubtful_settings(problem: Problem) -> Iterator[str]:
@@ -76,25 +75,6 @@ def step_warning(stepper: Stepper[Any]) -> str | None:
     if stepper.pacing.rejected_steps:
         return f"{key} is above the stability limit, and a step failed; the run goes on with the default step"
     return f"{key} is above the estimated stability limit, so the result may be wrong; lower it, or leave it out"
-
-
-def carbuncle_warning(scheme: Scheme, clock: Clock) -> str | None:
-    """Fluxes that keep a contact sharp let a strong shock grow a lump where it lies along the faces. Collective."""
-    problem = scheme.problem
-    if problem.flux_name not in ("roe", "hllc") or problem.dimension == 1 or "mach" not in problem.variable_names:
-        return None
-    extremes = np.full((2, 1), -np.inf)
-    for shape, cells in enumerate(scheme.cells):
-        for patch in scheme.patches(shape, np.arange(len(cells)), clock):
-            mach = patch.as_solved(patch.element.points).samples("mach")
-            extremes = np.maximum(extremes, [[mach.max()], [-mach.min()]])
-    (fastest,), (negated_slowest,) = scheme.world.maximum(extremes)
-    if fastest < CARBUNCLE_MACH or -negated_slowest > 1:
-        return None
-    return (
-        f"the flow falls from Mach {fastest:.2g} to subsonic, and at such a shock the flux {problem.flux_name} can "
-        'grow a carbuncle, a false lump that makes a symmetric flow lopsided; compare with scheme.flux = "hll"'
-    )
 
 
 def trust(scheme: Scheme, clock: Clock, volume: float) -> dict[str, Any]:

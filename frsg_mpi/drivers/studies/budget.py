@@ -1,5 +1,6 @@
 """A run's error budget: how much comes from the mesh and how much from random space, for each field and quantity."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.drivers.studies.companions import degree_factor
-from frsg_mpi.drivers.studies.extrapolation import SAFETY, Extrapolation, observed_order, remainder
+from frsg_mpi.drivers.studies.extrapolation import ORDER_ROOM, SAFETY, Extrapolation, observed_order, remainder
 from frsg_mpi.drivers.studies.fields import Sampled
 from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.directory import read_summary
@@ -35,13 +36,11 @@ class Budget:
         self.has_three_meshes = is_refined and len(companions.for_fields) == 2
         self._sampled = Sampled(run, 2 if is_refined else 1)
         self._estimates = read_summary((companions.for_nodes or (run, run))[1].directory)["trust"]
+        self._admitted = read_summary(run.directory)["trust"]
         self.maps: dict[str, Array] = {}  # the errors in each element
         self.changes: dict[str, tuple[float, float]] = {}  # of each mean field, between three meshes
-        self.fields, self.quantities = self._of_fields(), self._of_quantities()
-
-    def _estimate(self, name: str) -> float:
-        """Of the run with the most nodes, by itself and relative to the deviation."""
-        return self._estimates.get("estimated_errors", {}).get(name, self._estimates["estimated_error"] or 0.0)
+        self.fields = self._of_fields()
+        self.quantities = self._of_quantities()
 
     def _of_fields(self) -> Table:
         sampled, table = self._sampled, Table()
@@ -83,10 +82,17 @@ class Budget:
         sampled = self._sampled
         if isinstance(self.run.problem.space, Sampling):
             return STANDARD_ERRORS * sampled.standard_errors()
-        errors = np.array([self._estimate(name) for name in sampled.names])[:, None, None] * sampled.own[:, [1, 1]]
+        errors = (
+            np.array([_estimate(self._estimates, name) for name in sampled.names])[:, None, None]
+            * sampled.own[:, [1, 1]]
+        )
         if pair := self._companions.for_nodes:
             errors += np.abs(sampled.of(pair[1]) - sampled.of(pair[0]))
-        return errors
+        admitted = (
+            np.array([_estimate(self._admitted, name) for name in sampled.names])[:, None, None]
+            * sampled.own[:, [1, 1]]
+        )
+        return np.where((sampled.integrals(admitted) > sampled.integrals(errors))[..., None], admitted, errors)
 
     def _of_quantities(self) -> Table:
         table, pair = Table(), self._companions.for_nodes
@@ -94,23 +100,36 @@ class Budget:
         found = [run.finite_quantities() for run in runs]
         for name in (name for name in found[0] if all(name in own for own in found)):
             values = np.array([[own[name].mean(), own[name].std()] for own in found])
-            random = np.full(2, self._estimate(name) * values[0, 1])
+            random = np.full(2, _estimate(self._estimates, name) * values[0, 1])
             if pair:
                 values, random = values[:-2], random + np.abs(values[-1] - values[-2])
             elif isinstance(self.run.problem.space, Sampling):
                 random = STANDARD_ERRORS * standard_errors(self.run.problem.space, found[0][name].values)
+            random = np.maximum(random, _estimate(self._admitted, name) * values[0, 1])
             table[name] = {
                 kind: self._of_number(as_list(values[:, row]), random[row]) for row, kind in enumerate(STATISTICS)
             }
         return table
 
+    @property
+    def _highest_order(self) -> float:
+        """That a number can have. At a shock, where the fields converge slowly, it gains one order on them at most.
+        In a smooth flow an integral may gain up to the scheme's superconvergence."""
+        fields = max((both["mean"]["order"] or 0.0 for both in self.fields.values()), default=0.0)
+        return 2 * self._degree + 1 if fields > self._degree + 1 - ORDER_ROOM else min(fields + 1, self._degree + 1)
+
     def _of_number(self, values: list[float], random: float) -> dict[str, Any]:
         if not self.has_three_meshes:
             mesh = self._from_differences(np.array(values), self._companions.for_quantities)
             return {"value": values[0]} | _parts(float(mesh), random)
-        study = asdict(Extrapolation.of(values, self._degree))
+        study = asdict(Extrapolation.of(values, self._highest_order))
         return {"value": values[0]} | _parts(study.pop("error"), random) | study
 
 
 def _parts(mesh: float, random: float) -> dict[str, Any]:
     return {"mesh": float(mesh), "random": float(random), "total": float(mesh + random)}
+
+
+def _estimate(trust: Mapping[str, Any], name: str) -> float:
+    """What a run says of its own error from random space, relative to the deviation."""
+    return trust.get("estimated_errors", {}).get(name, trust["estimated_error"] or 0.0)

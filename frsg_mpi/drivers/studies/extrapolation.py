@@ -5,6 +5,7 @@ from math import log2
 
 SAFETY = 1.25  # Roache's, with three meshes
 LOWEST_ORDER = 0.5  # that of a captured contact, and the least that is extrapolated with
+ORDER_ROOM = 0.5  # by which an observed order may pass the highest that is expected
 
 
 def observed_order(first_change: float, second_change: float) -> float | None:
@@ -21,18 +22,22 @@ class Extrapolation:
     values: list[float]  # from the coarsest mesh to the finest
     order: float | None
     monotone: bool
-    extrapolated: float  # the finest value, unless convergence is monotone
+    asymptotic: bool  # monotone, at an order that can be believed. Only then is the index Celik's.
+    extrapolated: float  # otherwise the finest value
     gci: float | None  # the grid convergence index of the finest mesh, relative to its value
     error: float  # of the coarsest value
 
     @staticmethod
-    def of(values: list[float], degree: int) -> "Extrapolation":
+    def of(values: list[float], highest_order: float) -> "Extrapolation":
+        """Three values are monotone by chance in half of all cases, and then show any order."""
         coarse, middle, fine = values
         first, second = middle - coarse, fine - middle
         order, is_monotone = observed_order(first, second), first * second >= 0 and abs(second) <= abs(first)
-        rest = second * remainder(order, degree)
-        band = SAFETY * abs(rest) if is_monotone else max(values) - min(values)
-        error = SAFETY * abs(fine + rest - coarse) if is_monotone else abs(fine - coarse) + band
+        if order and is_monotone and LOWEST_ORDER <= order <= highest_order + ORDER_ROOM:
+            rest = second / (2**order - 1)
+            gci = SAFETY * abs(rest / fine) if fine else None
+            return Extrapolation(values, order, True, True, fine + rest, gci, SAFETY * abs(fine + rest - coarse))
+        band = max(max(values) - min(values), SAFETY * abs(second) * remainder(order, 0) * is_monotone)
         return Extrapolation(
-            values, order, is_monotone, fine + rest * is_monotone, band / abs(fine) if fine else None, error
+            values, order, is_monotone, False, fine, band / abs(fine) if fine else None, abs(fine - coarse) + band
         )

@@ -64,7 +64,7 @@ def plot_convergence(budget: Budget) -> Figure:
             "o-",
             label=f"Order {entry['order']:.1f}" if entry["monotone"] else "Not monotone",
         )
-        if entry["monotone"]:
+        if entry["asymptotic"]:
             axes.plot([0], [entry["extrapolated"]], "*", markersize=11, label="Extrapolated")
         axes.set(title=f"Mean of {name}", xlabel="Width of the elements, relative", xlim=(-0.05, 1.05))
         axes.legend()

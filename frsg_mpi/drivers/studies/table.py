@@ -62,7 +62,13 @@ def _quantity_rows(table: Table, kinds: list[str]) -> Iterator[list[str]]:
     for labels, entry in _entries(table, kinds):
         row = [*labels, f"{entry['value']:.5g}", *(f"{entry[part]:.2g}" for part in PARTS)]
         if has_orders:
-            limit = f"{entry['extrapolated']:.5g}" if entry["monotone"] else "not monotone"
+            limit = (
+                f"{entry['extrapolated']:.5g}"
+                if entry["asymptotic"]
+                else "by chance?"
+                if entry["monotone"]
+                else "not monotone"
+            )
             row += [_order(entry), limit, _percent(entry["gci"])]
         yield row
 

@@ -127,7 +127,8 @@ class Verification:
 
     def _report(self, run: StoredRun, found: Companions) -> None:
         others = [*found.for_fields, *found.for_quantities, *(found.for_nodes or ())]
-        warnings = list(dict.fromkeys(filter(None, (_doubt(other, run) for other in (run, *others)))))
+        doubts = filter(None, (_doubt(other, run) for other in (run, *others)))
+        warnings = list(dict.fromkeys([*read_summary(self._directory)["warnings"], *doubts]))
         budget = Budget(run, found, _watched(self._case, run.problem))
         record = {"fields": budget.fields, "quantities": budget.quantities, "warnings": warnings}
         with writing_own(self._directory / ERROR_FIELDS) as path:
@@ -141,10 +142,10 @@ class Verification:
         write_text(self._directory / ERRORS, json.dumps(record, indent=2) + "\n")
         written = ", ".join([ERRORS, ERROR_FIELDS, *[CONVERGENCE] * budget.has_three_meshes])
         self._progress.say(f"\nwrote {written} in {self._directory}; frsg-mpi plot --error shows where the error is")
-        for warning in warnings:
-            self._progress.warn(warning)
         for line in table.lines(budget):
             self._progress.say(line)
+        for warning in warnings:
+            self._progress.warn(warning)
 
 
 def _watched(case: Case, problem: Problem) -> list[str]:

@@ -75,7 +75,7 @@ class Campaign(Way):
         with world.together():
             for batch in realizations.done[:1]:
                 session.refuse_another_start(batch.clock)
-        planner = planner_for(prepared.problem, has_result)
+        planner = planner_for(prepared.problem, has_result, prepared.findings.seeds)
         rounds = Rounds(planner, realizations, archive, for_merging, {"partitioner": partitioner})
         if has_result:
             summary = world.on_root(lambda: read_summary(archive.directory))

@@ -1,12 +1,13 @@
 """The flux reconstruction operators of one shape and degree."""
 
+import math
 from functools import cache, cached_property
 
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.elements.corrections import correction_filter
-from frsg_mpi.mesh.elements.shapes import QUAD, Shape, gauss_legendre
+from frsg_mpi.mesh.elements.shapes import QUAD, TRIANGLE, Shape, gauss_legendre
 
 
 class Element:
@@ -42,6 +43,21 @@ class Element:
     def to_flux_points(self) -> Array:
         """(sides × points on a side, solution points)"""
         return self.interpolation(self.flux_points)
+
+    @cached_property
+    def to_control_points(self) -> Array:
+        """From the solution points to Bernstein's coefficients. The polynomial lies in their convex hull."""
+        degree, unit = self.degree, (self.points + 1) / 2
+        powers, comb = self.shape.lattice(degree), np.vectorize(math.comb)
+        if self.shape is TRIANGLE:
+            rest = degree - powers.sum(axis=1)
+            factors = comb(degree, powers[:, 0]) * comb(degree - powers[:, 0], powers[:, 1])
+            basis = factors * (unit[:, None] ** powers).prod(axis=2) * (1 - unit.sum(axis=1))[:, None] ** rest
+        else:
+            basis = (comb(degree, powers) * unit[:, None] ** powers * (1 - unit[:, None]) ** (degree - powers)).prod(
+                axis=2
+            )
+        return np.linalg.inv(basis)
 
     @cached_property
     def lebesgue_constant(self) -> float:

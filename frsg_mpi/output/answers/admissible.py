@@ -1,13 +1,9 @@
 """Keeping answers admissible where the limiter never looked: between its points, and between the random nodes."""
 
-import math
-from functools import cache
-
 import numpy as np
 
 from frsg_mpi.arrays import Array, State, batches, unit_vectors
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.mesh.elements.shapes import TRIANGLE
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.problem.problem import Problem
@@ -70,20 +66,6 @@ def with_bounded_velocity(states: Array, solved: Array) -> Array:
     return np.concatenate([states[:1], discharges, states[-1:]])
 
 
-@cache
-def _to_control_points(element: Element) -> Array:
-    """From the solution points to Bernstein's coefficients. The polynomial lies in their convex hull."""
-    degree, unit = element.degree, (element.points + 1) / 2
-    powers, comb = element.shape.lattice(degree), np.vectorize(math.comb)
-    if element.shape is TRIANGLE:
-        rest = degree - powers.sum(axis=1)
-        factors = comb(degree, powers[:, 0]) * comb(degree - powers[:, 0], powers[:, 1])
-        basis = factors * (unit[:, None] ** powers).prod(axis=2) * (1 - unit.sum(axis=1))[:, None] ** rest
-    else:
-        basis = (comb(degree, powers) * unit[:, None] ** powers * (1 - unit[:, None]) ** (degree - powers)).prod(axis=2)
-    return np.linalg.inv(basis)
-
-
 def interpolated(moments: Array, matrix: Array) -> Array:
     """From (elements, pieces, variables, modes, solution points) to (variables, elements × points, pieces, modes)."""
     elements, pieces, variables, modes, size = moments.shape
@@ -107,7 +89,7 @@ def element_means(cells: Cells, element: Element, moments: Array) -> Array:
 
 def doubtful_elements(problem: Problem, space: RandomSpace, element: Element, moments: Array, means: Array) -> Array:
     """Those that their control points do not prove admissible."""
-    controls, anchors = _at_nodes(space, moments, _to_control_points(element)), _at_nodes(space, means, np.ones((1, 1)))
+    controls, anchors = _at_nodes(space, moments, element.to_control_points), _at_nodes(space, means, np.ones((1, 1)))
     return np.flatnonzero(~is_admissible(problem.equation_for(space.values), controls, anchors).all(axis=(1, 2, 3)))
 
 

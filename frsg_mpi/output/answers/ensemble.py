@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from frsg_mpi.arrays import Array, batches
 from frsg_mpi.errors import InputError
-from frsg_mpi.output.answers.accuracy import Ranges
+from frsg_mpi.output.answers.accuracy import HARDLY, Ranges
 from frsg_mpi.output.answers.admissible import pulled_back
 from frsg_mpi.output.answers.questions import checked_inputs, checked_probability, one_number, require_inputs
 from frsg_mpi.output.storage.clock import Clock
@@ -99,7 +99,8 @@ class Ensemble:
 
     def samples(self, variable: str) -> Array:
         """(points, pieces × nodes)"""
-        return self._variables[self.problem.variable(variable)]
+        name, conserved = self.problem.variable(variable), self.problem.equation.conserved
+        return self.states[conserved.index(name)] if name in conserved else self._variables[name]
 
     def mean(self, variable: str) -> Array:
         means = self.space.mean(self.samples(variable))
@@ -152,6 +153,10 @@ class Ensemble:
     def exceedance(self, variable: str, level: float) -> Array:
         level = one_number("the level", level)
         return self._of_distribution(variable, lambda values: (values > level).mean(axis=1))
+
+    def rings(self, variable: str) -> Array:
+        samples = self.samples(variable)
+        return statistics.rings(self.space, samples, HARDLY * np.abs(samples).max(axis=1))
 
     def _realize(self, variable: str, points: slice | Array, between: Between) -> Array:
         """Between the nodes a polynomial may be inadmissible; there it gives way to the nearest node's state."""

@@ -8,9 +8,11 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.errors import located
 from frsg_mpi.output.answers.ensemble import Ensemble
 from frsg_mpi.output.answers.patches import Solution
+from frsg_mpi.output.answers.questions import ringing_message
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.output.storage.view import View
+from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.config.schema import Statistic
 from frsg_mpi.problem.problem import Problem
 
@@ -55,3 +57,19 @@ class Fields:
             top, whole = ensemble.variance_by_degree()
             fields["top_mode_share"] = top / np.maximum(whole, QUIET)
         return fields
+
+
+def ringing_warnings(solution: Solution, clock: Clock, asked: Sequence[Statistic], world: World) -> list[str]:
+    """Of the variables whose quantiles or exceedances are asked for over the mesh. Collective."""
+    wanted = (item.variable for item in asked if item.quantile is not None or item.exceedance is not None)
+    names = list(dict.fromkeys(wanted)) if solution.problem.space.order else []
+    counts = np.zeros(1 + len(names))
+    for shape, cells in enumerate(solution.cells if names else ()):
+        for patch in solution.patches(shape, np.arange(len(cells)), clock):
+            ensemble = patch.as_solved(patch.element.points)
+            counts += [len(ensemble.points), *(ensemble.rings(name).sum() for name in names)]
+    points, *ringing = world.total(counts)
+    places = (
+        f"{name} at {count / points:.1%} of the points" for name, count in zip(names, ringing, strict=True) if count
+    )
+    return list(map(ringing_message, places))

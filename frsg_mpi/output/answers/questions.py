@@ -79,3 +79,10 @@ def _check_likely(item: RandomInput, values: Array, named: Mapping[str, Array]) 
 def require_inputs(space: RandomSpace) -> None:
     if not space.inputs:
         raise InputError("this run has no random inputs, so it has no Sobol indices; add some in [random]")
+
+
+def ringing_message(what: str) -> str:
+    return (
+        f"the Galerkin expansion of {what} rings, so quantiles and exceedances there may be far off, even impossible; "
+        'raise stochastic.pieces, or use method = "collocation"'
+    )

@@ -1,12 +1,20 @@
 """The whole distribution of one number that a monitor measures, or that is made of such."""
 
+import warnings
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frsg_mpi.arrays import Array, batches
-from frsg_mpi.output.answers.questions import checked_inputs, checked_probability, one_number, require_inputs
+from frsg_mpi.output.answers.accuracy import HARDLY
+from frsg_mpi.output.answers.questions import (
+    checked_inputs,
+    checked_probability,
+    one_number,
+    require_inputs,
+    ringing_message,
+)
 from frsg_mpi.output.monitors.quantities import finite
 from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.stochastic import statistics
@@ -27,8 +35,9 @@ class Quantity:
         samples: Array,
         noise: float,
         is_positive: bool = False,
+        is_event: bool = False,
     ) -> None:
-        self._uncertainty, self._is_positive = uncertainty, is_positive
+        self._uncertainty, self._is_positive, self._is_event = uncertainty, is_positive, is_event
         self._name, self._space, self._samples, self._noise = name, space, finite(name, samples), noise
 
     def __repr__(self) -> str:
@@ -42,14 +51,21 @@ class Quantity:
 
     def standard_error(self) -> float:
         """Of the mean of a sampled run."""
-        return float(statistics.standard_error(self._space, self._samples))
+        error, count = float(statistics.standard_error(self._space, self._samples)), len(self._samples)
+        return error or self._is_event * np.sqrt(0.5 / (count + 1) / count)  # Jeffreys's rule, if all samples agree
 
     def quantile(self, probability: float) -> float:
+        self._warn_of_ringing()
         return float(np.quantile(self.values, checked_probability(probability), method="hazen"))
 
     def exceedance(self, level: float) -> float:
         """The probability of being above the level."""
+        self._warn_of_ringing()
         return float(np.mean(self.values > one_number("the level", level)))
+
+    def _warn_of_ringing(self) -> None:
+        if statistics.rings(self._space, self._samples, HARDLY * np.abs(self._samples).max()):
+            warnings.warn(ringing_message(self._name), stacklevel=3)
 
     def sobol(self) -> dict[str, tuple[float, float]]:
         """The first-order and the total index of each input, or group of correlated ones."""

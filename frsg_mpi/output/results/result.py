@@ -1,6 +1,7 @@
 """A stored run at one time."""
 
 import json
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from frsg_mpi.arrays import Array, format_point
 from frsg_mpi.errors import InputError
 from frsg_mpi.output.answers.ensemble import Ensemble
+from frsg_mpi.output.answers.questions import ringing_message
 from frsg_mpi.output.monitors.stencils import over_domain
 from frsg_mpi.output.results.quantity import Quantity
 from frsg_mpi.output.results.stored import StoredRun
@@ -78,11 +80,11 @@ class Result:
         return self._ask(points, lambda ensemble: ensemble.realization(variable, inputs))
 
     def quantile(self, variable: str, points: ArrayLike, probability: float) -> Array:
-        return self._ask(points, lambda ensemble: ensemble.quantile(variable, probability))
+        return self._of_tail(variable, points, lambda ensemble: ensemble.quantile(variable, probability))
 
     def exceedance(self, variable: str, points: ArrayLike, level: float) -> Array:
         """The probability of being above the level."""
-        return self._ask(points, lambda ensemble: ensemble.exceedance(variable, level))
+        return self._of_tail(variable, points, lambda ensemble: ensemble.exceedance(variable, level))
 
     def sobol(self, variable: str, points: ArrayLike) -> dict[str, tuple[Array, Array]]:
         """The first-order and the total index of each input, or group of correlated ones; zero where nothing varies."""
@@ -107,6 +109,14 @@ class Result:
     def quantity(self, monitor: str, column: str | None = None) -> Quantity:
         """The distribution at this snapshot of a monitor's column, as ("c", "lift") or "c.lift", or of a quantity."""
         return self._stored.quantity(str(monitor)) if column is None else self._stored.column(monitor, column)
+
+    def _of_tail(self, variable: str, points: ArrayLike, question: Callable[[Ensemble], Array]) -> Array:
+        answers, rings = self._ask(points, lambda ensemble: np.array([question(ensemble), ensemble.rings(variable)]))
+        if rings.any():
+            first = format_point(_as_points(points, self._stored.problem.dimension)[rings.argmax()])
+            others = f" and {rings.sum() - 1:.0f} more points" if rings.sum() > 1 else ""
+            warnings.warn(ringing_message(f"{variable} at {first}{others}"), stacklevel=3)
+        return answers
 
     def _ask(self, points: ArrayLike, question: Callable[[Ensemble], Array]) -> Array:
         coordinates = _as_points(points, self._stored.problem.dimension)

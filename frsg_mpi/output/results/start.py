@@ -13,6 +13,7 @@ from frsg_mpi.errors import InputError, OtherCaseError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.output.answers.accuracy import Ranges
 from frsg_mpi.output.answers.ensemble import Ensemble
+from frsg_mpi.output.answers.questions import RAREST_SCORE
 from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.directory import read_summary
@@ -72,12 +73,22 @@ class Start:
             yield "peaks and arrival times begin anew"
 
     def _values_for(self, space: RandomSpace) -> dict[str, Array]:
-        """Of the stored run's inputs at another space's nodes: the nearest that it knows."""
-        values = {}
-        for item in self.run.problem.space.inputs:
-            median = np.repeat(item.distribution.quantile(np.array([0.5])), len(space.weights))
-            values[item.name] = space.flat_values.get(item.name, median).clip(*item.distribution.support)
-        return values
+        """Of the stored run's independent inputs at another space's nodes: the nearest that it knows.
+
+        The user's inputs are matched, since the same hidden ones mean others under another correlation.
+        """
+        ours, theirs, count = self._problem.uncertainty, self.run.problem.uncertainty, len(space.weights)
+        inputs = self.run.problem.space.inputs
+        medians = {item.name: np.repeat(item.distribution.quantile(np.array([0.5])), count) for item in inputs}
+        named = theirs.as_named(medians | {name: own for name, own in space.flat_values.items() if name in medians})
+        for name, own in ours.as_named(space.flat_values).items():
+            if name in theirs.laws and name not in (*ours.fields, *theirs.fields):
+                named[name] = own.clip(*theirs.laws[name].support)
+        with np.errstate(all="ignore"):
+            values = theirs.as_independent(named)
+        for name in (name for group in theirs.groups for name in group.hidden):
+            values[name] = np.nan_to_num(values[name]).clip(-RAREST_SCORE, RAREST_SCORE)
+        return {item.name: values[item.name].clip(*item.distribution.support) for item in inputs}
 
     def states(self, places: Places, space: RandomSpace) -> Array:
         """(variables, the space's nodes, points), and NaN outside the mesh. A flat bed is a bottom of zero."""

@@ -1,5 +1,6 @@
 """Reading a run's moments where they are needed, a little at a time."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -192,7 +193,10 @@ class StoredRun:
         values = {monitor: own.from_sums(own.sums(clock, space), space) for monitor, own in measurements.items()}
         samples = self.quantities.samples(name, lambda monitor, column: values[monitor][column], space.flat_values)
         if name in self.quantities.formulas:
-            return Quantity(name, self.problem.uncertainty, space, samples, 0.0)
+            is_event = (
+                bool(re.search("[<>]", str(self.problem.case.quantities[name]))) and np.isin(samples, (0, 1)).all()
+            )
+            return Quantity(name, self.problem.uncertainty, space, samples, 0.0, is_event=bool(is_event))
         ((monitor, column),) = pairs
         noise, is_positive = measurements[monitor].noise(clock)[column], measurements[monitor].is_positive(column)
         return Quantity(name, self.problem.uncertainty, space, samples, noise, is_positive)

@@ -14,7 +14,7 @@ import h5py
 from frsg_mpi.errors import InputError
 from frsg_mpi.version import VERSION
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MESH, INDEX, SUMMARY, RESIDUALS = "mesh.h5", "solution.xdmf", "summary.json", "residual.csv"
 ERRORS, ERROR_FIELDS, SWEEP = "errors.json", "errors.vtu", "sweep.csv"
 COMPANIONS, CONVERGENCE = "verify", "convergence.png"

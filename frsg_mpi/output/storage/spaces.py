@@ -11,11 +11,13 @@ from frsg_mpi.output.storage.snapshot import Snapshot
 from frsg_mpi.problem.config.schema import BY_TOLERANCE
 from frsg_mpi.problem.inputs.spaces import with_cut_tails
 from frsg_mpi.problem.problem import Problem
+from frsg_mpi.stochastic.hierarchy import from_format_3
 from frsg_mpi.stochastic.nested import NestedGrid
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 from frsg_mpi.stochastic.sparse import LegacySparseGrid
 
 NESTED, CORNERS, LEVELS = "random/nested", "random/corners", "random/levels"
+SPLINES = "random/splines"
 
 
 @dataclass
@@ -32,6 +34,7 @@ def space_arrays(space: RandomSpace) -> dict[str, Array]:
         arrays[f"random/{name}"] = getattr(space, name)
     if isinstance(space, NestedGrid):
         arrays |= {NESTED: space.numbers, CORNERS: np.array([len(space.corners)])}
+        arrays[SPLINES] = np.array([int(axis in space.smooth) for axis in range(len(space.inputs))])
     return arrays
 
 
@@ -55,7 +58,10 @@ def _space(problem: Problem, snapshot: Snapshot) -> RandomSpace:
     if NESTED in snapshot.file:
         nodes, (corners,) = list(map(tuple, as_list(snapshot.read(NESTED)))), snapshot.read(CORNERS)
         trials = stored_values(snapshot, problem.input_names)[len(nodes) :]
-        return NestedGrid(problem.whole_inputs, nodes, trials[:corners], trials[corners:])
+        if SPLINES not in snapshot.file:
+            nodes = [tuple(map(from_format_3, index)) for index in nodes]
+        smooth = as_list(np.flatnonzero(snapshot.read(SPLINES))) if SPLINES in snapshot.file else []
+        return NestedGrid(problem.whole_inputs, nodes, trials[:corners], trials[corners:], smooth)
     if LEVELS in snapshot.file:
         levels = list(map(tuple, as_list(snapshot.read(LEVELS).astype(int))))
         return LegacySparseGrid(with_cut_tails(problem.whole_inputs, settings.tolerance), levels)

@@ -35,6 +35,7 @@ TRIALS = 1024  # places, times and values of the other inputs at which an input 
 MOST_PLACES = 200_000  # pairs of a flux point and a random node that are followed through time
 MOMENTS = 8  # times and nodes at which a boundary is looked along
 ROUGH_LEVEL, PARAMETER_LEVEL, VARIABLE_LEVEL, SOURCE_LEVEL = as_list(levels_of(np.array([10, 6, 4, 3])))  # nodes
+SEED_GENERATIONS, MOST_SEEDS = 10, 8  # of the 500 nodes among which a narrow feature is sought, and along each input
 MOST_SOURCE_PLACES = 2000
 TAIL = 1e-6  # the probability left out at each end of an input
 LOWER_TAIL = np.array([TAIL, 1e-4, 3e-3, 0.03, 0.2])  # panels of probability: a quantile is steep in an endless tail
@@ -47,6 +48,7 @@ class Findings:
     needs: Needs  # of the methods that choose their nodes
     watched: dict[str | None, Array]  # the points of each boundary, and under None those of the sources
     notes: list[str]
+    seeds: list[tuple[int, int]]  # nodes that a nested grid must have: an input, and a number in its hierarchy
 
     def timeline_for(self, problem: Problem) -> Timeline:
         """For the same problem with other nodes, whose data may jump at other times."""
@@ -74,6 +76,7 @@ def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
     end = problem.course.duration
     none = np.zeros(len(problem.input_names), dtype=int)
     needs = Needs(none, none + ROUGH_LEVEL)
+    seeds: list[tuple[int, int]] = []
     everywhere = _anywhere(domain.cells, end)
     middles = np.vstack([group.coordinates.mean(axis=1) for group in domain.cells])
     watched: dict[str | None, Array] = {None: _spread(middles, min(len(middles), MOST_SOURCE_PLACES))}
@@ -83,7 +86,7 @@ def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
     within = [*problem.parameters.values(), *problem.displacements.values(), *problem.pointwise.known_parts]
     within += [formula for name, formula in problem.terrain.items() if name == "manning"]
     within += [*_inflow_formulas(problem), *(crest for crest in problem.crests.values() if not crest.tables)]
-    warnings += _between_nodes(problem, ladder, within, everywhere, problem.space)
+    warnings += _between_nodes(problem, ladder, seeds, within, everywhere, problem.space)
     needs.everywhere = _levels(problem, ladder, within, everywhere)
     if ladder:  # a source may act in too few places for any trial to meet it
         needs.everywhere = np.maximum(
@@ -100,7 +103,7 @@ def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
     initial = list(problem.initial.formulas.values())
     if places := _rough_places(problem, initial, domain.cells):
         warnings += _between_nodes(
-            problem, ladder, initial, places | {"t": np.zeros(TRIALS)}, problem.initial_space, needs.rough
+            problem, ladder, seeds, initial, places | {"t": np.zeros(TRIALS)}, problem.initial_space, needs.rough
         )
     for name, state in problem.boundary_states.items():
         sides, formulas = domain.boundaries[name], list(state.formulas.values())
@@ -118,10 +121,15 @@ def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
         warnings += _between_flux_points(problem, state.key, formulas, domain.cells, sides, times)
         places = _coordinates(_spread(points.reshape(-1, problem.dimension), TRIALS))
         times = _with_peaks(formulas, box, end, end * _shuffled_shares(1, seed=1)[0])
-        warnings += _between_nodes(problem, ladder, formulas, places | {"t": times[-TRIALS:]}, problem.space)
+        warnings += _between_nodes(problem, ladder, seeds, formulas, places | {"t": times[-TRIALS:]}, problem.space)
         needs.boundaries[name] = _levels(problem, ladder, formulas, places | {"t": times[-TRIALS:]})
     findings = Findings(
-        Timeline.joined(timelines), list(dict.fromkeys(warnings)), needs, watched, list(open_forces(problem, domain))
+        Timeline.joined(timelines),
+        list(dict.fromkeys(warnings)),
+        needs,
+        watched,
+        list(open_forces(problem, domain)),
+        seeds,
     )
     if ladder:
         for levels in {tuple(np.maximum(needs.everywhere, own)) for own in (none, *needs.boundaries.values())}:
@@ -275,12 +283,14 @@ def _range(item: RandomInput) -> Bounds:
 def _between_nodes(
     problem: Problem,
     ladder: Ladder | None,
+    seeds: list[tuple[int, int]],
     formulas: Sequence[Formula],
     places: dict[str, Array],
     space: RandomSpace,
     levels: Array | None = None,
 ) -> Iterator[str]:
-    """One input at a time, with the others spread over their values. Given levels are raised until they see all."""
+    """One input at a time, with the others spread over their values. Given levels are raised until they see all,
+    and what a nested grid would overlook is added to the seeds."""
     is_nested = problem.case.stochastic.method in BY_TOLERANCE and not ladder
     ranges = {item.name: _range(item) for item in space.inputs}
     for formula in formulas:
@@ -290,7 +300,7 @@ def _between_nodes(
         shares = _shuffled_shares(len(varied))
         trials = places | {item.name: item.distribution.quantile(row) for item, row in zip(varied, shares, strict=True)}
         for item in varied if is_nested else ():
-            yield from _hidden_from_grid(problem, item, formula, trials)
+            yield from _hidden_from_grid(problem, item, formula, trials, seeds)
         for item in () if is_nested else varied:
             for candidate in _candidates(problem, ladder, item, space, levels):
                 missed, whole = _missed_along(item, formula, trials, candidate)
@@ -303,17 +313,45 @@ def _between_nodes(
                 )
 
 
-def _hidden_from_grid(problem: Problem, item: RandomInput, formula: Formula, trials: dict[str, Array]) -> Iterator[str]:
+def _hidden_from_grid(
+    problem: Problem, item: RandomInput, formula: Formula, trials: dict[str, Array], seeds: list[tuple[int, int]]
+) -> Iterator[str]:
     """A nested grid closes in on whatever its first nodes see. So it matters only if three and five miss the same."""
-    item, none = problem.whole_inputs[problem.input_names.index(item.name)], np.empty((0, 1))
+    axis, none = problem.input_names.index(item.name), np.empty((0, 1))
+    item = problem.whole_inputs[axis]
     numbers = [[0, *Hierarchy(item.distribution).descendants(generations)] for generations in (2, 3)]
-    grids = (NestedGrid([item], [(number,) for number in own], none, none) for own in numbers)
+    grids = [NestedGrid([item], [(number,) for number in own], none, none) for own in numbers]
     (by_three, _), (missed, whole) = (_missed_along(item, formula, trials, grid) for grid in grids)
-    if missed > ALLOWED_MISS * whole and abs(missed - by_three) < ALLOWED_MISS * missed:
-        yield (
-            f"{formula.key} varies between the nodes of random.{item.group} or beyond them, so the run may never see "
-            'that; narrow that input to where it matters, or use method = "quasi-monte-carlo" with many samples'
-        )
+    if not (missed > ALLOWED_MISS * whole and abs(missed - by_three) < ALLOWED_MISS * missed):
+        return
+    if found := _overlooked_nodes(item, formula, trials, grids[1], missed):
+        seeds += [(axis, number) for number in found]
+        return
+    yield (
+        f"{formula.key} varies between the nodes of random.{item.group} or beyond them, so the run may never see "
+        'that; narrow that input to where it matters, or use method = "quasi-monte-carlo" with many samples'
+    )
+
+
+def _overlooked_nodes(
+    item: RandomInput, formula: Formula, trials: dict[str, Array], grid: NestedGrid, missed: float
+) -> list[int]:
+    """The coarsest node in each stretch where the formula is far from the grid's interpolant, if that is its miss."""
+    hierarchy, count = grid.hierarchies[0], TRIALS if formula.needs & (trials.keys() - {item.name}) else 1
+    numbers = np.array(sorted(hierarchy.descendants(SEED_GENERATIONS), key=lambda number: hierarchy[number].place))
+    columns, fine = (
+        {name: values[:count, None] for name, values in trials.items()},
+        {item.name: hierarchy.values(numbers)},
+    )
+    on_grid, true = (
+        evaluate([formula], columns | own, (count, len(own[item.name])))[0] for own in (grid.flat_values, fine)
+    )
+    misses = np.abs(true - grid.interpolate(on_grid, fine)).sum(axis=0)
+    if misses @ np.gradient(item.distribution.cumulative(fine[item.name])) < missed / 2:
+        return []
+    is_far = misses > misses.max() / 2
+    stretches = np.split(numbers[is_far], np.flatnonzero(np.diff(np.flatnonzero(is_far)) > 1) + 1)
+    return [int(stretch.min()) for stretch in stretches] if len(stretches) <= MOST_SEEDS else []
 
 
 def _candidates(

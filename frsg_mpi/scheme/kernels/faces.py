@@ -18,7 +18,7 @@ from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.physics.boundaries import Outside, Site
-from frsg_mpi.physics.catalogue import BoundaryType, waves_between
+from frsg_mpi.physics.catalogue import BoundaryType
 from frsg_mpi.physics.riemann import Waves
 from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.layout import Account, Equations, FaceItem, Layout
@@ -60,7 +60,7 @@ class _Batch:
         """Find the waves between two states, and add them to the totals."""
         layout, totals, equation = self.layout, self._totals, face.equation_at(node)
         left, right = left[: layout.variables], right[: layout.variables]
-        waves = waves_between(equation, left, right, face.normal)
+        waves = self.flux.waves(equation, left, right, face.normal)
         if self.measures:
             totals[0] = maximum(totals[0], self.flux.speed(equation, left, right, face.normal, waves))
         if self.measures and layout.measures_jumps:
@@ -96,8 +96,10 @@ def faces(frame: Frame, layout: Layout, flux: SurfaceFlux, measure: bool, upcomi
         for side in loop(2):
             side_of(side, spare[side]).load(layout.side_values)
         left, right = (by_point(layout, side_of(side, spare[side]).values) for side in (LEFT, RIGHT))
+        surveyed = flux.survey(batch.at(0), [left, right])
         for point in loop(layout.side_points):
-            _between(batch, batch.at(point), left[:, :, point], right[:, :, layout.side_points - 1 - point], ahead)
+            face = replace(batch.at(point), surveyed=surveyed)
+            _between(batch, face, left[:, :, point], right[:, :, layout.side_points - 1 - point], ahead)
         batch.add_measures(left.reshape(-1), right.reshape(-1))
         for side in loop(2):
             side_of(side, spare[side]).store(batch.values_to_store)

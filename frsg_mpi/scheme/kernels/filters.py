@@ -13,7 +13,7 @@ from frsg_mpi.arrays import Array, as_list, dot
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.memory import Position, View
 from frsg_mpi.compiler.packs import Mask, Operand, exp, maximum, minimum, sqrt, where
-from frsg_mpi.compiler.products import largest, product, tensor_product
+from frsg_mpi.compiler.products import largest, product, smallest, tensor_product
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element, reference_element
 from frsg_mpi.mesh.elements.shapes import LINE, QUAD
@@ -25,6 +25,9 @@ from frsg_mpi.stochastic.spaces import RandomSpace
 # From a variable, a chaos mode and its spatial modes, to the changes of those.
 Changes = Callable[[Position, Position, list[Operand]], list[Operand]]
 NEGLIGIBLE = 1e-15
+# Jumps over an element's own variation: of order one at a shock of any strength, and of order hᵖ in a resolved flow.
+# From this ratio on the filter acts in full. At 0.1 a vortex errs by a tenth more, and at 0.3 shocks wiggle more.
+SHOCK_RATIO = 0.2
 
 
 class Modal(Block):
@@ -37,6 +40,24 @@ class Modal(Block):
     def felt(self, jumps: Sequence[Operand]) -> Sequence[Operand]:
         """From those that the faces have recorded."""
         return jumps
+
+    def variation(self) -> Operand:
+        """The largest range of a positive variable over its mean; without any, of a variable over its whole range."""
+        sized, inverse_ranges = self.layout.positive_variables, self.frame.numbers("inverse ranges", -1)
+        if sized is None:
+            return largest(self.range_of(self.state[row]) * inverse_ranges[row] for row in range(self.layout.variables))
+        means = (maximum(dot(self.weights, self.state[row, 0]), 1e-300) for row in sized)
+        return largest([0.0, *(self.range_of(self.state[row]) / mean for row, mean in zip(sized, means, strict=True))])
+
+    def range_of(self, moments: View) -> Operand:
+        """Over the solution points; with several modes, the root of its expected square."""
+        if len(moments) == 1:
+            return largest(moments[0]) - smallest(moments[0])
+        squares = self.frame.scratch(1)
+        squares[0] = 0.0
+        for mode in loop(len(moments)):
+            squares[0] += (largest(moments[mode]) - smallest(moments[mode])) ** 2
+        return sqrt(squares[0])
 
     def of_first_variable(self, changes: Changes) -> Changes:
         return changes
@@ -71,7 +92,10 @@ class Filter(ABC):
 
 @dataclass(frozen=True)
 class Jump(Filter):
-    """σ = exp(−strength · Δt · (λ / h) · J · j (j + 1) / 2), with J the sum of the jumps on the element's faces."""
+    """σ = exp(−strength · Δt · (λ / h) · J · min(1, J / κV)² · j (j + 1) / 2).
+
+    J is the sum of the jumps on the element's faces, and V its own variation in the same measure.
+    """
 
     strength: float
 
@@ -83,7 +107,9 @@ class Jump(Filter):
         measures = [side_measures(frame, layout, block.item, side) for side in range(block.element.shape.sides)]
         speeds, jumps = zip(*measures, strict=True)
         rate = largest(speeds) * layout.sizes(frame, block.element, block.item)[Size.INVERSE_WIDTH]
-        exponent = frame.numbers("strength", 1)[0] * block.step * rate * sum(block.felt(jumps))
+        jump = sum(block.felt(jumps))
+        share = minimum(jump / maximum(SHOCK_RATIO * block.variation(), 1e-300), 1.0)
+        exponent = frame.numbers("strength", 1)[0] * block.step * rate * jump * share * share
         acts = exponent > NEGLIGIBLE
         base = where(acts, exp(-exponent), 1.0)
         factors: list[Operand] = [1.0]

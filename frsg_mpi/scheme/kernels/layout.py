@@ -79,6 +79,7 @@ class Layout:
     lanes: int
     side_points: int
     carried: int  # the variables that have a flux. Any others, such as a bottom, come last and stay as they are.
+    positive_variables: tuple[int, ...] | None = None  # the conserved ones that are; None if nothing must be
     random_parameters: tuple[str, ...] = ()  # that differ between the nodes of a piece
     local_parameters: tuple[str, ...] = ()  # that differ between points or lanes
     local_steps: bool = False

@@ -10,7 +10,7 @@ from operator import and_
 
 import numpy as np
 
-from frsg_mpi.arrays import State, dot, unit_vectors
+from frsg_mpi.arrays import Array, State, dot, unit_vectors
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.intervals import Interval
 from frsg_mpi.compiler.memory import Position, View
@@ -37,11 +37,11 @@ def _is_admissible(equation: Equation, state: State, anchor: State, share: float
     pairs = zip(equation.positive(state).values(), equation.positive(anchor).values(), strict=True)
     checks = [value > share * reference for value, reference in pairs]
     if equation.speed_limit:
-        checks.append(_fastest(equation, state) <= equation.speed_limit * _fastest(equation, anchor))
+        checks.append(fastest_wave(equation, state) <= equation.speed_limit * fastest_wave(equation, anchor))
     return reduce(and_, checks[:quantities])
 
 
-def _fastest(equation: Equation, state: State) -> Operand:
+def fastest_wave(equation: Equation, state: State) -> Operand:
     speeds = (speed for axis in unit_vectors(equation.dimension) for speed in equation.wave_speeds(state, axis))
     return largest(maximum(speed.high, -speed.low) for speed in map(Interval.of, speeds))
 
@@ -88,7 +88,9 @@ class Limited(Block):
             bounds = [Interval.of(bound) for bound in equation.positive(box).values()]
             checks = [bound.low > 2 * FLOOR * bound.high for bound in bounds]
             if equation.speed_limit:  # with room for an anchor that is slower than the expected mean
-                checks.append(_fastest(equation, box) <= equation.speed_limit**0.5 * _fastest(equation, self.expected))
+                checks.append(
+                    fastest_wave(equation, box) <= equation.speed_limit**0.5 * fastest_wave(equation, self.expected)
+                )
         except TypeError:
             return False
         return reduce(and_, checks, finite)
@@ -98,9 +100,9 @@ class Limited(Block):
         healthy = [value > 0 for value in self.equation_at(0).positive(self.expected).values()]
         report_failure(self.layout.report(self.frame), reduce(and_, healthy, is_finite(sum(self.reach))))
 
-    def check_points(self) -> View:
-        """(solution points + flux points, variables, modes)"""
-        matrix = np.vstack([np.eye(self.element.size), self.element.to_flux_points])
+    def check_points(self, matrix: Array | None = None) -> View:
+        """(points, variables, modes); by default at the solution points and the flux points."""
+        matrix = np.vstack([np.eye(self.element.size), self.element.to_flux_points]) if matrix is None else matrix
         points = self.frame.scratch(len(matrix), self.layout.variables, self.layout.space.modes)
         for variable in loop(self.layout.variables):
             for mode in loop(self.layout.space.modes):

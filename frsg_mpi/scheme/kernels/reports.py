@@ -2,7 +2,7 @@
 
 from frsg_mpi.arrays import dot
 from frsg_mpi.compiler.control import loop
-from frsg_mpi.compiler.packs import Operand, maximum
+from frsg_mpi.compiler.packs import Operand, Pack, maximum
 from frsg_mpi.compiler.products import largest
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
@@ -25,6 +25,9 @@ def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool, terms: t
         size, sides = layout.sizes(frame, element, item), range(element.shape.sides)
         speeds: list[Operand] = [side_measures(frame, layout, item, side)[0] for side in sides]
         is_healthy = is_finite(sum(speeds))
+        for term in terms:
+            least = term.least_speed(Block(frame, layout, element, item), largest(speeds))
+            speeds = [maximum(least, speed) for speed in speeds] if isinstance(least, Pack) else speeds
         if layout.local_steps:
             report.raise_to(Report.SPEED, largest(speeds))
             least = frame.numbers("least speed", 1)[0]

@@ -50,7 +50,7 @@ def update(
             flux.project(source, block, point, needed_soon)
         step = share * layout.step(frame, block)
         divergence = scaled_divergence(frame, layout, element, item, -step)
-        gains = volume_moments(Block(frame, layout, element, item, "source"), terms) if terms else None
+        gains = volume_moments(Block(frame, layout, element, item, "source"), terms)
         for moment, sides in moments_on_sides(frame, layout, element, item, range(layout.carried_moments)):
             inner_flux = flux.components(block, moment)
             common_flux = [value for side in sides for value in side]

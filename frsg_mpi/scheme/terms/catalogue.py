@@ -7,6 +7,8 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.physics.catalogue import riemann_solvers
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.terms.limiting import Limiter, plain_limiter
+from frsg_mpi.scheme.terms.own_laws import inner_speeds, range_limiter, with_inner_waves
+from frsg_mpi.scheme.terms.shock_aware import shock_aware
 from frsg_mpi.scheme.terms.sources import sources
 from frsg_mpi.scheme.terms.surface import SurfaceFlux
 from frsg_mpi.scheme.terms.volume import VolumeTerm
@@ -20,16 +22,23 @@ from frsg_mpi.scheme.terms.water.well_balanced import well_balanced
 
 # Each takes the flux that those before it have made, and returns that or another.
 SURFACE_FLUXES: list[Callable[[Problem, Part, SurfaceFlux], SurfaceFlux]] = [
+    shock_aware,
+    with_inner_waves,
     well_balanced,
     with_weirs,
 ]
 # Each adds to the rates of those before it.
 VOLUME_TERMS: list[Callable[[Problem], VolumeTerm | None]] = [
+    inner_speeds,
     sources,
     sink,
     slope,
     pouring,
     friction,
+]
+LIMITERS: list[Callable[[Problem, Limiter], Limiter]] = [
+    range_limiter,
+    shore_limiter,
 ]
 
 
@@ -45,4 +54,7 @@ def terms_of(problem: Problem, part: Part) -> Terms:
     for wrap in SURFACE_FLUXES:
         flux = wrap(problem, part, flux)
     volume = tuple(term for make in VOLUME_TERMS if (term := make(problem)))
-    return Terms(flux, volume, shore_limiter(problem, plain_limiter(problem)))
+    limiter = plain_limiter(problem)
+    for replace_limiter in LIMITERS:
+        limiter = replace_limiter(problem, limiter)
+    return Terms(flux, volume, limiter)

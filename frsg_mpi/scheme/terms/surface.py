@@ -1,16 +1,17 @@
 """The common flux F*(u⁻, u⁺) · n at a point of a face. This one serves any equation, and others derive from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from frsg_mpi.arrays import Array, State
-from frsg_mpi.compiler.memory import Index, Position
+from frsg_mpi.compiler.memory import Index, Position, View
 from frsg_mpi.compiler.packs import Operand, maximum
 from frsg_mpi.compiler.products import largest
 from frsg_mpi.compiler.programs import Arrays
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.parallel.world import World
+from frsg_mpi.physics.catalogue import waves_between
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
 from frsg_mpi.scheme.kernels.layout import EquationAt, Layout
@@ -27,6 +28,7 @@ class FacePoint:
     normal: State  # out of the left element, of unit length
     length: Operand  # of the side, as seen from this point
     equation_at: EquationAt
+    surveyed: State = ()  # what the flux has learned of the whole face
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,13 @@ class SurfaceFlux:
     def inner_flux(self, equation: Equation, state: State, normal: State) -> State:
         """The flux inside an element that goes with it."""
         return equation.flux(state, normal)
+
+    def survey(self, face: FacePoint, sides: Sequence[View]) -> State:
+        """What all points of an inner face share, from both sides' (rows, modes, points)."""
+        return ()
+
+    def waves(self, equation: Equation, left: State, right: State, normal: State) -> Waves:
+        return waves_between(equation, left, right, normal)
 
     def speed(self, equation: Equation, left: State, right: State, normal: State, waves: Waves) -> Operand:
         """What the step must respect."""

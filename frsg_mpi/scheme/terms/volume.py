@@ -69,6 +69,10 @@ class VolumeTerm:
         """For a term that is too stiff to be explicit: what it does to the result of a stage."""
         return []
 
+    def least_speed(self, block: Block, at_faces: Operand) -> Operand:
+        """Of the waves that the step must respect, given the fastest at the element's faces."""
+        return 0.0
+
     def rate(self, block: Block) -> Operand:
         """The inverse of the step that it allows."""
         return 0.0
@@ -78,8 +82,10 @@ class VolumeTerm:
         return None
 
 
-def volume_moments(block: Block, terms: tuple[VolumeTerm, ...]) -> View:
-    """(variables × modes, solution points): Ŝₖ = E[S(u) Φₖ], where S is the sum of the terms."""
+def volume_moments(block: Block, terms: tuple[VolumeTerm, ...]) -> View | None:
+    """(variables × modes, solution points): Ŝₖ = E[S(u) Φₖ] for the sum S of the terms, if any adds to it."""
+    if all((type(term).add, type(term).add_moments) == (VolumeTerm.add, VolumeTerm.add_moments) for term in terms):
+        return None
     layout, size = block.layout, block.element.size
     moments, prepared = block.frame.scratch(layout.moments, size), [term.prepare(block) for term in terms]
     arrays = [block.state, *(array for own in prepared for array in own)]

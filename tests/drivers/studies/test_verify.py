@@ -113,3 +113,21 @@ def test_round_off_in_a_lake_at_rest_is_no_error():
     lake = {"equation": {"name": "shallow-water", "bottom": "sin(6 * x) / 3"}, "time": {"end": 0.2}}
     case = scalar(0) | lake | {"initial": {"surface": 1}}
     assert budgets.verified(case, "out")[1]["fields"]["discharge_x"]["mean"]["total"] < 1e-4
+
+
+def test_three_values_that_are_monotone_by_chance_are_not_trusted():
+    study = Extrapolation.of([0.42668, 0.426294, 0.4262758], highest_order=2)
+    assert study.monotone and not study.asymptotic and study.gci > abs(0.4262758 / 0.4263194 - 1)
+
+
+def test_the_index_is_celiks():
+    study = Extrapolation.of([1.16, 1.04, 1.01], highest_order=3)
+    assert (study.order, study.extrapolated, study.gci) == pytest.approx((2, 1, 1.25 * 0.03 / 1.01 / 3))
+
+
+def test_it_repeats_the_runs_warnings_and_reports_no_less_than_the_run_has_admitted():
+    case = scalar("abs(z - 0.3)", random={"z": UNIT}, monitor={"t": {"type": "integral"}}, time={"end": 0.01})
+    result, errors, _ = budgets.verified(changed(case, stochastic={"max_nodes": 5, "quantities": ["t.u"]}), "out")
+    assert errors["warnings"] == result.summary["warnings"] != []
+    admitted = result.summary["trust"]["estimated_error"] * result.quantity("t.u").std()
+    assert errors["quantities"]["t.u"]["mean"]["random"] >= admitted * (1 - 1e-12)

@@ -57,6 +57,9 @@ def jump(u, j, k, sides, cells, element, space, **_):
         total += weight * np.maximum(*jumps)[0] @ space.node_weights
     speed = max(np.abs(signal_speeds(a, b, normal, 1.4)).max() for a, b, normal, _ in sides)
     size = 2 * element.shape.dimension * cells.volumes()[0] / cells.side_lengths().sum()
+    nodal, weights = u.reshape(len(u), -1, element.size) @ element.vandermonde.T, cells.quadrature_weights(element)[0]
+    ranges = np.linalg.norm(np.ptp(nodal, axis=2), axis=1) / (nodal[:, 0] @ weights / weights.sum())
+    total *= min(1, total / (0.2 * ranges[[0, -1]].max())) ** 2
     return u * np.exp(-3.0 * STEP * speed / size * total * j * (j + 1) / 2)
 
 

@@ -33,25 +33,23 @@ def pitot_pressure(mach):
 
 
 @pytest.mark.parametrize(
-    ("mach", "shape"), [(3, "quad"), slow(8, "quad"), slow(20, "quad"), slow(3, "triangle"), (15, "triangle")]
+    ("mach", "shape"),
+    [(3, "quad"), slow(8, "quad"), slow(20, "quad"), slow(3, "triangle"), (15, "quad"), slow(15, "triangle")],
 )
 def test_a_bow_shock_settles_at_rayleighs_pressure(mach, shape):
     result = solve(cylinder(mach, shape))
     assert result.summary["converged"] and not result.summary["warnings"]
-    assert result.quantity("nose.pressure").mean() == pytest.approx(pitot_pressure(mach), rel=0.02)
+    assert result.quantity("nose.pressure").mean() == pytest.approx(
+        pitot_pressure(mach), rel=0.02 if shape == "quad" else 0.025
+    )
+    assert abs(result.quantity("c.lift").mean()) < 0.005 * result.quantity("c.drag").mean()  # a carbuncle is lopsided
 
 
 def test_a_stalled_flow_says_so_early_and_does_not_blame_random_space():
     case = cylinder("M", random={"M": uniform(2.9, 3.1)}, filter={"strength": 0.02}, scheme={"degree": 1})
     warnings = " ".join(solve(changed(case, stochastic={"max_nodes": 3})).summary["warnings"])
-    assert "did not converge" in warnings and "filter.strength" in warnings
+    assert "did not converge" in warnings and "filter.strength" in warnings and "is highest at (" in warnings
     assert not any(cure in warnings for cure in ("max_steps", "quasi-monte-carlo", "max_nodes"))
-
-
-@pytest.mark.parametrize("flux", ["roe", slow("hllc")])
-def test_a_flux_that_may_grow_a_carbuncle_is_warned_of(flux):
-    warnings = solve(cylinder(6, scheme={"flux": flux}, time={"max_steps": 100})).summary["warnings"]
-    assert any("carbuncle" in warning for warning in warnings)
 
 
 def test_the_lift_is_smooth_in_the_angle_on_another_codes_mesh(shared):

@@ -16,6 +16,15 @@ class OnTerrainModal(Modal):
         inverse_depth = 1 / (dot(self.weights, self.state[0, 0]) + film_depth(self.frame, self.layout))
         return [minimum(2.0, jump * inverse_depth) for jump in jumps]
 
+    def variation(self) -> Operand:
+        """Of the height or of the surface, whichever is less."""
+        frame, layout = self.frame, self.layout
+        surface = frame.scratch(layout.space.modes, self.element.size)
+        for mode in loop(layout.space.modes):
+            surface[mode] = [h + b for h, b in zip(self.state[0, mode], self.state[layout.carried, mode], strict=True)]
+        depth = dot(self.weights, self.state[0, 0]) + film_depth(frame, layout)
+        return minimum(self.range_of(self.state[0]), self.range_of(surface)) / depth
+
     def of_first_variable(self, changes: Changes) -> Changes:
         return _sparing_lakes_and_sheets(self, changes)
 
