@@ -26,6 +26,7 @@ from frsg_mpi.problem.config.reading import build_case, read_tables
 from frsg_mpi.problem.config.schema import BY_TOLERANCE, SAMPLERS, Case
 from frsg_mpi.problem.domain.domain import Domain, Outline, read_topology
 from frsg_mpi.problem.domain.dryness import dry_place
+from frsg_mpi.problem.domain.dykes import fitted_to_dykes
 from frsg_mpi.problem.domain.motion import check_motion
 from frsg_mpi.problem.equations import find_equation, needs_terrain, on_terrain
 from frsg_mpi.problem.inputs.data import Earlier, has_fields, read_data
@@ -109,7 +110,7 @@ def prepare(
         needs = checked_needs(random_inputs(case, Uncertainty(case, data)))
     with world.together():
         problem = Problem(case, dimension, equation, data)
-        topology = topology or (read_topology(case, folder) if world.is_root else None)
+        topology = fitted_to_dykes(problem, topology or read_topology(case, folder)) if world.is_root else None
     if problem.terrain or type(problem.equation) is ShallowWater:
         problem = _fit_for_dry_land(problem, case, world.on_root(lambda: dry_place(problem, topology)))
     with world.together():

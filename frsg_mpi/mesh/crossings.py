@@ -11,11 +11,9 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.cells import SIDES, Mesh
-from frsg_mpi.mesh.locate import Locator
 
 # Lines are often drawn through vertices and middles. A small shift at an odd angle settles all such ties alike.
 SHIFT = 1e-6 * np.array([0.8090, 0.5878])  # of the distance between two neighbours
-BITS = 32  # of a line, for each face
 
 
 @dataclass(frozen=True)
@@ -44,10 +42,9 @@ class Crossings:
 
 
 class FaceFinder:
-    def __init__(self, mesh: Mesh, partners: Array, locate: Locator) -> None:
+    def __init__(self, mesh: Mesh, partners: Array) -> None:
         from scipy.spatial import KDTree
 
-        self._locate = locate
         left = np.flatnonzero(partners > np.arange(len(partners)))
         self._faces = np.column_stack([left, partners[left]])
         self._ends = mesh.points[mesh.side_nodes()[self._faces][..., [0, -1]]]  # (faces, sides, ends, dimension)
@@ -66,14 +63,14 @@ class FaceFinder:
 
     def along(self, number: int, paths: Sequence[Array]) -> Crossings:
         """For a line made of some paths, each (points, 2)."""
-        segments = np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths])
+        segments = segments_of(paths)
         found = [self._crossed_by(segment) for segment in segments]
         owners = np.repeat(np.arange(len(found)), list(map(len, found)))
-        faces, firsts, times = np.unique(np.concatenate(found), return_index=True, return_counts=True)
-        widths, divides = np.ones(len(faces)), times % 2 == 1  # a sharp bend may cross a face and come back
-        if divides.any():
-            widths[divides] = self._widths(faces[divides], segments)
-        return self._crossings(number, faces, widths, segments[owners[firsts]])
+        faces, firsts = np.unique(np.concatenate(found), return_index=True)
+        own = segments[owners[firsts]]
+        sides, ways = np.diff(self._ends[faces, 0], axis=1)[:, 0], np.diff(own, axis=1)[:, 0]
+        widths = np.abs((sides * ways).sum(axis=1)) / np.linalg.norm(sides, axis=1) / np.linalg.norm(ways, axis=1)
+        return self._crossings(number, faces, widths, own)
 
     def _crossed_by(self, segment: Array) -> Array:
         start, end = segment + self._shift
@@ -83,44 +80,22 @@ class FaceFinder:
         is_crossed = meets(way, self._centres[faces] - start, self._middles[faces] - start)
         return faces[is_crossed[:, 0] != is_crossed[:, 1]]
 
-    def _widths(self, faces: Array, segments: Array) -> Array:
-        """The faces zigzag along the line. So each bit of the line that lies in the mesh counts for the nearest."""
-        from scipy.spatial import KDTree
-
-        lengths = np.linalg.norm(self._ends[faces, 0, 1] - self._ends[faces, 0, 0], axis=1)
-        middles = self._middles[faces, 0]
-        box = middles.min(axis=0) - 2 * self._reach, middles.max(axis=0) + 2 * self._reach
-        bits = [_bits(start, end, box, np.median(lengths) / BITS) for start, end in segments]
-        points, sizes = (np.concatenate(column) for column in zip(*bits, strict=True))
-        distances, nearest = KDTree(middles).query(points)
-        element_sizes = np.linalg.norm(self._centres[faces] - self._middles[faces], axis=2).sum(axis=1)
-        counts = distances < 2 * np.maximum(lengths, element_sizes)[nearest]
-        counts[counts] = self._locate(points[counts]).groups >= 0
-        return np.bincount(nearest[counts], sizes[counts], len(faces)) / lengths
-
     def _crossings(self, number: int, faces: Array, widths: Array, segments: Array) -> Crossings:
         sides = self._faces[faces].ravel()
         return Crossings(sides, np.full(len(sides), number), widths.repeat(2), segments.repeat(2, axis=0))
 
 
-def _bits(start: Array, end: Array, box: tuple[Array, Array], size: float) -> tuple[Array, Array]:
-    """The middles and the lengths of short pieces of a segment, as far as it lies in a box."""
-    way = end - start
-    with np.errstate(divide="ignore", invalid="ignore"):
-        entries, exits = np.sort([(corner - start) / way for corner in box], axis=0)
-    first, last = np.clip([np.nanmax(entries), np.nanmin(exits)], 0, 1)
-    length = max(last - first, 0) * np.linalg.norm(way)
-    count = int(np.ceil(length / size))
-    shares = first + (last - first) * (np.arange(count) + 0.5) / max(count, 1)
-    return start + shares[:, None] * way, np.full(count, length / max(count, 1))
-
-
 def meets(way: Array, starts: Array, ends: Array) -> Array:
     """Whether steps from starts to ends cross the segment that runs from the origin along `way`."""
     steps = ends - starts
-    changes_side = (_cross(way, starts) > 0) != (_cross(way, ends) > 0)
-    return changes_side & ((_cross(steps, -starts) > 0) != (_cross(steps, way - starts) > 0))
+    changes_side = (cross(way, starts) > 0) != (cross(way, ends) > 0)
+    return changes_side & ((cross(steps, -starts) > 0) != (cross(steps, way - starts) > 0))
 
 
-def _cross(first: Array, second: Array) -> Array:
+def cross(first: Array, second: Array) -> Array:
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def segments_of(paths: Sequence[Array]) -> Array:
+    """(segments, ends, dimension)"""
+    return np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths])

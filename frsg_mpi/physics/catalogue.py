@@ -63,8 +63,14 @@ def _on_terrain(kind: BoundaryType) -> BoundaryType:
 
 TERRAIN_BOUNDARIES = {name: _on_terrain(kind) for name, kind in (GENERAL_BOUNDARIES | OPENINGS[ShallowWater]).items()}
 TERRAIN_BOUNDARIES["outflow"] = replace(GENERAL_BOUNDARIES["outflow"], condition=terrain_boundaries.outflow)
-SURFACE_OUTLET = BoundaryType(OnTerrain(openings.water_outlet, "surface"), keys=("surface",), looks_behind=True)
-FLOW_INLET = replace(TERRAIN_BOUNDARIES["inlet"], keys=("flow",), is_total=True)
+TERRAIN_OPENINGS = {  # by the key that takes the place of the usual one
+    "inlet": {"flow": replace(TERRAIN_BOUNDARIES["inlet"], is_total=True)},
+    "outlet": {
+        "surface": BoundaryType(OnTerrain(openings.water_outlet, "surface"), looks_behind=True),
+        "slope": BoundaryType(OnTerrain(openings.sloping_outlet, "other"), looks_behind=True),
+        "rating": BoundaryType(OnTerrain(openings.rated_outlet, "other"), looks_behind=True),
+    },
+}
 
 
 def boundary_types(equation: Equation) -> dict[str, BoundaryType]:

@@ -1,11 +1,14 @@
 """Inlets and outlets of internal flows: some quantities are given, and the wave that leaves sets the rest."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from frsg_mpi.arrays import State, Value, dot
-from frsg_mpi.physics.boundaries import Outside, Site, either, upwind
+from frsg_mpi.physics.boundaries import FAINT, Outside, Site, either, upwind
 from frsg_mpi.physics.equation import Equation
-from frsg_mpi.physics.riemann import RiemannSolver
+from frsg_mpi.physics.riemann import TINY, RiemannSolver
 
 NEWTON_STEPS = 6
 
@@ -90,3 +93,36 @@ def water_outlet(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
 
     outside = [level, *(level * component for component in _with_normal_part(velocity, normal, wanted))]
     return either(across > np.maximum(celerity, bore_speed), state, outside), upwind(water)
+
+
+def river_outlet(water: Equation, solver: RiemannSolver, site: Site, slant: Callable[[Value], Value]) -> Outside:
+    """The water leaves at the speed κ h^(2/3), as by Manning's law with κ = √slope / n. The height keeps the
+    invariant u_n + 2c of the wave that leaves. `slant` gives the share of that speed which crosses the boundary, from
+    the cosine between the flow and the normal.
+    """
+    (factor,), gravity = site.given, water.gravity
+    slowest, fastest = water.wave_speeds(site.inside, site.normal)
+    invariant, faint = np.maximum(1.5 * fastest - 0.5 * slowest, TINY), (FAINT * (fastest - slowest)) ** 2 + TINY
+    velocity = [component / site.inside[0] for component in site.inside[1:]]
+    cosine = np.sqrt((dot(velocity, site.normal) ** 2 + faint) / (dot(velocity, velocity) + faint))
+    factor = factor * slant(cosine) * gravity ** (-2 / 3)
+    celerity = np.minimum(0.5 * invariant, (invariant / (factor + TINY)) ** 0.75)
+    for _ in range(NEWTON_STEPS // 2):  # from above, on a convex function, it cannot overshoot
+        ratio = factor * celerity ** (1 / 3)
+        celerity = celerity - ((2 + ratio) * celerity - invariant) / (2 + 4 / 3 * ratio)
+    return water_outlet(water, solver, replace(site, given=[np.maximum(celerity**2 / gravity, TINY * site.inside[0])]))
+
+
+def sloping_outlet(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
+    """The slope is that along the flow."""
+    return river_outlet(water, solver, site, lambda cosine: cosine)
+
+
+def falling_outlet(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
+    """The slope is that along the normal."""
+    return river_outlet(water, solver, site, np.sqrt)
+
+
+def rated_outlet(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
+    """κ is that of the flow across the boundary."""
+    return river_outlet(water, solver, site, lambda _: 1.0)

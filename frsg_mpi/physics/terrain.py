@@ -88,18 +88,17 @@ class Step:
 def step_fluxes(water: Terrain, left: State, right: State, normal: State, waves: Waves) -> tuple[State, State]:
     """What each side loses along the normal, beyond its own pressure: HLL's flux over the sill, and the step's push
 
-    g (h + h*) (b* − b) / 2 − g h² / 2.
+    g (h + h*) (b* − b) / 2 − g h² / 2. Momentum along the face goes with the water, so no shear is smeared.
     """
     step, (slowest, fastest) = Step.between(left, right), waves.around_face()
     share = fastest / (fastest - slowest)
-    states, fluxes = [], []
-    for state, height in ((left, step.left), (right, step.right)):
-        velocity = water.velocity(state)
-        across = dot(velocity, normal)
-        states.append([height, *(height * component for component in velocity), 0.0])
-        fluxes.append(pushed([across * value for value in states[-1]], water.pressure(height), normal))
-    terms = zip(*states, *fluxes, strict=True)
-    common = [flux_b + share * (flux_a - flux_b + slowest * (b - a)) for a, b, flux_a, flux_b in terms]
+    velocities = water.velocity(left), water.velocity(right)
+    across = [dot(velocity, normal) for velocity in velocities]
+    from_left, from_right = share * (across[0] - slowest) * step.left, (1 - share) * (across[1] - fastest) * step.right
+    pressure = share * water.pressure(step.left) + (1 - share) * water.pressure(step.right)
+    flow, push = from_left + from_right, from_left * across[0] + from_right * across[1] + pressure
+    carried = [flow * np.where(flow > 0, a, b) for a, b in zip(*velocities, strict=True)]
+    common = pushed([flow, *carried, 0.0], push - dot(carried, normal), normal)
 
     def seen_from(state: State, height: Value) -> State:
         push = 0.5 * water.gravity * (state[0] + height) * (step.sill - state[-1])

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frsg_mpi.arrays import State, Value, dot
+from frsg_mpi.arrays import State, dot
 from frsg_mpi.physics import boundaries
 from frsg_mpi.physics.boundaries import FAINT, Condition, Outside, Site, either
 from frsg_mpi.physics.equation import Equation, in_dimension
-from frsg_mpi.physics.openings import water_outlet
+from frsg_mpi.physics.openings import falling_outlet, water_outlet
 from frsg_mpi.physics.riemann import TINY, RiemannSolver, Waves, signal_speeds
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.physics.terrain import DRY, Terrain
@@ -60,41 +60,37 @@ def _behind(water: Terrain, site: Site) -> State:
 
 
 def outflow(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
-    """Where the start was wet, the water goes on outside, as on a flat bed. Where it was dry, there is a free overfall,
-    through which nothing ever enters."""
+    """A river goes on down its slope at its normal depth. Elsewhere, water that was there at the start goes on outside,
+    as on a flat bed, and dry land ends in a free overfall. Only the second lets anything enter."""
     assert isinstance(water, Terrain)
-    site = replace(site, given=site.given[: len(site.inside)])
-    was_dry = site.given[0] <= 0
+    factor, site = site.given[-1], replace(site, given=site.given[: len(site.inside)])
+    is_one_way = (site.given[0] <= 0) | (factor > 0)
     continued, flux_if_wet = OnTerrain(boundaries.outflow, "state")(water, solver, site)
     drop = np.maximum(0.0, site.behind[-1] - site.inside[-1])
-    fallen, flux_if_dry = OnTerrain(_overfall, "other")(water, solver, replace(site, given=[_brink(site), drop]))
+    fallen, flux_if_dry = OnTerrain(_overfall, "other")(water, solver, replace(site, given=[factor, drop]))
     mirrored, flux_of_wall = OnTerrain(boundaries.wall, "other")(water, solver, site)
 
     def flux(_: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
         leaving = flux_if_dry(water, left, right, normal, waves)
         at_wall = flux_of_wall(water, left, mirrored, normal, signal_speeds(water, left, mirrored, normal))
         one_way = either(leaving[0] < 0, [0.0, *at_wall[1:]], leaving)
-        return either(was_dry, one_way, flux_if_wet(water, left, right, normal, waves))
+        return either(is_one_way, one_way, flux_if_wet(water, left, right, normal, waves))
 
-    return either(was_dry, fallen, continued), flux
-
-
-def _brink(site: Site) -> Value:
-    """How far the true ground stands above the element's bottom, which is flatter at a shore."""
-    return np.maximum(DRY, site.given[-1] - site.inside[-1])
+    return either(is_one_way, fallen, continued), flux
 
 
 def _overfall(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
-    """The water draws down to critical flow, or to the given brink. But a flow that only runs along the boundary is not
+    """The water draws down to critical flow, unless it is a river. But a flow that only runs along the boundary is not
     drained. Nor is a sheet far thinner than the bed's given drop within the element: no mesh sees so short a drawdown.
     """
-    (brink, drop), behind = site.given, site.behind
+    (factor, drop), behind = site.given, site.behind
     slowest, fastest = water.wave_speeds(site.inside, site.normal)
     share = behind[0] ** 2 / (behind[0] ** 2 + drop**2)
     if water.dimension == 2:
         faint = (FAINT * (fastest - slowest) * behind[0]) ** 2 + TINY
         across = np.maximum(0.0, dot(behind[1:], site.normal))
         share = share * (across * across / (dot(behind[1:], behind[1:]) + faint)) ** 2
-    beyond, _ = water_outlet(water, solver, replace(site, given=[np.minimum(brink, behind[0])]))
+    beyond, _ = water_outlet(water, solver, replace(site, given=[np.minimum(DRY, behind[0])]))
     outside = [(1 - share) * own + share * far for own, far in zip(behind, beyond, strict=True)]
-    return either(slowest > 0, site.inside, outside), solver
+    river, _ = falling_outlet(water, solver, replace(site, given=[factor]))
+    return either(slowest > 0, site.inside, either(factor > 0, river, outside)), solver

@@ -32,12 +32,17 @@ class Bank:
 
 
 def weir_fluxes(
-    water: Terrain, left: State, right: State, normal: State, crest: Value, width: Value, open_flow: Value
+    water: Terrain, left: State, right: State, normal: State, crests: State, widths: State, open_flow: Value
 ) -> tuple[State, State]:
-    """What each side loses along the normal, beyond its own pressure. `width` is the weir's over the face's."""
+    """What each side loses along the normal, beyond its own pressure. The weir has some parts, each with
+    a crest and a width, which is a share of the face's."""
     backward = [-n for n in normal]
-    near, far = Bank.of(water, left, normal, crest), Bank.of(water, right, backward, crest)
-    forth, back = _capacity(water.gravity, near, far, width), _capacity(water.gravity, far, near, width)
+    forth: Value = 0.0
+    back: Value = 0.0
+    for crest, width in zip(crests, widths, strict=True):
+        near, far = Bank.of(water, left, normal, crest), Bank.of(water, right, backward, crest)
+        forth = forth + _capacity(water.gravity, near, far, width)
+        back = back + _capacity(water.gravity, far, near, width)
     flow = np.minimum(forth, np.maximum(-back, open_flow))
     from_left = _momentum_lost(near, far, normal, flow)
     from_right = _momentum_lost(far, near, backward, -flow)

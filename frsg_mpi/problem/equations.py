@@ -74,7 +74,7 @@ def options_of(table: Mapping[str, Any], equation: Equation) -> dict[str, Any]:
 def needs_terrain(case: Case) -> bool:
     """Whether a flat bed is given something that only the scheme for terrain has."""
     tables = [case.initial, *(item.state for item in case.boundary.values())]
-    has_keys = any({"surface", "flow"} & _simplified_keys(table).keys() for table in tables)
+    has_keys = any({"surface", "flow", "slope", "rating"} & _simplified_keys(table).keys() for table in tables)
     is_water = type(find_equation(case.equation, None)) is ShallowWater
     return is_water and bool(
         has_keys or "height" in _simplified_keys(case.source) or case.inflow or case.dyke or case.start

@@ -1,17 +1,17 @@
 """From the tables `[initial]` and `[boundary]` to the states that they give."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from frsg_mpi.errors import InputError, located, simplified
-from frsg_mpi.physics.catalogue import FLOW_INLET, SURFACE_OUTLET, BoundaryType, boundary_types
+from frsg_mpi.physics.catalogue import TERRAIN_OPENINGS, BoundaryType, boundary_types
 from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.config.fields import spelled
 from frsg_mpi.problem.config.schema import Boundary
 from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.scope import Formula, Scope
-from frsg_mpi.problem.states import GivenOpening, GivenState, GivenWater, Inputs
+from frsg_mpi.problem.states import GivenOpening, GivenRating, GivenSlope, GivenState, GivenWater, Inputs
 
 Sources = Mapping[str, str | float]
 LEVELS = {"height", "surface"}  # on terrain a state gives either
@@ -24,12 +24,11 @@ def boundary_type(equation: Equation, name: str, table: Boundary) -> BoundaryTyp
             f"boundary.{name}: an {table.type} is for the built-in euler and shallow-water; "
             "use farfield, and give it the whole state"
         )
-    keys = set(map(simplified, table.state)) if isinstance(equation, Terrain) else set()
-    if table.type == "inlet" and {"flow", "discharge"} <= keys:
-        raise InputError(f"boundary.{name}: give the total flow or the discharge per unit width, not both")
-    if table.type == "inlet" and "flow" in keys:
-        return FLOW_INLET
-    return SURFACE_OUTLET if table.type == "outlet" and "surface" in keys else known[table.type]
+    others = TERRAIN_OPENINGS.get(table.type, {}) if isinstance(equation, Terrain) else {}
+    keys = [key for key in (*others, *known[table.type].keys) if key in map(simplified, table.state)]
+    if others and len(keys) > 1:
+        raise InputError(f"boundary.{name}: give {keys[0]} or {keys[1]}, not both")
+    return replace(others[keys[0]], keys=(keys[0],)) if others.keys() & keys else known[table.type]
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,11 @@ class StateReader:
     equation: Equation
     equation_for: Callable[[Inputs], Equation]
     uncertainty: Uncertainty
-    bottom: Formula | None
+    terrain: Mapping[str, Formula]
+
+    @property
+    def bottom(self) -> Formula | None:
+        return self.terrain.get("bottom")
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -93,10 +96,16 @@ class StateReader:
             sources = spelled("key", sources, names)
             for name in (name for name in names if name not in sources and name != "angle"):
                 raise InputError(f"the key '{name}' is missing; add it")
-        without = AXES if "flow" in names else ()  # a total is the same everywhere
+        without = AXES if {"flow", "rating"}.intersection(names) else ()  # a total is the same everywhere
+        variables = ["flow"] if "rating" in names else []
         given = [name for name in names if name in sources]
-        formulas = {name: self.scope.formula(f"{key}.{name}", sources[name], without) for name in given}
-        return GivenOpening(key, formulas, self.equation, self.equation_for, self.uncertainty)
+        formulas = {name: self.scope.formula(f"{key}.{name}", sources[name], without, variables) for name in given}
+        if "slope" in names:
+            if "manning" not in self.terrain:
+                raise InputError(f"{key}.slope: a normal depth needs friction; add manning to [equation]")
+            formulas["manning"] = self.terrain["manning"]
+        kind = {"slope": GivenSlope, "rating": GivenRating}.get(names[0], GivenOpening)
+        return kind(key, formulas, self.equation, self.equation_for, self.uncertainty)
 
     def _formulas(self, table: str, sources: Sources) -> dict[str, Formula]:
         names = (*self._names, "surface") if self.bottom else self._names

@@ -2,9 +2,10 @@
 
 import copy
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +78,7 @@ class Problem:
         self.displacements = {name: self.scope.formula(f"mesh.move.{name}", moves[name], ["t"]) for name in moves}
         self.rim: Rim | None = None  # these two once the mesh is known
         self.has_dry_land = False
+        self._certain: dict[object, tuple[object, Any]] = {}  # shared by the copies for all batches
 
     @property
     def has_axis(self) -> bool:
@@ -122,6 +124,17 @@ class Problem:
         other = copy.copy(self)
         other.space = space
         return other
+
+    def is_certain(self, formulas: Iterable[Formula]) -> bool:
+        return not (self.displacements or any(formula.needs.intersection(self.input_names) for formula in formulas))
+
+    def once_if_certain(self, formulas: Iterable[Formula], key: object, owner: object, work: Callable[[], Any]) -> Any:
+        """What some formulas give on the `owner`'s cells. Unless they need an input, it is kept for the next batch."""
+        if not self.is_certain(formulas):
+            return work()
+        if self._certain.get(key, [None])[0] is not owner:
+            self._certain[key] = owner, work()
+        return self._certain[key][1]
 
     def with_outputs_at(self, times: Iterable[float]) -> "Problem":
         """Beside those of the case."""
@@ -176,10 +189,11 @@ class Problem:
         _ = self.flux_name, self.initial, self.own_variables, self.pointwise
         for table in (table for table in ("inflow", "dyke") if getattr(self.case, table) and not self.terrain):
             raise InputError(f"{table}: only the built-in shallow-water takes it; remove it, or use [source]")
-        _ = self.crests
         givens = [*self.boundary_states.values(), *self.inflows.values()]
         timed = [state.key for state in givens if state.depends_on_time]
-        timed += [formula.key for formula in self.sources.formulas.values() if "t" in formula.needs]
+        timed += [
+            formula.key for formula in (*self.sources.formulas.values(), *self.crests.values()) if "t" in formula.needs
+        ]
         self.course.check(self.case.output, timed)
         if self.displacements and self.space.nodes > 1:
             raise InputError(
@@ -285,7 +299,7 @@ class Problem:
 
     @property
     def _state_reader(self) -> StateReader:
-        return StateReader(self.scope, self.equation, self.equation_for, self.uncertainty, self.terrain.get("bottom"))
+        return StateReader(self.scope, self.equation, self.equation_for, self.uncertainty, self.terrain)
 
     @cached_property
     def initial(self) -> GivenState:
@@ -314,7 +328,7 @@ class Problem:
     @cached_property
     def crests(self) -> dict[str, Formula]:
         tables = self.case.dyke
-        return {name: self.scope.formula(f"dyke.{name}.crest", item.crest, ["t"]) for name, item in tables.items()}
+        return {name: self.scope.formula(f"dyke.{name}.crest", item.crest) for name, item in tables.items()}
 
     def boundary_type(self, name: str) -> BoundaryType:
         return boundary_type(self.equation, name, self.case.boundary[name])

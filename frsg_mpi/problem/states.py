@@ -12,6 +12,7 @@ from frsg_mpi.problem.scope import Formula
 
 Inputs = Mapping[str, Array]  # values of the independent inputs, all of one shape
 LARGEST = 1e150
+LEAST_SLOPE = 1e-7  # less may be round-off
 
 
 class GivenState:
@@ -118,6 +119,23 @@ class GivenOpening(GivenState):
         return _stacked(values, arguments)
 
 
+class GivenSlope(GivenOpening):
+    """It gives √slope / n."""
+
+    size = 1
+
+    def conserved(self, given: Mapping[str, Value], arguments: Mapping[str, Value]) -> Array:
+        slope, manning = super().conserved(given, arguments)
+        return (np.sqrt(slope) / manning)[None]
+
+
+class GivenRating(GivenOpening):
+    """What it gives depends on the flow, so the scheme works that out. Until then, 1 stands in."""
+
+    def at(self, points: Array, time: float, inputs: Inputs) -> Array:
+        return _stacked([1.0], coordinates(points) | dict(inputs))
+
+
 def _stacked(values: list[Value] | Value, arguments: Mapping[str, Value]) -> Array:
     shape = np.broadcast_shapes(*map(np.shape, arguments.values()))
     return np.stack([np.broadcast_to(value, shape) for value in values])
@@ -138,20 +156,36 @@ def describe_first(is_bad: Array, arguments: Inputs, uncertainty: Uncertainty, d
 class Continued(GivenState):
     """What an outflow knows of the initial state: its value at a point, and then its average behind that.
 
-    A point's coordinates are followed by those of some further points, each with its weight in the average.
+    A point's coordinates are followed by those of its element's solution points, each with its weights in that average
+    and in the slope along the normal.
     """
 
-    def __init__(self, initial: GivenState) -> None:
+    def __init__(self, initial: GivenState, manning: Formula | None) -> None:
         super().__init__(initial.key, initial.formulas, initial.equation, initial._equation_for, initial._uncertainty)
-        self._initial = initial
+        self._initial, self._manning = initial, manning
 
     @property
     def size(self) -> int:
-        return 2 * self._initial.size
+        return 2 * self._initial.size + isinstance(self._initial, GivenWater)
 
     def at(self, points: Array, time: float, inputs: Inputs) -> Array:
         dimension = self.equation.dimension
         state = self._initial.at(points[..., :dimension], time, inputs)
-        further = np.split(points[..., dimension:], (points.shape[-1] - dimension) // (dimension + 1), axis=-1)
-        changes = (own[..., -1] * (self._initial.at(own[..., :-1], time, inputs) - state) for own in further)
-        return np.concatenate([state, state + sum(changes)])
+        further = np.split(points[..., dimension:], (points.shape[-1] - dimension) // (dimension + 2), axis=-1)
+        changes = [self._initial.at(own[..., :-2], time, inputs) - state for own in further]
+        average, slope = (
+            sum(own[..., column] * change for own, change in zip(further, changes, strict=True)) for column in (-2, -1)
+        )
+        values = [*state, *(state + average)]
+        if len(values) < self.size:
+            manning = self._manning(coordinates(points[..., :dimension]) | dict(inputs)) if self._manning else 0.0
+            values.append(_river_factor(state[0], np.asarray(slope), manning))
+        return np.stack(values)
+
+
+def _river_factor(height: Array, slopes: Array, manning: Value) -> Array:
+    """√slope / n, where the bed falls toward the boundary with friction. 0 elsewhere, and in a lake."""
+    fall = -slopes[-1]
+    is_lake = (height > 0) & (slopes[0] > fall / 2)
+    is_river = (fall > LEAST_SLOPE) & (manning > 0) & ~is_lake
+    return np.where(is_river, np.sqrt(np.abs(fall)) / np.where(is_river, manning, 1.0), 0.0)

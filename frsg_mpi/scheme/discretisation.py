@@ -1,6 +1,7 @@
 """The scheme with one random space for the whole mesh: an element in each lane, and one sweep for each piece."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,8 @@ from frsg_mpi.scheme.placement import Batches, Placement
 from frsg_mpi.scheme.programs import Plan, Scheme, Task
 from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites
-from frsg_mpi.scheme.terms.water.inflows import SharedFlow
+from frsg_mpi.scheme.terms.water.sections import SECTIONS, Section
+from frsg_mpi.scheme.terms.water.start import given_water, on_samples
 from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 
 OfCells = Callable[[list[Cells]], Array]
@@ -92,8 +94,8 @@ class Discretisation(Scheme):
 
     def look_at_state(self) -> None:
         for state in self.boundary_states.values():
-            if isinstance(state, SharedFlow):
-                state.measure_area()
+            if isinstance(state, Section):
+                state.measure()
 
     def _boundary_state(self, name: str, sides: Array) -> BoundaryState:
         layout, space = self.layout, self.layout.space
@@ -102,8 +104,8 @@ class Discretisation(Scheme):
         sites = self._sites([points for _, points, _ in data])
         values = aligned_zeros(space.pieces, len(sides), layout.side_points, space.nodes, given.size, layout.lanes)
         state = BoundaryState(given, moves, sites, values)
-        if self.problem.boundary_type(name).is_total:
-            return SharedFlow(state, self.problem, self.blocks, sides.ravel(), self.world)
+        if section := SECTIONS.get(self.problem.boundary_type(name).keys):
+            return section(state, self.problem, self.blocks, sides.ravel(), self.world)
         return state
 
     def _sites(self, points: list[Array]) -> Sites:
@@ -160,7 +162,10 @@ class Discretisation(Scheme):
         return work, {**arrays, **on_pieces(tables)}
 
     def _tables_of_flux(self, sides: Array, points_in: OfCells) -> Arrays:
-        return self.terms.surface_flux.face_tables(self.layout, self.world, sides, lambda: points_in(self.part.cells))
+        flux, points = self.terms.surface_flux, partial(points_in, self.part.cells)
+        arrays, timed = flux.face_tables(self.layout, self.world, sides, points)
+        self.timed_coefficients += filter(None, [timed])
+        return arrays
 
     def _cut_face_work(self) -> tuple[Work, Arrays]:
         batches, cuts = self.placement.cut, self.part.cuts
@@ -198,7 +203,7 @@ class Discretisation(Scheme):
     def start_from(self, initial: InitialState) -> None:
         with self.world.together():
             for blocks in self.blocks:
-                for elements, moments in self._projections(initial, blocks):
+                for elements, moments in self._initial_state(initial, blocks):
                     blocks.write("state", elements, moments)
                 if "bottom" in blocks.stored:
                     blocks.stored["bottom"][:] = blocks.stored["state"][:, :, -1]
@@ -206,14 +211,37 @@ class Discretisation(Scheme):
                     blocks.stored["peaks"][:, :, : len(self.layout.peaks)] = -np.inf
                     blocks.stored["peaks"][:, :, len(self.layout.peaks) :] = 0.0
 
-    def _projections(self, initial: InitialState, blocks: Blocks) -> Iterator[tuple[Array, Array]]:
-        space = self.problem.space
+    def _initial_state(self, initial: InitialState, blocks: Blocks) -> Iterable[tuple[Array, Array]]:
+        """Some elements at a time. A state that is the same at all nodes is projected once for a whole campaign."""
+        problem, space = self.problem, self.problem.space
+        formulas = [*problem.initial.formulas.values(), *problem.parameters.values()]
+        if not (space.inputs and space.modes == 1 and problem.is_certain(formulas)):
+            return self._projections(initial, blocks, space)
+
+        def of_one_node() -> tuple[list[tuple[Array, Array]], InitialState]:
+            return list(self._projections(initial, blocks, Nodes.among(space, np.array([0])))), initial
+
+        projections, first = problem.once_if_certain(formulas, ("initial", blocks.element), blocks.cells, of_one_node)
+        vars(initial).update(vars(first), problem=problem)
+        return projections
+
+    def _projections(self, initial: InitialState, blocks: Blocks, space: RandomSpace) -> Iterator[tuple[Array, Array]]:
+        def projected(cells: Cells, nodes: RandomSpace, pieces: slice) -> Iterator[tuple[Array, Array]]:
+            for elements, moments in initial.project(cells, blocks.element, nodes):
+                if "bed" in blocks.stored:
+                    bed, water = (
+                        blocks.read("bed", elements)[:, pieces],
+                        partial(given_water, self.problem, nodes.values),
+                    )
+                    moments = on_samples(water, cells[elements], blocks.element, bed, moments)
+                yield elements, moments
+
         if len(blocks.placed) == 1:
-            yield from initial.project(blocks.placed[0], blocks.element, space)
+            yield from projected(blocks.placed[0], space, slice(space.pieces))
             return
         moments = np.empty((len(blocks), space.pieces, self.layout.variables, 1, blocks.element.size))
         for piece, cells in enumerate(blocks.placed):
-            for elements, own in initial.project(cells, blocks.element, Nodes.among(space, np.array([piece]))):
+            for elements, own in projected(cells, Nodes.among(space, np.array([piece])), slice(piece, piece + 1)):
                 moments[elements, piece] = own[:, 0]
         yield np.arange(len(blocks)), moments
 

@@ -67,18 +67,23 @@ def boundary_data(problem: Problem, name: str, cells: list[Cells], sides: Array)
     # The initial state need not be defined on the boundary itself, or may jump there.
     volumes = np.concatenate([group.volumes() for group in cells])[sides // SIDES, None, None]
     depths = volumes / np.square(normals).sum(axis=-1, keepdims=True)
-    rules = _rules_behind(cells, sides, problem.case.scheme.degree, problem.side_points)
-    return Continued(problem.initial), np.concatenate([points - INSIDE * depths * normals, rules], axis=2), False
+    rules = _rules_behind(cells, sides, problem.case.scheme.degree, normals)
+    continued = Continued(problem.initial, problem.terrain.get("manning"))
+    return continued, np.concatenate([points - INSIDE * depths * normals, rules], axis=2), False
 
 
-def _rules_behind(cells: list[Cells], sides: Array, degree: int, side_points: int) -> Array:
-    """(sides, flux points, points × (dimension + 1)): the places and weights of the average behind each flux point."""
-    elements = [reference_element(own.shape, degree) for own in cells]
-    count = max(np.count_nonzero(element.behind_flux_points[0]) for element in elements)
-    rules = np.empty((len(sides), side_points, count, cells[0].shape.dimension + 1))
+def _rules_behind(cells: list[Cells], sides: Array, degree: int, normals: Array) -> Array:
+    """(sides, flux points, points × (dimension + 2)): the solution points of each side's element, with their weights
+    in the average behind each flux point, and in the slope of the best plane along its normal."""
+    elements, (_, side_points, dimension) = [reference_element(own.shape, degree) for own in cells], normals.shape
+    count, units = max(element.size for element in elements), normals / np.linalg.norm(normals, axis=2, keepdims=True)
+    rules = np.zeros((len(sides), side_points, count, dimension + 2))
     for shape, side, chosen, rows in split_sides(cells, sides):
-        weights = elements[shape].behind_flux_points[side * side_points : (side + 1) * side_points]
-        used = np.argsort(-weights, axis=1, kind="stable")[:, :count]
-        rules[chosen, ..., :-1] = cells[shape][rows].at(elements[shape].points)[:, used]
-        rules[chosen, ..., -1] = np.take_along_axis(weights, used, axis=1)
+        element = elements[shape]
+        places = cells[shape][rows].at(element.points)
+        rules[chosen, ..., :-2] = places[:, None, np.arange(count) % element.size]
+        rules[chosen, :, : element.size, -2] = element.behind_flux_points[side * side_points : (side + 1) * side_points]
+        rules[chosen, :, : element.size, -1] = units[chosen] @ np.linalg.pinv(
+            places - places.mean(axis=1, keepdims=True)
+        )
     return rules.reshape(len(sides), side_points, math.prod(rules.shape[2:]))

@@ -1,7 +1,7 @@
 """Projecting the initial state onto the polynomials of space and of random space."""
 
+import copy
 from collections.abc import Iterator
-from functools import partial
 from math import inf
 
 import numpy as np
@@ -20,10 +20,10 @@ from frsg_mpi.problem.audit.initial import (
     unresolved_warning,
 )
 from frsg_mpi.problem.audit.quadrature import feature_size
+from frsg_mpi.problem.bed import has_subcells
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.scheme.blocks import mean_weights
-from frsg_mpi.scheme.lakes import level_shores
 from frsg_mpi.stochastic.spaces import RandomSpace
 
 # An element is integrated again, more finely, if its projection misses by these shares of its values or of their range.
@@ -120,7 +120,6 @@ class InitialState:
     def project(self, cells: Cells, element: Element, space: RandomSpace) -> Iterator[tuple[Array, Array]]:
         """Some elements at a time: their numbers, and their moments."""
         coarse, finer = Projection(self.problem, element, space.refined(1)), space.refined(6)
-        given = partial(self.problem.initial, time=0.0, inputs=space.values)
         for batch in batches(len(cells), 4 * coarse.values_each):
             some = cells[batch]
             samples = coarse.sample(some)
@@ -130,15 +129,21 @@ class InitialState:
             sizes = natural_sizes(self.problem, np.maximum(high, -low))
             allowed = np.clip(ROUGH_IN_RANGE * (high - low), 1e-10 * sizes, ROUGH * sizes)
             is_rough = (coarse.misses(moments, samples) > allowed).any(axis=1)
-            rough = np.flatnonzero(is_rough | may_hide_something(self.problem.initial, some, finer.values))
+            rough = np.flatnonzero(self._needs_resolving(is_rough, some, coarse, finer))
             for part in batches(len(rough), 4 * element.size * finer.pieces * finer.nodes):
                 moments[rough[part]] = self._resolved(some[rough[part]], coarse, finer)
-            if self.problem.terrain and space.modes == 1:
-                at_shore = np.flatnonzero(
-                    (samples[:, :, 0].min(axis=(1, 2, 3)) <= 0) | np.isin(np.arange(len(some)), rough)
-                )
-                moments[at_shore] = level_shores(given, some[at_shore], element, moments[at_shore])
             yield np.arange(batch.start, batch.stop), moments
+
+    def _needs_resolving(self, is_rough: Array, cells: Cells, coarse: Projection, finer: RandomSpace) -> Array:
+        """Subcells take the bed from their own samples. So on them it matters only where the water's formulas vary."""
+        given = self.problem.initial
+        if has_subcells(self.problem):
+            given = copy.copy(given)
+            given.formulas = {name: formula for name, formula in given.formulas.items() if name != "bottom"}
+            arguments = coordinates(cells.at(coarse.points)[..., None, :]) | finer.flat_values | {"t": 0.0}
+            values = evaluate(list(given.formulas.values()), arguments, (len(cells), len(coarse.points), finer.pieces))
+            is_rough = is_rough & np.ptp(values, axis=2).any(axis=(0, 2))
+        return is_rough | may_hide_something(given, cells, finer.values)
 
     def _meet(self, low: Array, high: Array) -> None:
         self.extremes[0] = np.minimum(self.extremes[0], low.min(axis=0))

@@ -52,7 +52,7 @@ class Passes:
         self._problem, self._case, self._terms = problem, problem.case, terms
         self.integrator = INTEGRATORS[self._case.time.integrator]
         self.controls_error = problem.course.controls_error
-        self.limit = Pass(self._terms.limiter.operations("state"), skips_dry_land=False)
+        self.limit = Pass(terms.limiter.after_change(), skips_dry_land=False)
         self.measure = Pass([self._rates("state")], "state", measures=True)
         self.step = self._step()
         self.remember = self._remembering()
@@ -68,8 +68,13 @@ class Passes:
             self.take_means = Pass([Operation(take_means, (), {"state": "state", "before": "next", "means": "means"})])
             self.shift_means = Pass([Operation(shift_means, (), {"state": "state", "means": "means"})])
             self.all += [self.take_means, self.shift_means]
-        operations = [operation for item in self.all for operation in item.operations]
+        operations = [operation for item in self.all for operation in (*self.tracing(item), *item.operations)]
         self.registers = sorted({name for operation in operations for name in operation.registers.values()})
+
+    def tracing(self, item: Pass) -> list[Operation]:
+        """What follows the plain traces of its source."""
+        flux, terms = self._terms.surface_flux, self._terms.volume if item.source else ()
+        return [operation for term in terms for operation in term.tracing(flux, item.source or "")]
 
     def _remembering(self) -> list[Pass]:
         """What follows a step that stands."""
@@ -116,6 +121,7 @@ class Passes:
                 update, (self._terms.surface_flux, self._terms.volume, is_slope, is_mixed), roles, {"share": share}
             )
         ]
+        operations += [operation for term in self._terms.volume for operation in term.revising(operations[0])]
         operations += self._keeping_fluxes(float(stage.weight), is_first=stage.source == "state")
         if stage.terms:
             operations.append(_combination("next", stage.terms))

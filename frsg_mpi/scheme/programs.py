@@ -31,6 +31,7 @@ from frsg_mpi.scheme.passes import Pass, Passes
 from frsg_mpi.scheme.schedule import Work
 from frsg_mpi.scheme.sites import BoundaryState, Sites, Timed
 from frsg_mpi.scheme.terms.catalogue import terms_of
+from frsg_mpi.scheme.terms.limiting import Operation
 from frsg_mpi.stochastic.spaces import RandomSpace
 
 
@@ -124,15 +125,17 @@ class Scheme(ABC):
     def _tasks(self, item: Pass) -> Iterator[Task]:
         """In the order in which each tile does them."""
         weight = {"stage weight": np.array([item.weight])}
-        fluxes = self._flux_tasks(item.source, item.measures) if item.source else ()
-        for task in (*fluxes, *self._element_tasks(item)):
+        fluxes = self._flux_tasks(item, item.source) if item.source else ()
+        works = self.plan.updated if item.skips_dry_land else self.plan.every_block
+        for task in (*fluxes, *self._element_tasks(item.operations, works)):
             yield Task(task.variant, task.work, {**task.arrays, **weight})
 
-    def _flux_tasks(self, source: str, measures: bool) -> Iterator[Task]:
+    def _flux_tasks(self, item: Pass, source: str) -> Iterator[Task]:
         """From the register `source` to the common fluxes in the records."""
         plan, flux = self.plan, self.terms.surface_flux
         for blocks, work in zip(self.blocks, plan.traced, strict=True):
             yield Task((traces, (blocks.element,)), work, {"source": PerPiece(blocks.stored[source])})
+        yield from self._element_tasks(self.passes.tracing(item), plan.traced)
         for blocks, work in zip(self.blocks, plan.looked_behind, strict=False):
             averaged = {"source": PerPiece(blocks.stored[source]), "records": plan.shared["records behind"]}
             yield Task((traces, (blocks.element, True)), work, averaged)
@@ -140,7 +143,7 @@ class Scheme(ABC):
         main = self.blocks[plan.main_shape]
         for work, arrays in plan.faces:
             upcoming = PerPiece(main.stored[source])
-            yield Task((faces, (flux, measures, main.element)), work, {**arrays, "upcoming": upcoming})
+            yield Task((faces, (flux, item.measures, main.element)), work, {**arrays, "upcoming": upcoming})
         for name, (work, arrays) in plan.boundaries.items():
             state = self.boundary_states.get(name)
             given = {"given": PerPiece(state.values)} if state else {}
@@ -148,11 +151,10 @@ class Scheme(ABC):
             yield Task((boundary_faces, arguments), work, {**arrays, **given})
         yield from plan.after_faces
 
-    def _element_tasks(self, item: Pass) -> Iterator[Task]:
-        works = self.plan.updated if item.skips_dry_land else self.plan.every_block
+    def _element_tasks(self, operations: list[Operation], works: list[Work]) -> Iterator[Task]:
         for blocks, work, own in zip(self.blocks, works, self._element_tables, strict=True):
-            for operation in item.operations:
-                roles = operation.registers | {"notes": "notes"}
+            for operation in operations:
+                roles = {name: name for name in blocks.stored} | operation.registers
                 stored = {role: PerPiece(blocks.stored[name]) for role, name in roles.items()}
                 arrays: Arrays = {**own, **blocks.geometry, **operation.numbers, **stored}
                 yield Task((operation.kernel, (blocks.element, *operation.arguments)), work, arrays)

@@ -11,7 +11,6 @@ from scipy import stats
 
 from studies.setups import solve
 
-FIRST_UNSEEN_SEED = 1000
 KINDS = ("smooth", "steep", "kinked")
 FUNCTIONS = {name: getattr(np, name) for name in ("exp", "sin", "tanh", "abs")} | {"max": np.maximum}
 
@@ -91,8 +90,18 @@ def trial(seed):
     return error / 0.005, bool(result.summary["warnings"]), result.summary["random_nodes"]
 
 
-def report(first=FIRST_UNSEEN_SEED, count=40):
-    errors, warned, nodes = np.transpose([trial(seed) for seed in range(first, first + count)])
-    silent = errors[warned == 0].max()
-    print(f"{(errors <= 1).sum()} of {count} within the tolerance; {warned.sum():.0f} warned")
-    print(f"the worst without a warning is at {silent:.2f} tolerances; the median has {np.median(nodes):.0f} nodes")
+def responses(options, _):
+    trials = np.array([trial(seed) for seed in range(options.seed, options.seed + 40)])
+    for label, chosen in [
+        *((count + 1, trials[(count - options.seed) % 4 :: 4]) for count in range(4)),
+        ("all", trials),
+    ]:
+        errors, warned, nodes = chosen.T
+        yield {
+            "inputs": label,
+            "responses": len(errors),
+            "within the tolerance": int((errors <= 1).sum()),
+            "warned": int(warned.sum()),
+            "worst without a warning, in tolerances": errors[warned == 0].max(initial=0.0),
+            "median nodes": np.median(nodes),
+        }

@@ -21,7 +21,7 @@ from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, parents, with_a
 LARGE_GRID = 64
 SMALL_MISS = 0.05  # of the deviation: half of what a run may never be wrong by without a warning
 FASTEST_DECAY = 1 / 16  # that of a cubic's error when its gap is halved
-KINK_DECAY, SPLINE_DECAY = 1 / 4, 1 / 8  # of a gap's error when it is halved: at a kink, and where splines do better
+KINK_DECAY = 1 / 4  # the same at a kink
 BULK = 0.7  # Dörfler's marking: a round takes the nodes that hold this share of the error
 MOST_GROWTH = 0.5  # of a grid in one round
 LEAST_GROWTH = 4  # nodes
@@ -79,11 +79,11 @@ class Refinement:
 
     def _of_child(self, index: Index, axis: int, child: Index) -> Array:
         """A node may lie where the interpolant happens to be right, unless the output has many unlike points. So its
-        effect counts as no less than its parent's would have become at a kink."""
+        effect counts as no less than its parent's would have become: at a kink, or along splines for a cubic."""
         hierarchy, parent = self._grid.hierarchies[axis], moved(index, axis, parent_of(index[axis]))
         effect, before = self._effects[self._rows[index]], self._effects[self._rows[parent]]
         if (level := hierarchy.level(index[axis])) > 1:
-            least = SPLINE_DECAY if 2 < level <= hierarchy.spline_levels + 1 else KINK_DECAY
+            least = FASTEST_DECAY if 2 < level <= hierarchy.spline_levels + 1 else KINK_DECAY
             effect = np.maximum(effect, least * hierarchy.share_of_parent(index[axis]) * self._likeness * before)
         return effect * decay(effect, before) * hierarchy.share_of_parent(child[axis])
 

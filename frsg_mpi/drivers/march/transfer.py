@@ -9,11 +9,10 @@ import numpy as np
 from frsg_mpi.arrays import Array, all_along, any_along, as_list, batches
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.mesh.locate import Places
 from frsg_mpi.output.results.start import Start
 from frsg_mpi.scheme.discretisation import Discretisation
 from frsg_mpi.scheme.initial import Projection
-from frsg_mpi.scheme.lakes import level_shores
+from frsg_mpi.scheme.terms.water.start import on_samples
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -47,6 +46,10 @@ class Transfer:
                 for batch in batches(len(chosen), self._scheme.layout.variables * projection.values_each, BATCH_VALUES):
                     elements = chosen[batch]
                     moments = self._moments(projection, blocks.cells[elements], blocks.read("state", elements))
+                    if "bed" in blocks.stored:
+                        bed = blocks.read("bed", elements)
+                        settled = on_samples(self._water_at, blocks.cells[elements], blocks.element, bed, moments)
+                        moments = np.where(np.isfinite(settled).all(axis=(2, 3, 4), keepdims=True), settled, moments)
                     blocks.write("state", elements, moments)
 
     def _subdivisions(self, cells: Cells) -> Array:
@@ -64,11 +67,9 @@ class Transfer:
 
     def _states_at(self, points: Array) -> Array:
         """From (..., dimension) to (variables, pieces, nodes, ...)."""
-        flat = points.reshape(-1, points.shape[-1])
-        places = self._start.run.locate(flat)
-        states = self._start.states(places, self._space)
         if self._start.has_terrain:
-            self._settle_lakes(states, flat, places)
+            return self._water_at(points)[0]
+        states = self._start.states(self._start.run.locate(points.reshape(-1, points.shape[-1])), self._space)
         return states.reshape(len(states), self._space.pieces, self._space.nodes, *points.shape[:-1])
 
     def _moments(self, projection: Projection, cells: Cells, given: Array) -> Array:
@@ -80,24 +81,31 @@ class Transfer:
             samples = np.where(is_outside, inside, samples)
         moments = projection.project(cells, samples)
         if self._start.has_terrain:
-            self._keep_bottom(moments, given, samples, cells, projection.element)
+            self._keep_bottom(moments, given, samples)
         return np.where(is_outside.all(axis=4, keepdims=True), given, moments)
 
-    def _settle_lakes(self, states: Array, points: Array, places: Places) -> None:
-        """On this case's own bottom, still water keeps its surface, and moving water its height.
+    def _water_at(self, points: Array) -> tuple[Array, Array]:
+        """On this case's own bottom, still water keeps its surface, and moving water its height. With the levels.
 
-        A lake reaches into the higher elements beside it, where a finer bottom dips below its level.
+        A lake reaches into the higher ground beside it, where other samples of the bed dip below its level.
         """
-        bottom = self._problem.initial(points, 0.0, self._space.values)[-1].reshape(states.shape[1:])
+        flat, space = points.reshape(-1, points.shape[-1]), self._space
+        states = self._start.states(places := self._start.run.locate(flat), space)
+        bottom = self._problem.initial(flat, 0.0, space.values)[-1].reshape(states.shape[1:])
         surface, is_lake = states[0] + states[-1], self._start.is_lake(states)
         for node, lakes in enumerate(self._lakes):
             dry = np.flatnonzero(~self._start.is_wet(states[:, node]) & bool(len(lakes.levels)))
-            distances, nearest = lakes.tree.query(points[dry])
-            ground, levels = self._start.of_elements(lakes.surfaces, places, -np.inf)[dry], lakes.levels[nearest]
-            is_shore = (distances <= 2 * lakes.widths[nearest]) & (ground >= levels - 1e-9 * lakes.widths[nearest])
+            distances, nearest = lakes.tree.query(flat[dry])
+            levels, widths = lakes.levels[nearest], lakes.widths[nearest]
+            is_shore = (distances <= 2 * widths) & (
+                self._start.of_elements(lakes.surfaces, places, -np.inf)[dry] >= levels - 1e-9 * widths
+            )
             surface[node, dry[is_shore]], is_lake[node, dry[is_shore]] = levels[is_shore], True
         states[0] = np.where(is_lake, np.maximum(surface - bottom, 0.0), states[0])
         states[-1] = np.where(np.isnan(states[-1]), np.nan, bottom)
+        levels = np.where(is_lake | (states[0] > 0), np.where(is_lake, surface, states[0] + bottom), -np.inf)
+        shape = (space.pieces, space.nodes, *points.shape[:-1])
+        return states.reshape(len(states), *shape), levels.reshape(shape)
 
     @cached_property
     def _lakes(self) -> list[Lakes]:
@@ -107,14 +115,9 @@ class Transfer:
         pairs = zip(self._start.is_lake(states), states[0] + states[-1], strict=True)
         return [Lakes(KDTree(centres[own]), surfaces[own], widths[own], surfaces) for own, surfaces in pairs]
 
-    def _keep_bottom(self, moments: Array, given: Array, samples: Array, cells: Cells, element: Element) -> None:
+    def _keep_bottom(self, moments: Array, given: Array, samples: Array) -> None:
         """The scheme's own projection of the bottom stays, and a lake's surface with it."""
         states = samples.transpose(2, 0, 1, 3, 4)
         is_lake = all_along(self._start.is_lake(states), (2, 3))
         moments[:, :, 0] += is_lake[..., None, None] * (moments[:, :, -1] - given[:, :, -1])
         moments[:, :, -1] = given[:, :, -1]
-        if self._space.modes == 1:
-            still = np.flatnonzero(all_along(self._start.is_still(states), (2, 3)).any(axis=1))
-            for batch in batches(len(still), 100 * self._space.pieces):
-                some = still[batch]
-                moments[some] = level_shores(self._states_at, cells[some], element, moments[some])

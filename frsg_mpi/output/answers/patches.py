@@ -18,12 +18,15 @@ from frsg_mpi.output.answers.admissible import (
     with_bounded_velocity,
 )
 from frsg_mpi.output.answers.ensemble import Ensemble, Setting
+from frsg_mpi.output.answers.ground import Ground
 from frsg_mpi.output.storage.clock import Clock
-from frsg_mpi.problem.problem import Problem
+from frsg_mpi.physics.subcell_water import THIN
+from frsg_mpi.problem.problem import PEAK, Problem
+from frsg_mpi.problem.states import coordinates
 from frsg_mpi.stochastic.ladder import COUNTS, Ladder
 from frsg_mpi.stochastic.spaces import RandomSpace
 
-PATCH_GROUPS = ("peaks", "places", "fluxes")  # the stored groups that fill a patch's last fields
+PATCH_GROUPS = ("peaks", "places", "fluxes", "bed")  # the stored groups that fill a patch's last fields
 ALL = slice(None)
 
 
@@ -40,6 +43,7 @@ class Patch:
     peaks: Array | None = None  # (elements, pieces, peaks, nodes, solution points)
     moved: Array | None = None  # (elements, pieces, the cells' nodes, dimension)
     fluxes: Array | None = None  # (elements, pieces, modes, sides, points on a side)
+    bed: Array | None = None  # (elements, pieces, samples + 1, subcells)
 
     def measured(self, measure: Callable[[Cells], Array]) -> Array:
         """(elements, pieces or 1, ...): a measure of the cells as each piece has them."""
@@ -73,10 +77,17 @@ class Patch:
 
     def as_solved(self, reference: Array) -> Ensemble:
         """At solution points or flux points, which the limiter has seen."""
+        if self.bed is not None and not np.array_equal(reference, self.element.points):
+            return self.in_each(reference)
         return self._in_each(interpolated(self.moments, self.element.interpolation(reference)), reference, None)
 
     def in_each(self, reference: Array) -> Ensemble:
         """At the same reference points in every element."""
+        if self.bed is not None:
+            count = len(self.cells)
+            return self._on_ground(
+                np.repeat(np.arange(count), len(reference)), np.tile(reference, (count, 1)), self.cells.at(reference)
+            )
         moments, means = self._admissible
         anchors = None if means is None else interpolated(means, np.ones((len(reference), 1)))
         values = interpolated(moments, self.element.interpolation(reference))
@@ -84,14 +95,47 @@ class Patch:
 
     def at(self, elements: Array, reference: Array) -> Ensemble:
         """At one reference point in each of these elements of the patch, which may repeat."""
+        if self.bed is not None:
+            return self._on_ground(elements, reference, self.cells[elements].at_own(reference))
         (moments, means), matrix = self._admissible, self.element.interpolation(reference)
         values = self._bounded(np.einsum("npvks,ns->vnpk", moments[elements], matrix), elements)
         anchors = None if means is None else interpolated(means[elements], np.ones((1, 1)))
         peaks = self._peaks_at(matrix[:, None], elements)
         return Ensemble(self.setting, values, self.cells[elements].at_own(reference), anchors, peaks=peaks)
 
+    def _on_ground(self, elements: Array, reference: Array, points: Array) -> Ensemble:
+        assert self.bed is not None
+        problem, nodal = self.setting.problem, np.moveaxis(self.moments[:, :, :, 0], 2, 0)
+        points, weights = points.reshape(-1, points.shape[-1]), self.cells.quadrature_weights(self.element)[:, None]
+        film = THIN * self.setting.scales[0]
+        ground = Ground(self.element, self.bed, weights / weights.sum(axis=2, keepdims=True), film, elements, reference)
+        terrain = ground.polynomial(nodal[-1])
+        if self.moved is None:
+            true = problem.terrain["bottom"].where_known(coordinates(points[:, None]) | self.setting.space.flat_values)
+            terrain = np.where(np.isfinite(true), true, terrain)
+        states = ground.states(nodal, terrain)[..., None]
+        return Ensemble(self.setting, states, points, peaks=self._peaks_on(ground, nodal, terrain, elements, reference))
+
+    def _peaks_on(
+        self, ground: Ground, nodal: Array, terrain: Array, elements: Array, reference: Array
+    ) -> Array | None:
+        """A subcell's level rises with its volume, so the highest follows from the largest."""
+        peaks = self._peaks_at(self.element.interpolation(reference)[:, None], elements)
+        if self.peaks is None or peaks is None:
+            return None
+        is_deep = ground.is_deep(nodal[0])[elements]
+        for row, name in enumerate(self.setting.problem.record_names):
+            own = self.peaks[:, :, row, 0]
+            if name == f"{PEAK}height":
+                peaks[row] = ground.depths(own, terrain)
+            elif name == f"{PEAK}surface":
+                peaks[row] = terrain + ground.depths(np.maximum(own - nodal[-1], 0.0), terrain)
+            else:
+                peaks[row] = np.where(is_deep, peaks[row], ground.of_subcell(own))
+        return peaks
+
     def _bounded(self, values: Array, elements: Array | slice = ALL) -> Array:
-        """Of (variables, elements × points, pieces, modes). Water with several modes is nowhere near dry."""
+        """Of (variables, elements × points, pieces, modes), for the shores of formats 2 and 3."""
         if not self.setting.problem.terrain or self.setting.space.modes > 1 or not values.size:
             return values
         states = self.moments[elements, :, :, 0]

@@ -42,7 +42,7 @@ def store_data(directory: Path, problem: Problem) -> None:
 
 
 def _tables_in_answers(problem: Problem) -> set[str]:
-    formulas = [*problem.parameters.values(), *problem.own_variables.formulas.values()]
+    formulas = [*problem.terrain.values(), *problem.parameters.values(), *problem.own_variables.formulas.values()]
     for name, monitor in problem.case.monitor.items():
         sources = monitor.sources.values()
         formulas += [problem.scope.formula(f"monitor.{name}", source) for source in sources]

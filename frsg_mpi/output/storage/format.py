@@ -22,7 +22,7 @@ DATA, DEFINITIONS, BATCHES = "data.h5", "definitions.json", "batches"
 SNAPSHOTS, CHECKPOINTS, MONITORS = "snapshot-*.h5", "checkpoint-*.h5", "monitor-*.csv"
 RULES = "rules"  # a group that only a run with local rules has
 # Of runs with peaks or an arrival time, with terrain, with a moved mesh, and with a monitor of mass flow.
-FURTHER_GROUPS = ("peaks", "bottom", "places", "fluxes")
+FURTHER_GROUPS = ("peaks", "bottom", "places", "fluxes", "bed")
 STAMP = {"format_version": FORMAT_VERSION, "written_by": f"frsg_mpi {VERSION}"}
 PASSING_FAULTS = (errno.EACCES, errno.EAGAIN, errno.EIO, errno.EMFILE, errno.ENOMEM, errno.ESTALE, errno.ETIMEDOUT)
 

@@ -48,8 +48,20 @@ def as_stored(problem: Problem, snapshot: Snapshot) -> Problem:
 
 
 def is_of_removed_method(snapshot: Snapshot) -> bool:
-    """Format 2 had another sparse grid, and one rule for the whole mesh where no rule for each element would do."""
-    has_tolerance = snapshot.header.case["stochastic"]["method"] in BY_TOLERANCE
+    """Format 2 had another sparse grid, and one rule for the whole mesh where no rule for each element would do.
+    Formats 2 and 3 flattened the bottom at a shore."""
+    case = snapshot.header.case
+    has_tolerance, had_shores = (
+        case["stochastic"]["method"] in BY_TOLERANCE,
+        case["scheme"]["degree"] and case["scheme"]["limiter"] != "none",
+    )
+    if (
+        had_shores
+        and "bottom" in snapshot.file
+        and "bed" not in snapshot.file
+        and snapshot.read("random/basis").shape[1] == 1
+    ):
+        return True
     return has_tolerance and RULES not in snapshot.file and snapshot.file.attrs["format_version"] <= 2
 
 

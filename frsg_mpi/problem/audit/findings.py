@@ -8,8 +8,6 @@ import numpy as np
 from frsg_mpi.arrays import Array, Value, as_list, batches
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry
-from frsg_mpi.problem.audit.crests import cut_crests
-from frsg_mpi.problem.audit.dykes import doubts_about_dykes
 from frsg_mpi.problem.audit.forces import open_forces
 from frsg_mpi.problem.audit.halving import evaluate, spanned, survey
 from frsg_mpi.problem.audit.needs import Needs, needed_levels
@@ -82,7 +80,6 @@ def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
     watched: dict[str | None, Array] = {None: _spread(middles, min(len(middles), MOST_SOURCE_PLACES))}
     timeline, warnings = _within_elements(problem, domain.cells, watched[None], end)
     timelines = [timeline]
-    warnings += [*cut_crests(problem, domain), *doubts_about_dykes(problem, domain)]
     within = [*problem.parameters.values(), *problem.displacements.values(), *problem.pointwise.known_parts]
     within += [formula for name, formula in problem.terrain.items() if name == "manning"]
     within += [*_inflow_formulas(problem), *(crest for crest in problem.crests.values() if not crest.tables)]

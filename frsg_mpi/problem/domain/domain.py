@@ -97,7 +97,7 @@ class Domain:
         for name, item in monitors.items():
             with located(f"monitor.{name}.boundaries"):
                 self.monitored[name] = named.find(item.boundaries) if item.boundaries else np.arange(0)
-        self.dykes = find_dykes(problem, topology, self.cells)
+        self.dykes = find_dykes(problem, topology)
         self.inflows = {name: self._first_side(name, item.point) for name, item in problem.case.inflow.items()}
         probes = {name: self._place(f"monitor.{name}", item.point) for name, item in monitors.items() if item.point}
         self.outline = Outline(

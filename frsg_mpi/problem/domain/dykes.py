@@ -1,29 +1,34 @@
 """Laying the case's dykes on the mesh."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.crossings import Crossings, FaceFinder
-from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.mesh.locate import Locator
+from frsg_mpi.mesh.fitting import fitted
 from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
 
 
-def find_dykes(problem: Problem, topology: Topology, cells: list[Cells]) -> Crossings | None:
+def find_dykes(problem: Problem, topology: Topology) -> Crossings | None:
     if not problem.case.dyke:
         return None
-    finder, parts = FaceFinder(topology.mesh, topology.partners.ravel(), Locator(cells)), []
+    finder, parts = FaceFinder(topology.mesh, topology.partners.ravel()), []
     for number, name in enumerate(problem.case.dyke):
         with located(f"dyke.{name}.line"):
             parts.append(_faces_of(finder, number, paths_of(problem, name), problem.dimension))
     dykes = Crossings.joined(parts)
-    crest_levels(problem, dykes, topology.places(dykes.sides).mean(axis=1, keepdims=True), problem.space.values)
+    crest_levels(problem, dykes, topology.places(dykes.sides).mean(axis=1, keepdims=True), 0.0)
     return dykes
+
+
+def fitted_to_dykes(problem: Problem, topology: Topology) -> Topology:
+    paths = []
+    for name in problem.case.dyke:
+        with located(f"dyke.{name}.line"):
+            paths += paths_of(problem, name)
+    return fitted(topology, paths)
 
 
 def paths_of(problem: Problem, name: str) -> list[Array]:
@@ -50,13 +55,16 @@ def _faces_of(finder: FaceFinder, number: int, paths: list[Array], dimension: in
     return found
 
 
-def crest_levels(problem: Problem, dykes: Crossings, points: Array, inputs: Mapping[str, Array]) -> Array:
-    """(sides, points, pieces, nodes): each side's crest, where its line is nearest to some points of the side."""
+def crest_levels(problem: Problem, dykes: Crossings, points: Array, time: float) -> Array:
+    """(sides, points, pieces, nodes), or 1 for those if certain: each side's crest, where its line is nearest to
+    some points of the side."""
     on_line = dykes.nearest_on_line(points)[:, :, None, None]
+    needs = set().union(*(formula.needs for formula in problem.crests.values()))
+    inputs = problem.space.values if needs.intersection(problem.input_names) else {}
     levels = np.empty((*points.shape[:2], *np.broadcast_shapes((1, 1), *map(np.shape, inputs.values()))))
     for number, formula in enumerate(problem.crests.values()):
         own = dykes.lines == number
-        arguments = coordinates(on_line[own]) | dict(inputs)
+        arguments = coordinates(on_line[own]) | dict(inputs) | {"t": np.array(time)}
         levels[own] = formula(dict(arguments))
         if (is_bad := ~np.isfinite(levels[own])).any():
             raise InputError(

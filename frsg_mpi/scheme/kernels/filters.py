@@ -12,7 +12,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, as_list, dot
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.memory import Position, View
-from frsg_mpi.compiler.packs import Mask, Operand, exp, maximum, minimum, sqrt, where
+from frsg_mpi.compiler.packs import Mask, Operand, exp, maximum, minimum, negation, sqrt, where
 from frsg_mpi.compiler.products import largest, product, smallest, tensor_product
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element, reference_element
@@ -36,6 +36,10 @@ class Modal(Block):
     @property
     def degrees(self) -> list[int]:
         return as_list(self.element.mode_degrees)
+
+    def spared(self) -> Mask:
+        """The lanes that no filter may change."""
+        return False
 
     def felt(self, jumps: Sequence[Operand]) -> Sequence[Operand]:
         """From those that the faces have recorded."""
@@ -236,7 +240,7 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter, v
     """û ← σ û for each mode of space and of random space."""
     for item in frame.items(BlockItem.SIZE):
         block = view(frame, layout, element, item)
-        acts, changes = kind.prepare(block)
+        acts, changes = _sparing(block.spared(), *kind.prepare(block))
         layout.notes(frame)[block.number, Note.FILTER] = 0.0
         with when(acts):
             layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(
@@ -246,6 +250,10 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter, v
                 for other in loop(layout.carried - 1):
                     for mode in loop(layout.space.modes):
                         block.add(other + 1, mode, changes(other + 1, mode, block.modes(other + 1, mode)))
+
+
+def _sparing(is_spared: Mask, acts: Mask, changes: Changes) -> tuple[Mask, Changes]:
+    return acts & negation(is_spared), lambda *given: [where(is_spared, 0.0, change) for change in changes(*given)]
 
 
 def _filter_first_variable(block: Modal, changes: Changes) -> Operand:

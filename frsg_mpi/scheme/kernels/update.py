@@ -12,7 +12,24 @@ from frsg_mpi.scheme.kernels.divergence import scaled_divergence
 from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Equations, Layout
 from frsg_mpi.scheme.kernels.records import moments_on_sides
 from frsg_mpi.scheme.terms.surface import SurfaceFlux
-from frsg_mpi.scheme.terms.volume import VolumeTerm, volume_moments
+from frsg_mpi.scheme.terms.volume import VolumeTerm, credit_sources, volume_moments
+
+
+class StageSum:
+    """A slope is target = Δt · L(source). Otherwise target = (1 − share) · start + share · (source + Δt · L(source)),
+    and the target may be the source. A stage that is not mixed has a share of 1.
+    """
+
+    def __init__(self, frame: Frame, layout: Layout, element: Element, is_slope: bool, is_mixed: bool) -> None:
+        self.start, self.target = (layout.register(frame, name, element) for name in ("start", "target"))
+        self.share, self._is_slope, self._is_mixed = frame.numbers("share", 1)[0], is_slope, is_mixed
+
+    def result(self, block: Index, moment: Position, source: View, changes: list[Operand]) -> list[Operand]:
+        """The changes hold the share already."""
+        bases = [0.0] * len(source) if self._is_slope else list(source)
+        if self._is_mixed:
+            bases = [u + (1 - self.share) * (u0 - u) for u0, u in zip(self.start[block, moment], bases, strict=True)]
+        return [base + change for base, change in zip(bases, changes, strict=True)]
 
 
 def update(
@@ -24,33 +41,26 @@ def update(
     is_slope: bool,
     is_mixed: bool,
 ) -> None:
-    """One stage of u′ = L(u), with L(u) = S − ∇·(F^D + F^C) / J: the flux inside, and its correction from the faces.
-
-    A slope is target = Δt · L(source). Otherwise target = (1 − share) · start + share · (source + Δt · L(source)),
-    and the target may be the source. A stage that is not mixed has a share of 1.
-    """
-    start, source, target = (layout.register(frame, name, element) for name in ("start", "source", "target"))
+    """One stage of u′ = L(u) = S − ∇·(F^D + F^C) / J: the flux inside, and its correction from the faces."""
+    stage, source = StageSum(frame, layout, element, is_slope, is_mixed), layout.register(frame, "source", element)
     flux = _Flux(frame, layout, element, surface_flux)
-    share = frame.numbers("share", 1)[0]
 
     def advance(block: Index, moment: Position, changes: list[Operand]) -> None:
-        bases = [0.0] * element.size if is_slope else list(source[block, moment])
-        if is_mixed:
-            bases = [u + (1 - share) * (u0 - u) for u0, u in zip(start[block, moment], bases, strict=True)]
-        target[block, moment] = [base + change for base, change in zip(bases, changes, strict=True)]
+        stage.target[block, moment] = stage.result(block, moment, source[block, moment], changes)
 
     for item in frame.items(BlockItem.SIZE):
         block = item[BlockItem.BLOCK]
         records = frame.numbers("records", -1).packs_at(item[BlockItem.RECORDS], element.shape.sides * layout.record)
-        other_register = start if is_mixed else target
+        other_register = stage.start if is_mixed else stage.target
         needed_soon = [other_register[block], records, source[item[BlockItem.NEXT_BLOCK]]]
         for geometry in (layout.metrics(frame, element, item), layout.inverse_jacobians(frame, element, item)):
             geometry.prefetch()
         for point in loop(element.size):
             flux.project(source, block, point, needed_soon)
-        step = share * layout.step(frame, block)
+        step = stage.share * layout.step(frame, block)
         divergence = scaled_divergence(frame, layout, element, item, -step)
-        gains = volume_moments(Block(frame, layout, element, item, "source"), terms)
+        gains = volume_moments(own := Block(frame, layout, element, item, "source"), terms)
+        credit_sources(own, terms, gains)
         for moment, sides in moments_on_sides(frame, layout, element, item, range(layout.carried_moments)):
             inner_flux = flux.components(block, moment)
             common_flux = [value for side in sides for value in side]

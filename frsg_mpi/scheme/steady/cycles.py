@@ -73,7 +73,7 @@ class Cycles:
         self._state.starting_degree = STARTING_DEGREE
         self._starter = self._stepper.on(lower)
         for old, new in zip(scheme.blocks, lower.blocks, strict=True):
-            if "bottom" in old.stored:
+            if "bottom" in old.stored and "bed" not in new.stored:  # subcells have sampled their own
                 np.matmul(new.element.projection_from(old.element), old.stored["bottom"], out=new.stored["bottom"])
         _transfer(self._stepper, self._starter)
         self._starter.measure()

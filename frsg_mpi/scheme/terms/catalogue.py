@@ -18,6 +18,7 @@ from frsg_mpi.scheme.terms.water.inflows import pouring
 from frsg_mpi.scheme.terms.water.limiter import shore_limiter
 from frsg_mpi.scheme.terms.water.sinks import sink
 from frsg_mpi.scheme.terms.water.slope import slope
+from frsg_mpi.scheme.terms.water.subcells import on_subcells
 from frsg_mpi.scheme.terms.water.well_balanced import well_balanced
 
 # Each takes the flux that those before it have made, and returns that or another.
@@ -34,6 +35,7 @@ VOLUME_TERMS: list[Callable[[Problem], VolumeTerm | None]] = [
     sink,
     slope,
     pouring,
+    on_subcells,
     friction,
 ]
 LIMITERS: list[Callable[[Problem, Limiter], Limiter]] = [

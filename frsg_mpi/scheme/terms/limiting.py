@@ -12,7 +12,7 @@ from frsg_mpi.scheme.kernels.limiters import LIMITERS, Limited, limit
 
 @dataclass(frozen=True)
 class Operation:
-    """An element kernel, with the register that plays each of its roles, and its own small arrays."""
+    """An element kernel, with its own small arrays. A register plays the role of its name, unless another is given."""
 
     kernel: Callable[..., None]
     arguments: tuple[object, ...] = ()
@@ -31,6 +31,10 @@ class Limiter:
         if self.function is None:
             return [Operation(check_finite, (), {"state": register})]
         return [Operation(limit, (self.function,), {"state": register})]
+
+    def after_change(self) -> list[Operation]:
+        """For a state that was changed from outside."""
+        return self.operations("state")
 
     def filtering(self, kind: Filter, register: str) -> Operation:
         return Operation(apply_filter, (kind,), {"state": register})

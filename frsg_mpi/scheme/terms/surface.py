@@ -15,6 +15,7 @@ from frsg_mpi.physics.catalogue import waves_between
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
 from frsg_mpi.scheme.kernels.layout import EquationAt, Layout
+from frsg_mpi.scheme.sites import Timed
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,14 @@ class SurfaceFlux:
 
     sides: ClassVar = 1  # that have a flux of their own: with one, the right element gains what the left one loses
 
-    def face_tables(self, layout: Layout, world: World, sides: Array, points: Callable[[], Array]) -> Arrays:
-        """The arrays that it reads on some batches of inner faces. `sides` has one for each lane. Collective."""
-        return {}
+    def face_tables(
+        self, layout: Layout, world: World, sides: Array, points: Callable[[], Array]
+    ) -> tuple[Arrays, Timed | None]:
+        """The arrays that it reads on some batches of inner faces, and what keeps them up to date if they change.
+
+        `sides` has one for each lane. Collective.
+        """
+        return {}, None
 
     def inner_flux(self, equation: Equation, state: State, normal: State) -> State:
         """The flux inside an element that goes with it."""

@@ -17,6 +17,7 @@ from frsg_mpi.scheme.kernels.health import lane_share
 from frsg_mpi.scheme.kernels.layout import Account, Block, Size
 from frsg_mpi.scheme.sites import Timed
 from frsg_mpi.scheme.terms.limiting import Operation
+from frsg_mpi.scheme.terms.surface import SurfaceFlux
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,14 @@ class VolumeTerm:
         """The part of its expected rate of the first variable that the balance must not count."""
         return 0.0
 
+    def tracing(self, flux: SurfaceFlux, source: str) -> list[Operation]:
+        """What it does to the values on the sides, once those of a register have been written."""
+        return []
+
+    def revising(self, update: Operation) -> list[Operation]:
+        """What it does to the result of the plain update."""
+        return []
+
     def after(self, stage: Stage) -> list[Operation]:
         """For a term that is too stiff to be explicit: what it does to the result of a stage."""
         return []
@@ -108,8 +117,12 @@ def volume_moments(block: Block, terms: tuple[VolumeTerm, ...]) -> View | None:
         project(number)
     for term in terms:
         term.add_moments(block, layout.by_variable(moments))
-    if any(term.feeds_first_variable for term in terms):
+    return moments
+
+
+def credit_sources(block: Block, terms: tuple[VolumeTerm, ...], moments: View | None) -> None:
+    """Enter the expected gain of the first variable in the accounts."""
+    if moments is not None and any(term.feeds_first_variable for term in terms):
         rates = [rate - sum(term.only_moved(block, point) for term in terms) for point, rate in enumerate(moments[0])]
         volume = lane_share(block.frame, block.item) * block.sizes[Size.SOLID]
-        layout.credit(block.frame, Account.SOURCES, volume * dot(block.weights, rates))
-    return moments
+        block.layout.credit(block.frame, Account.SOURCES, volume * dot(block.weights, rates))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from frsg_mpi.arrays import dot
 from frsg_mpi.compiler.control import loop
 from frsg_mpi.compiler.memory import Position
-from frsg_mpi.compiler.packs import Operand, maximum, minimum
+from frsg_mpi.compiler.packs import Mask, Operand, maximum, minimum
 from frsg_mpi.scheme.kernels.filters import Changes, Modal
 from frsg_mpi.scheme.terms.water.shore import film_depth
+from frsg_mpi.scheme.terms.water.subcells import uses_subcells
 
 
 class OnTerrainModal(Modal):
@@ -29,6 +30,13 @@ class OnTerrainModal(Modal):
         return _sparing_lakes_and_sheets(self, changes)
 
 
+class BesideShores(OnTerrainModal):
+    """Subcells have no modes to filter."""
+
+    def spared(self) -> Mask:
+        return uses_subcells(self)
+
+
 def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:
     """The changes of the height on terrain: filter η − θ b, with the θ in [0, 1] that makes that vary least.
 
@@ -38,7 +46,7 @@ def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:
     true_bottom = block.frame.packs("bottom", -1, layout.space.modes, block.element.size)[block.number]
 
     def variations(mode: Position, heights: list[Operand]) -> tuple[list[Operand], list[Operand]]:
-        """Of the surface and of the true bottom. At a shore the state's own bottom is another."""
+        """Of the surface and of the true bottom. Galerkin's limiter may leave another in the state."""
         own = block.modes(layout.variables - 1, mode)
         return [h + b for h, b in zip(heights[1:], own[1:], strict=True)], block.modes_of(true_bottom[mode])[1:]
 

@@ -13,23 +13,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsg_mpi.arrays import State, dot
-from frsg_mpi.compiler.control import loop
+from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.functions import inverse_cube_root
 from frsg_mpi.compiler.memory import Index, Position, View
 from frsg_mpi.compiler.packs import Operand, maximum, sqrt, where
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.problem.bed import has_subcells
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.integrators import Stage
 from frsg_mpi.scheme.kernels.chaos import at_nodes
-from frsg_mpi.scheme.kernels.layout import BlockItem, Equations, Layout
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Equations, Layout
 from frsg_mpi.scheme.terms.limiting import Operation
 from frsg_mpi.scheme.terms.volume import VolumeTerm
+from frsg_mpi.scheme.terms.water.subcells import uses_subcells, within
 
 LEAST_HEIGHT = 1e-30  # keeps k² finite
 
 
-def slow_down(frame: Frame, layout: Layout, element: Element, manning: str) -> None:
+def slow_down(frame: Frame, layout: Layout, element: Element, manning: str, has_subcells: bool) -> None:
     """After a stage. The register "losses" holds what friction took in the stage before, of which this one has
     inherited a share."""
     equations, dimension = Equations(frame, layout, element.size), element.shape.dimension
@@ -71,9 +73,14 @@ def slow_down(frame: Frame, layout: Layout, element: Element, manning: str) -> N
         at_nodes(frame, layout.space, [discharges(start, block, point), current, lost], slowed, dimension, store)
 
     for item in frame.items(BlockItem.SIZE):
-        for work in (find_drags, slow):  # the processor overlaps the turns of short loops better
-            for point in loop(element.size):
-                work(item[BlockItem.BLOCK], point)
+        block = Block(frame, layout, element, item)
+        for point in loop(element.size):  # the processor overlaps the turns of short loops better
+            find_drags(block.number, point)
+        with when(has_subcells and uses_subcells(block)):
+            for point in loop(element.size) if has_subcells else ():
+                drags[point, 0] *= where(uses_subcells(block), within(block)[layout.carried, point], 1.0)
+        for point in loop(element.size):
+            slow(block.number, point)
 
 
 def _with_friction(before: State, free: State, drag: Operand) -> State:
@@ -88,14 +95,19 @@ def _with_friction(before: State, free: State, drag: Operand) -> State:
 @dataclass(frozen=True)
 class Friction(VolumeTerm):
     manning: str  # the name of its coefficient
+    has_subcells: bool
 
     is_short = spares_dry_land = True
 
     def after(self, stage: Stage) -> list[Operation]:
         inherited = stage.share if stage.share and stage.source == "next" else 0.0
         roles, numbers = {"start": "state", "state": "next", "losses": "losses"}, np.array([stage.reached, inherited])
-        return [Operation(slow_down, (self.manning,), roles, {"stage": numbers})] if stage.reached else []
+        return (
+            [Operation(slow_down, (self.manning, self.has_subcells), roles, {"stage": numbers})]
+            if stage.reached
+            else []
+        )
 
 
 def friction(problem: Problem) -> VolumeTerm | None:
-    return Friction(problem.pointwise.manning) if problem.pointwise.manning else None
+    return Friction(problem.pointwise.manning, has_subcells(problem)) if problem.pointwise.manning else None

@@ -43,9 +43,13 @@ class WellBalanced(SurfaceFlux):
         return absolute(step.left - step.right)
 
     def between(self, face: FacePoint, node: Position, left: State, right: State, waves: Waves) -> State:
-        water: Any = face.equation_at(node)
-        waves = in_thin_water(water, left, right, face.normal, waves, THIN_FILMS * film_depth(face.frame, face.layout))
-        from_left, from_right = step_fluxes(water, left, right, face.normal, waves)
+        return self.over_step(
+            face.equation_at(node), left, right, face.normal, waves, film_depth(face.frame, face.layout)
+        )
+
+    def over_step(self, water: Any, left: State, right: State, normal: State, waves: Waves, film: Operand) -> State:
+        waves = in_thin_water(water, left, right, normal, waves, THIN_FILMS * film)
+        from_left, from_right = step_fluxes(water, left, right, normal, waves)
         return [*from_left[:-1], *from_right[:-1]]
 
     def on_boundary(self, water: Any, inside: State, outside: State, normal: State, flux: State) -> State:

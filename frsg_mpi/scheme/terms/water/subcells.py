@@ -1,0 +1,310 @@
+"""Finite volumes in place of the polynomials, in each element whose water is not deep everywhere.
+
+A solution point's values are then the means of its subcell, so the state keeps its layout and its totals. Each stage
+decides anew, from the element alone. The plain kernels run first, and these replace their results where it is needed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from frsg_mpi.arrays import Array, State, dot
+from frsg_mpi.compiler.control import loop, when
+from frsg_mpi.compiler.functions import inverse_cube_root
+from frsg_mpi.compiler.memory import Position, View
+from frsg_mpi.compiler.packs import Mask, Operand, Pack, maximum, negation, sqrt, where
+from frsg_mpi.compiler.products import largest, product, smallest
+from frsg_mpi.compiler.tracing import Frame
+from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.mesh.elements.subcells import SAMPLES, Edge, subcells_of
+from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.parts import Part
+from frsg_mpi.physics.subcell_water import at_edge, is_deep, kinship, level_over, tilted
+from frsg_mpi.physics.terrain import DRY
+from frsg_mpi.problem.bed import has_subcells, sampled_bed
+from frsg_mpi.problem.problem import Problem
+from frsg_mpi.scheme.blocks import Blocks
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout
+from frsg_mpi.scheme.kernels.records import moments_on_sides
+from frsg_mpi.scheme.kernels.update import StageSum
+from frsg_mpi.scheme.sites import Timed
+from frsg_mpi.scheme.terms.limiting import Operation
+from frsg_mpi.scheme.terms.surface import SurfaceFlux
+from frsg_mpi.scheme.terms.volume import VolumeTerm, volume_moments
+from frsg_mpi.scheme.terms.water.shore import film_depth
+from frsg_mpi.scheme.terms.water.slope import Slope
+from frsg_mpi.scheme.terms.water.well_balanced import WellBalanced
+
+
+class Shore(IntEnum):
+    """What a stage notes of each element."""
+
+    HAS_SUBCELLS = 0
+    SPEED = 1  # of the fastest wave in them
+
+
+ROLES = {name: name for name in ("kept", "within", "shore")}  # the source, its rates from within, and those notes
+
+
+def notes_of(block: Block) -> View:
+    return block.frame.packs("shore", -1, len(Shore))[block.number]
+
+
+def uses_subcells(block: Block) -> Mask:
+    return notes_of(block)[Shore.HAS_SUBCELLS] > 0
+
+
+def within(block: Block) -> View:
+    """(variables, subcells). The bottom's row holds the factor on friction that uneven depths give."""
+    return block.layout.register(block.frame, "within", block.element)[block.number]
+
+
+def _bed(block: Block) -> View:
+    return block.frame.packs("bed", -1, SAMPLES + 1, block.element.size)[block.number]
+
+
+def trace_subcells(frame: Frame, layout: Layout, element: Element, flux: WellBalanced) -> None:
+    for item in frame.items(BlockItem.SIZE):
+        block = Block(frame, layout, element, item, "source")
+        _choose(block)
+        with when(uses_subcells(block)):
+            water = _Water(block)
+            water.note_rates(flux)
+            water.write_traces()
+
+
+def _choose(block: Block) -> None:
+    """Bernstein's coefficients bound the depth. Mostly a cruder bound on those does, or the element is empty."""
+    heights, matrix, notes = list(block.state[0, 0]), block.element.to_control_points, notes_of(block)
+    mean, rest = dot(block.weights, heights), (_bed(block)[SAMPLES, 0], film_depth(block.frame, block.layout))
+    spread = maximum(largest(heights) - mean, mean - smallest(heights))
+    is_surely_deep = is_deep(mean - float(np.abs(matrix).sum(axis=1).max()) * spread, mean, *rest)
+    notes[:] = 0.0, 0.0
+    with when(negation(is_surely_deep)):
+        notes[Shore.HAS_SUBCELLS] = where(is_deep(smallest(product(matrix, heights)), mean, *rest), 0.0, 1.0)
+
+
+class _Water:
+    """The subcells of a block, with their levels and velocities, and their gradients in reference coordinates."""
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.cells = block, subcells_of(block.element)
+        frame, size, dimension = block.frame, block.element.size, block.element.shape.dimension
+        self.equation: Any = block.equation(size // 2, 0)
+        self.heights, self.beds = block.state[0, 0], _bed(block)
+        self.values = frame.scratch(1 + dimension, size)  # the level, and the velocity
+        self.gradients = frame.scratch(1 + dimension, size, dimension)
+        self.depths = frame.scratch(SAMPLES, size)
+        for cell in loop(size):
+            level = level_over(list(self.beds[:SAMPLES, cell]), self.heights[cell])
+            self.values[:, cell] = level, *self.equation.velocity(list(block.state[:, 0, cell]))
+        self._find_gradients()
+        self._tilt()
+
+    def _near(self, rows: View, edge: Edge) -> list[Pack]:
+        return [rows[sample, edge.cell] for sample in edge.near]
+
+    def _find_gradients(self) -> None:
+        links, weights = self.cells.links, []
+        for link in links:
+            pair = link.left.cell, link.right.cell
+            beds = (self._near(self.beds, edge) for edge in (link.left, link.right))
+            weights.append(kinship([self.heights[own] for own in pair], [self.values[0, own] for own in pair], *beds))
+        for row in loop(len(self.values)):
+            values = list(self.values[row])
+            steps = [
+                weight * (values[own.right.cell] - values[own.left.cell])
+                for weight, own in zip(weights, links, strict=True)
+            ]
+            self.gradients[row].reshape(self.cells.element.points.size)[:] = product(
+                self.cells.to_gradients.reshape(-1, len(links)), steps
+            )
+
+    def _tilt(self) -> None:
+        block, size = self.block, self.block.element.size
+        offsets = block.frame.numbers("sample offsets", size, SAMPLES, block.element.shape.dimension)
+        for cell in loop(size):
+            beds = tilted(
+                list(self.beds[:SAMPLES, cell]), list(map(list, offsets[cell])), list(self.gradients[0, cell])
+            )
+            self.values[0, cell] = level = level_over(beds, self.heights[cell])
+            self.depths[:, cell] = [maximum(level - bed, 0.0) for bed in beds]
+
+    def state_at(self, cell: Position, offset: State, near: Sequence[Position]) -> State:
+        surface, *velocity = (
+            own[cell] + dot(offset, slopes[cell]) for own, slopes in zip(self.values, self.gradients, strict=True)
+        )
+        depths, beds = ([rows[sample, cell] for sample in near] for rows in (self.depths, self.beds))
+        height, bottom = at_edge(self.heights[cell], surface, depths, beds)
+        return [height, *(height * component for component in velocity), bottom]
+
+    def write_traces(self) -> None:
+        block, layout, element = self.block, self.block.layout, self.block.element
+        traces, table = block.frame.scratch(layout.variables, len(self.cells.edges)), _Edges(block, "edges")
+        for point in loop(len(self.cells.edges)):
+            traces[:, point] = self.state_at(*table[point])
+        for variable, sides in moments_on_sides(block.frame, layout, element, block.item, range(layout.moments), True):
+            plain = product(element.to_flux_points, block.state[variable, 0])
+            values = [
+                where(uses_subcells(block), own, other) for own, other in zip(traces[variable], plain, strict=True)
+            ]
+            for side, row in enumerate(sides):
+                row[:] = values[side * layout.side_points : (side + 1) * layout.side_points]
+
+    def note_rates(self, flux: WellBalanced) -> None:
+        """Those from the tilt of each level and from the links, times each subcell's volume."""
+        block, frame, size = self.block, self.block.frame, self.block.element.size
+        kept, rates, notes = (
+            block.layout.register(frame, "kept", block.element)[block.number],
+            within(block),
+            notes_of(block),
+        )
+        metrics, volumes = self._metrics(), frame.numbers("subcell volumes", size)
+        for cell in loop(size):
+            kept[:, cell] = state = list(block.state[:, 0, cell])
+            weight = -self.equation.gravity * state[0] * volumes[cell]
+            forces = [weight * dot(self.gradients[0, cell], metrics[cell, :, axis]) for axis in range(len(metrics[0]))]
+            rates[:, cell] = 0.0, *forces, self._friction_factor(cell) if flux.has_friction else 1.0
+        lefts, rights = _Edges(block, "left edges"), _Edges(block, "right edges")
+        for link in loop(len(self.cells.links)):
+            *normal, share = frame.numbers("links", -1, len(metrics[0]) + 1)[link]
+            left, right = lefts[link], rights[link]
+            between = [
+                [a + share * (b - a) for a, b in zip(*rows, strict=True)]
+                for rows in zip(metrics[left[0]], metrics[right[0]], strict=True)
+            ]
+            speed = self._pass(flux, left, right, [dot(normal, column) for column in zip(*between, strict=True)])
+            notes[Shore.SPEED] = maximum(notes[Shore.SPEED], where(uses_subcells(block), speed, 0.0))
+
+    def _metrics(self) -> View:
+        """(subcells, reference direction, dimension): J ∇r."""
+        block, dimension = self.block, self.block.element.shape.dimension
+        distinct, (_, labels) = (
+            block.layout.metrics(block.frame, block.element, block.item),
+            block.layout.distinct_metrics(block.element),
+        )
+        metrics = block.frame.scratch(block.element.size, dimension, dimension)
+        for direction, cell in np.ndindex(labels.shape):
+            metrics[cell, direction] = distinct[direction, labels[direction, cell]]
+        return metrics
+
+    def _friction_factor(self, cell: Position) -> Operand:
+        """(h^(5/3) / K)², where the conveyance K is the mean of the samples' h^(5/3)."""
+        inverse = 1 / maximum(self.heights[cell], DRY)
+        shares = [maximum(depth * inverse, 1e-9) for depth in self.depths[:, cell]]
+        conveyance = maximum(sum(share * share * inverse_cube_root(share) for share in shares) * (1 / SAMPLES), 1.0)
+        return 1 / (conveyance * conveyance)
+
+    def _pass(self, flux: WellBalanced, left: Any, right: Any, normal: State) -> Operand:
+        """Move water over a link. Returns the speed of its waves."""
+        block, rates, length = self.block, within(self.block), sqrt(dot(normal, normal))
+        unit, states = [component * (1 / length) for component in normal], (self.state_at(*left), self.state_at(*right))
+        waves = flux.waves(self.equation, *states, unit)
+        fluxes = flux.over_step(self.equation, *states, unit, waves, film_depth(block.frame, block.layout))
+        for variable in range(carried := block.layout.carried):
+            rates[variable, left[0]] -= length * fluxes[variable]
+            rates[variable, right[0]] += length * fluxes[carried + variable]
+        return flux.speed(self.equation, *states, unit, waves)
+
+
+class _Edges:
+    """A table of edges, each a subcell, an offset and two samples."""
+
+    def __init__(self, block: Block, name: str) -> None:
+        self._numbers = block.frame.integers(f"{name}' numbers", -1, 3)
+        self._offsets = block.frame.numbers(f"{name}' offsets", -1, block.element.shape.dimension)
+
+    def __getitem__(self, number: Position) -> tuple[Position, State, list[Position]]:
+        cell, *near = self._numbers[number]
+        return cell, list(self._offsets[number]), near
+
+
+def subcell_tables(element: Element) -> dict[str, Array]:
+    cells = subcells_of(element)
+    tables = {
+        "sample offsets": cells.offsets.swapaxes(0, 1).copy(),
+        "subcell volumes": element.weights * element.shape.volume,
+        "links": np.array([[*link.normal, link.share] for link in cells.links]),
+    }
+    kinds = {
+        "edges": cells.edges,
+        **{f"{end} edges": [getattr(link, end) for link in cells.links] for end in ("left", "right")},
+    }
+    for name, edges in kinds.items():
+        tables[f"{name}' numbers"] = np.array([[edge.cell, *edge.near] for edge in edges], dtype=np.int64)
+        tables[f"{name}' offsets"] = np.array([edge.offset for edge in edges])
+    return tables
+
+
+def update_subcells(
+    frame: Frame, layout: Layout, element: Element, terms: tuple[VolumeTerm, ...], is_slope: bool, is_mixed: bool
+) -> None:
+    """The same stage as `update`, with the sources among its terms."""
+    stage, cells = StageSum(frame, layout, element, is_slope, is_mixed), subcells_of(element)
+    gathering = np.zeros((element.size, len(cells.edges)))
+    gathering[[edge.cell for edge in cells.edges], range(len(cells.edges))] = np.tile(
+        element.side_weights, element.shape.sides
+    )
+    for item in frame.items(BlockItem.SIZE):
+        block = Block(frame, layout, element, item, "kept")
+        with when(uses_subcells(block)):
+            step, gains = stage.share * block.step, volume_moments(block, terms)
+            inverse_jacobians = list(layout.inverse_jacobians(frame, element, item)) * element.size
+            scales = [
+                step * own * float(1 / volume)
+                for own, volume in zip(inverse_jacobians, element.weights * element.shape.volume, strict=False)
+            ]
+            for variable, sides in moments_on_sides(frame, layout, element, item, range(layout.carried)):
+                lost = product(gathering, [value for side in sides for value in side])
+                changes = [
+                    scale * (own - loss) for scale, own, loss in zip(scales, within(block)[variable], lost, strict=True)
+                ]
+                if gains is not None:
+                    changes = [change + step * gain for change, gain in zip(changes, gains[variable], strict=True)]
+                values, target = (
+                    stage.result(block.number, variable, block.state[variable, 0], changes),
+                    stage.target[block.number, variable],
+                )
+                target[:] = [where(uses_subcells(block), new, old) for new, old in zip(values, target, strict=True)]
+
+
+@dataclass(frozen=True)
+class OnSubcells(VolumeTerm):
+    problem: Problem = field(compare=False)
+
+    is_short = spares_dry_land = True
+
+    def tracing(self, flux: SurfaceFlux, source: str) -> list[Operation]:
+        plain = WellBalanced(flux.solver, bool(self.problem.pointwise.manning))
+        return [Operation(trace_subcells, (plain,), ROLES | {"source": source, "bed": "bed"})]
+
+    def revising(self, update: Operation) -> list[Operation]:
+        _, terms, *kind = update.arguments
+        others = tuple(term for term in cast(tuple[VolumeTerm, ...], terms) if not isinstance(term, Slope))
+        return [replace(update, kernel=update_subcells, arguments=(others, *kind), registers=update.registers | ROLES)]
+
+    def least_speed(self, block: Block, at_faces: Operand) -> Operand:
+        return notes_of(block)[Shore.SPEED]
+
+    def tables(self, blocks: list[Blocks], part: Part) -> Timed | None:
+        for own in blocks:
+            bed = np.concatenate([self._bed(cells, own, piece) for piece, cells in enumerate(own.placed)], axis=1)
+            own.write("bed", np.arange(len(own)), bed)
+            own.write("bottom", np.arange(len(own)), bed[:, :, None, :SAMPLES].mean(axis=3))
+            own.geometry |= subcell_tables(own.element)
+        return None
+
+    def _bed(self, cells: Cells, blocks: Blocks, piece: int) -> Array:
+        problem, inputs = self.problem, self.problem.space.values
+        if len(blocks.placed) > 1:
+            inputs = {name: values[piece : piece + 1] for name, values in inputs.items()}
+        work = partial(sampled_bed, problem, cells, blocks.element, inputs)
+        return problem.once_if_certain([problem.terrain["bottom"]], ("bed", blocks.element), cells, work)
+
+
+def on_subcells(problem: Problem) -> VolumeTerm | None:
+    return OnSubcells(problem) if has_subcells(problem) else None
