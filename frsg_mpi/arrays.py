@@ -82,3 +82,7 @@ def all_along(flags: Array, axis: int | tuple[int, ...]) -> Array:
 
 def unit_vectors(dimension: int) -> list[list[float]]:
     return as_list(np.eye(dimension))
+
+
+def difference(left: Iterable[Value], right: Iterable[Value]) -> list[Value]:
+    return [a - b for a, b in zip(left, right, strict=True)]

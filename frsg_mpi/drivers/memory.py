@@ -73,7 +73,7 @@ def _scheme_doubles(
     course = course_of(case.time)
     if course.is_accelerated or course.controls_error:
         registers += 1  # the sum of some steps, or the last slope
-    has_tables = bool(case.output.peaks or case.output.arrival or case.source)  # about as large as a register
+    has_tables = bool(case.output.peaks or case.output.arrival or case.output.average or case.source)
     registers += has_tables + 2 * bool(case.mesh.move)
     values, elements = pieces * modes * variables, sum(counts.values())
     largest = max(len(SHAPES[name].lattice(degree)) for name in counts)

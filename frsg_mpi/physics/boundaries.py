@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from frsg_mpi.arrays import State, Value, dot
 from frsg_mpi.physics import euler_riemann, riemann
 from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.physics.euler import Euler
+from frsg_mpi.physics.navier_stokes import NavierStokes
 from frsg_mpi.physics.riemann import RiemannSolver
 
 FAINT = 1e-6  # a wave below this share of the state has no direction worth telling
@@ -32,9 +34,14 @@ def either(test: Value, chosen: State, other: State) -> State:
     return [np.where(test, a, b) for a, b in zip(chosen, other, strict=True)]
 
 
+def is_ideal_gas(equation: Equation) -> TypeGuard[Euler]:
+    """A user's subclass may have another equation of state."""
+    return type(equation) in (Euler, NavierStokes)
+
+
 def upwind(equation: Equation) -> RiemannSolver:
     """The flux that smears least, whatever the interior uses."""
-    return euler_riemann.hllc if type(equation) is Euler else riemann.hll
+    return euler_riemann.hllc if is_ideal_gas(equation) else riemann.hll
 
 
 def dirichlet(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:
@@ -76,16 +83,21 @@ def _at_boundary(equation: Equation, average: State, initial: State, initial_ave
     return moved if is_admissible is True else either(is_admissible, moved, average)
 
 
-def wall(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:
-    """Mirror every vector. An equation without one gets no flux through the wall."""
-    names, inside, mirrored = equation.conserved, site.inside, list(site.inside)
-    stems = [name.removesuffix("_x") for name in names if name.endswith("_x")]
-    for stem in stems:
+def mirrored(equation: Equation, values: State, normal: State) -> State:
+    """With each vector reflected."""
+    names, image = equation.conserved, list(values)
+    for stem in (name.removesuffix("_x") for name in names if name.endswith("_x")):
         places = [names.index(f"{stem}_{axis}") for axis in AXES[: equation.dimension]]
-        across = dot([inside[place] for place in places], site.normal)
-        for place, component in zip(places, site.normal, strict=True):
-            mirrored[place] = inside[place] - 2 * across * component
-    return mirrored, solver if stems else lambda *_: [0.0] * len(names)
+        across = dot([values[place] for place in places], normal)
+        for place, component in zip(places, normal, strict=True):
+            image[place] = values[place] - 2 * across * component
+    return image
+
+
+def wall(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:
+    """An equation without a vector gets no flux through the wall."""
+    has_vector = any(name.endswith("_x") for name in equation.conserved)
+    return mirrored(equation, site.inside, site.normal), solver if has_vector else lambda *_: [0.0] * len(site.inside)
 
 
 def farfield(equation: Equation, solver: RiemannSolver, site: Site) -> Outside:

@@ -5,20 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frsg_mpi.arrays import State
-from frsg_mpi.physics import boundaries, euler_riemann, openings, riemann, terrain_boundaries
+from frsg_mpi.physics import boundaries, euler_riemann, openings, riemann, terrain_boundaries, viscous
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
+from frsg_mpi.physics.navier_stokes import NavierStokes
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
-from frsg_mpi.physics.scalar import Advection, Burgers
+from frsg_mpi.physics.scalar import Advection, Burgers, ViscousAdvection, ViscousBurgers
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.physics.terrain_boundaries import OnTerrain
+from frsg_mpi.physics.viscous import ViscousRule
 
-EQUATIONS: dict[str, type[Equation]] = {kind.name: kind for kind in (Advection, Burgers, Euler, ShallowWater)}
+EQUATIONS: dict[str, type[Equation]] = {
+    kind.name: kind for kind in (Advection, Burgers, Euler, NavierStokes, ShallowWater)
+}
+WITH_VISCOSITY: dict[type[Equation], type[Equation]] = {Advection: ViscousAdvection, Burgers: ViscousBurgers}
 
 # The values above which the built-in equations' parameters must lie.
 LOWER_BOUNDS: dict[type[Equation], dict[str, float]] = {
-    Euler: {"gamma": 1.0},
+    Euler: {"gamma": 1.0, "gas_constant": 0.0},
+    NavierStokes: dict.fromkeys([*NavierStokes.optional_parameters, "viscosity", "prandtl"], 0.0) | {"gamma": 1.0},
+    **{kind: {"viscosity": 0.0} for kind in WITH_VISCOSITY.values()},
     ShallowWater: {"gravity": 0.0},
     Terrain: {"gravity": 0.0},
 }
@@ -32,6 +39,7 @@ class BoundaryType:
     looks_behind: bool = False
     keeps_initial_state: bool = False
     is_total: bool = False  # whether the case gives a flow, which is shared out before the condition sees it
+    viscous: ViscousRule = viscous.open_end
 
     @property
     def needs_data(self) -> bool:
@@ -39,9 +47,10 @@ class BoundaryType:
 
 
 GENERAL_BOUNDARIES = {
-    "dirichlet": BoundaryType(boundaries.dirichlet, takes_state=True),
+    "dirichlet": BoundaryType(boundaries.dirichlet, takes_state=True, viscous=viscous.given_state),
     "farfield": BoundaryType(boundaries.farfield, takes_state=True),
-    "wall": BoundaryType(boundaries.wall),
+    "wall": BoundaryType(boundaries.wall, viscous=viscous.no_slip),
+    "slip-wall": BoundaryType(boundaries.wall, viscous=viscous.symmetry),
     "outflow": BoundaryType(boundaries.outflow, looks_behind=True, keeps_initial_state=True),
 }
 OPENINGS: dict[type[Equation], dict[str, BoundaryType]] = {
@@ -54,6 +63,8 @@ OPENINGS: dict[type[Equation], dict[str, BoundaryType]] = {
         "outlet": BoundaryType(openings.water_outlet, keys=("height",), looks_behind=True),
     },
 }
+OPENINGS[NavierStokes] = OPENINGS[Euler]
+GAS_WALL = BoundaryType(boundaries.wall, keys=("temperature", "velocity_x", "velocity_y"), viscous=viscous.gas_wall)
 
 
 def _on_terrain(kind: BoundaryType) -> BoundaryType:
@@ -76,19 +87,19 @@ TERRAIN_OPENINGS = {  # by the key that takes the place of the usual one
 def boundary_types(equation: Equation) -> dict[str, BoundaryType]:
     if isinstance(equation, Terrain):
         return TERRAIN_BOUNDARIES
-    return GENERAL_BOUNDARIES | OPENINGS.get(type(equation), {})
+    walls = {"wall": GAS_WALL} if isinstance(equation, NavierStokes) else {}
+    return GENERAL_BOUNDARIES | OPENINGS.get(type(equation), {}) | walls
 
 
 def waves_between(equation: Equation, left: State, right: State, normal: State) -> Waves:
-    """The ideal gas's shortcuts are not for a subclass, which may have another equation of state."""
-    if type(equation) is Euler:
+    if boundaries.is_ideal_gas(equation):
         return euler_riemann.signal_speeds(equation, left, right, normal)
     return riemann.signal_speeds(equation, left, right, normal)
 
 
 def riemann_solvers(equation: Equation) -> dict[str, RiemannSolver]:
     """By name, the default first."""
-    if type(equation) is Euler:
+    if boundaries.is_ideal_gas(equation):
         return {
             "hybrid": euler_riemann.hybrid,
             "hll": euler_riemann.hll,
@@ -113,4 +124,4 @@ def positive_variables(equation: Equation) -> tuple[int, ...] | None:
 
 
 def is_built_in(equation: Equation) -> bool:
-    return type(equation) in (*EQUATIONS.values(), Terrain)
+    return type(equation) in (*EQUATIONS.values(), *WITH_VISCOSITY.values(), Terrain)

@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +14,9 @@ AXES = ("x", "y")
 
 
 class Equation:
-    """∂u/∂t + ∇·F(u) = S. Subclass it, and give at least `name`, `conserved`, `flux` and `wave_speeds`.
+    """∂u/∂t + ∇·F(u) = ∇·F_v(u, ∇u) + S.
+
+    Subclass it, and give at least `name`, `conserved`, `flux` and `wave_speeds`.
 
     A state is a sequence with one value for each conserved variable, and a normal is a unit vector with one
     value for each dimension. A value stands for many points at once: use arithmetic and NumPy's functions
@@ -43,6 +45,7 @@ class Equation:
     """
 
     dimension: int = 2
+    optional_parameters: tuple[str, ...] = ()  # of a built-in equation: they are parameters where a case gives them
 
     def flux(self, state: State, normal: State) -> State:
         """F(u) · n"""
@@ -50,6 +53,14 @@ class Equation:
 
     def wave_speeds(self, state: State, normal: State) -> tuple[Value, Value]:
         """The smallest and the largest eigenvalue of ∂(F · n)/∂u."""
+        raise NotImplementedError
+
+    def viscous_flux(self, state: State, gradient: Sequence[State], normal: State) -> State:
+        """F_v · n, if there is one. `gradient[variable][axis]` is that of a conserved variable. Heat has F_v = ν ∇u."""
+        raise NotImplementedError
+
+    def diffusivity(self, state: State) -> Value:
+        """With a viscous flux: its largest coefficient ν, which bounds the step."""
         raise NotImplementedError
 
     def source(self, state: State, position: State, time: Value) -> State:
@@ -78,6 +89,10 @@ def has_source(equation: Equation) -> bool:
     if method is Equation.source or not callable(method) or "source" in equation.parameters:
         return False
     return len(inspect.signature(equation.source).parameters) == 3
+
+
+def is_viscous(equation: Equation) -> bool:
+    return type(equation).viscous_flux is not Equation.viscous_flux
 
 
 def in_dimension(equation: Equation, dimension: int) -> Equation:
@@ -122,6 +137,9 @@ def check_formulas(equation: Equation) -> None:
     }
     if has_source(equation):
         trials["source"] = (state, state[:1] * equation.dimension, state[0]), len(state)
+    if is_viscous(equation):
+        trials["viscous_flux"] = (state, [state[:1] * equation.dimension] * len(state), normal), len(state)
+        trials["diffusivity"] = (state,), 0
     with np.errstate(all="ignore"):
         for name, (arguments, count) in trials.items():
             try:
@@ -133,7 +151,7 @@ def check_formulas(equation: Equation) -> None:
                     f"equation: {type(equation).__name__}.{name} failed ({error}). It works on many points at once: "
                     "use numpy.where in place of if, and use NumPy's functions, not math's"
                 ) from error
-            if not isinstance(values, list | tuple) or len(values) != count:
+            if count and (not isinstance(values, list | tuple) or len(values) != count):
                 raise InputError(f"equation: {type(equation).__name__}.{name} must return a list of {count} value(s)")
         for name in variables_of(equation, state):
             if not (isinstance(name, str) and name.isidentifier()):

@@ -1,4 +1,4 @@
-"""The Euler equations of an ideal gas, with p = ρ T."""
+"""The Euler equations of an ideal gas, with p = ρ R T."""
 
 from typing import ClassVar
 
@@ -13,6 +13,8 @@ class Euler(Equation):
     conserved = ("density", "momentum_x", "momentum_y", "energy")
     primitive = ("density", "velocity_x", "velocity_y", "pressure")
     parameters: ClassVar = {"gamma": 1.4}
+    optional_parameters: tuple[str, ...] = ("gas_constant",)
+    gas_constant: Value = 1.0
 
     def to_conserved(self, primitive: State) -> State:
         density, *velocity, pressure = primitive
@@ -26,10 +28,10 @@ class Euler(Equation):
         return (self.gamma - 1) * (energy - 0.5 * (1 / density) * dot(momentum, momentum))
 
     def temperature(self, state: State) -> Value:
-        return self.pressure(state) * (1 / state[0])
+        return self.pressure(state) * (1 / state[0]) * (1 / self.gas_constant)
 
     def sound_speed(self, state: State) -> Value:
-        return np.sqrt(self.gamma * self.temperature(state))
+        return np.sqrt(self.gamma * self.gas_constant * self.temperature(state))
 
     def normal_velocity(self, state: State, normal: State) -> Value:
         return dot(state[1:-1], normal) * (1 / state[0])

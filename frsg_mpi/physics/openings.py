@@ -24,6 +24,7 @@ def gas_inlet(gas: Equation, solver: RiemannSolver, site: Site) -> Outside:
     Its speed V gives the inner normal velocity, up to that of sound. Without a direction it enters along the normal.
     """
     total_pressure, total_temperature, *direction = site.given
+    total_temperature = gas.gas_constant * total_temperature  # here each T stands for R T
     gamma, inward = gas.gamma, [-n for n in site.normal]
     direction = list(either(dot(direction, direction) > 0, direction, inward))
     speed = dot(site.inside[1:-1], inward) / (site.inside[0] * dot(direction, inward))

@@ -1,5 +1,6 @@
 """Scalar conservation laws."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from frsg_mpi.arrays import State, Value, dot
@@ -31,3 +32,21 @@ class Burgers(Equation):
 
     def wave_speeds(self, state: State, normal: State) -> tuple[Value, Value]:
         return state[0] * sum(normal), state[0] * sum(normal)
+
+
+class _Diffusing(Equation):
+    optional_parameters = ("viscosity",)
+
+    def viscous_flux(self, state: State, gradient: Sequence[State], normal: State) -> State:
+        return [self.viscosity * dot(gradient[0], normal)]
+
+    def diffusivity(self, state: State) -> Value:
+        return self.viscosity
+
+
+class ViscousAdvection(Advection, _Diffusing):
+    pass
+
+
+class ViscousBurgers(Burgers, _Diffusing):
+    pass

@@ -68,11 +68,11 @@ def outflow(water: Equation, solver: RiemannSolver, site: Site) -> Outside:
     continued, flux_if_wet = OnTerrain(boundaries.outflow, "state")(water, solver, site)
     drop = np.maximum(0.0, site.behind[-1] - site.inside[-1])
     fallen, flux_if_dry = OnTerrain(_overfall, "other")(water, solver, replace(site, given=[factor, drop]))
-    mirrored, flux_of_wall = OnTerrain(boundaries.wall, "other")(water, solver, site)
+    image, flux_of_wall = OnTerrain(boundaries.wall, "other")(water, solver, site)
 
     def flux(_: Equation, left: State, right: State, normal: State, waves: Waves) -> State:
         leaving = flux_if_dry(water, left, right, normal, waves)
-        at_wall = flux_of_wall(water, left, mirrored, normal, signal_speeds(water, left, mirrored, normal))
+        at_wall = flux_of_wall(water, left, image, normal, signal_speeds(water, left, image, normal))
         one_way = either(leaving[0] < 0, [0.0, *at_wall[1:]], leaving)
         return either(is_one_way, one_way, flux_if_wet(water, left, right, normal, waves))
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from frsg_mpi.errors import InputError, choose, located, simplified
-from frsg_mpi.physics.catalogue import EQUATIONS
+from frsg_mpi.physics.catalogue import EQUATIONS, WITH_VISCOSITY
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.euler import Euler
+from frsg_mpi.physics.navier_stokes import NavierStokes
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.config.fields import number_or_expression
@@ -20,6 +21,23 @@ def _simplified_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     return {simplified(str(key)): value for key, value in table.items()}
 
 
+def _built_in(kind: type[Equation], given: Mapping[str, Any]) -> Equation:
+    if kind is ShallowWater and given.keys() & set(TERRAIN_KEYS):
+        return Terrain()
+    if kind is Euler and "viscosity" in given:
+        raise InputError('equation.viscosity: euler has none; give name = "navier-stokes"')
+    if kind is NavierStokes and "viscosity" not in given:
+        raise InputError("equation: the key 'viscosity' is missing; navier-stokes needs the dynamic viscosity")
+    equation = (WITH_VISCOSITY.get(kind, kind) if "viscosity" in given else kind)()
+    chosen = [name for name in equation.optional_parameters if simplified(name) in given]
+    if sum(name.startswith("sutherland") for name in chosen) == 1:
+        raise InputError(
+            "equation.sutherland: give both, as in sutherland = { temperature = 288.15, constant = 110.4 }"
+        )
+    vars(equation)["parameters"] = {**equation.parameters, **dict.fromkeys(chosen, 1.0)}
+    return equation
+
+
 def find_equation(table: Mapping[str, Any], own: Equation | type[Equation] | None) -> Equation:
     """The user's own equation if there is one, or else the built-in one that the case names."""
     given = _simplified_keys(table)
@@ -29,7 +47,7 @@ def find_equation(table: Mapping[str, Any], own: Equation | type[Equation] | Non
             raise InputError(f"equation: the key 'name' is missing; choose from: {', '.join(EQUATIONS)}")
         with located("equation.name"):
             kind = EQUATIONS[choose("equation", name, EQUATIONS)]
-        return Terrain() if kind is ShallowWater and given.keys() & set(TERRAIN_KEYS) else kind()
+        return _built_in(kind, given)
     equation = own() if isinstance(own, type) else own
     if (
         not isinstance(equation, Equation)

@@ -11,7 +11,7 @@ from frsg_mpi.problem.config.fields import spelled
 from frsg_mpi.problem.config.schema import Boundary
 from frsg_mpi.problem.inputs.uncertainty import Uncertainty
 from frsg_mpi.problem.scope import Formula, Scope
-from frsg_mpi.problem.states import GivenOpening, GivenRating, GivenSlope, GivenState, GivenWater, Inputs
+from frsg_mpi.problem.states import GivenOpening, GivenRating, GivenSlope, GivenState, GivenWall, GivenWater, Inputs
 
 Sources = Mapping[str, str | float]
 LEVELS = {"height", "surface"}  # on terrain a state gives either
@@ -77,9 +77,21 @@ class StateReader:
             key, kind = f"boundary.{name}", boundary_type(self.equation, name, table)
             if kind.takes_state:
                 states[name] = self._state(key, initial.formulas, self._formulas(key, table.state))
+            elif table.is_wall and kind.keys:
+                states[name] = self._wall(key, kind.keys[: 1 + self.equation.dimension], table.state)
             elif kind.keys:
                 states[name] = self.opening(key, kind.keys, table.state)
+            elif table.state:
+                raise InputError(
+                    f"{key}: a boundary of type {table.type} takes only type and where; remove {', '.join(table.state)}"
+                )
         return states
+
+    def _wall(self, key: str, names: tuple[str, ...], sources: Sources) -> GivenWall:
+        with located(key):
+            sources = dict.fromkeys(names[1:], 0.0) | spelled("key", sources, names)
+        formulas = {name: self.scope.formula(f"{key}.{name}", source) for name, source in sources.items()}
+        return GivenWall(key, formulas, self.equation, self.equation_for, self.uncertainty)
 
     def _state(self, key: str, defaults: dict[str, Formula], given: dict[str, Formula]) -> GivenState:
         if not self.bottom:

@@ -28,6 +28,7 @@ class Pointwise:
         self.known_parts: list[Formula] = []  # the largest that do not depend on the solution
         self._split: dict[Symbol, Symbol] = {}
         self.peaks: list[Symbol | float] = []
+        self.averages: list[Symbol | float] = []
         self.arrival: Symbol | float | None = None  # positive where the level is exceeded
         self.manning: str | None = None  # the name of its coefficient
 
@@ -41,6 +42,9 @@ class Pointwise:
 
     def add_peaks(self, names: Sequence[str]) -> None:
         self.peaks += [self.add(self._scope.formula_of("output.peaks", Symbol(name))) for name in names]
+
+    def add_averages(self, names: Sequence[str]) -> None:
+        self.averages += [self.add(self._scope.formula_of("output.average", Symbol(name))) for name in names]
 
     def add_arrival(self, name: str, level: float) -> None:
         variable = self.add(self._scope.formula_of("output.arrival", Symbol(name)))

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from frsg_mpi.arrays import Array, Value
-from frsg_mpi.errors import InputError, choose, located
+from frsg_mpi.errors import InputError, choose, located, simplified
 from frsg_mpi.physics.catalogue import BoundaryType, riemann_solvers
 from frsg_mpi.physics.equation import (
     AXES,
     Equation,
     check_formulas,
     in_dimension,
+    is_viscous,
     variables_of,
     with_parameters,
 )
+from frsg_mpi.physics.gradients import gradient_variables
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.course import course_of
@@ -45,6 +47,7 @@ from frsg_mpi.stochastic.tails import has_heavy_tail
 from frsg_mpi.stochastic.weighted import Discrete
 
 PEAK = "peak_"
+AVERAGE = "average_"
 ARRIVAL = "arrival_time"
 
 
@@ -111,7 +114,7 @@ class Problem:
         """They do not conserve. That is no harm where a boundary or a source sets the amount of matter."""
         if self.course.keeps_time:
             return False
-        is_open = any(item.type != "wall" for item in self.case.boundary.values())
+        is_open = any(not item.is_wall for item in self.case.boundary.values())
         return is_open or self.equation.conserved[0] in self.sources.formulas
 
     @property
@@ -195,6 +198,9 @@ class Problem:
             formula.key for formula in (*self.sources.formulas.values(), *self.crests.values()) if "t" in formula.needs
         ]
         self.course.check(self.case.output, timed)
+        self._check_averages()
+        if is_viscous(self.equation) and self.dimension == 2 and not self.case.scheme.degree:
+            raise InputError("scheme.degree: a viscous flux needs a gradient; give 1 or more")
         if self.displacements and self.space.nodes > 1:
             raise InputError(
                 "mesh.move: galerkin needs a mesh that is certain; "
@@ -202,6 +208,13 @@ class Problem:
             )
         if self.dimension == 1 and "y" in self.displacements:
             raise InputError("mesh.move.y: this mesh is a line; give x")
+
+    def _check_averages(self) -> None:
+        starts = {f"monitor.{name}.average_from": start for name, start in self.averaged_monitors.items()}
+        if average := self.case.output.average:
+            starts["output.average"] = average.start
+        for key in () if self.course.keeps_time else starts:
+            raise InputError(f"{key}: a steady run has no time to average over; remove it")
 
     def _flow_formulas(self) -> list[Mapping[str, Formula]]:
         states = [self.initial, *self.boundary_states.values(), *self.inflows.values()]
@@ -217,6 +230,7 @@ class Problem:
         pointwise = Pointwise(self.scope, self._equation_names, self.own_variables.formulas)
         pointwise.add_sources(self.equation, self.case.source, self.has_axis)
         pointwise.add_peaks(self.peak_names)
+        pointwise.add_averages(self.average_names)
         if self.arrival:
             pointwise.add_arrival(*self.arrival)
         if "manning" in self.terrain:
@@ -233,6 +247,16 @@ class Problem:
         return list(dict.fromkeys(self._watched("output.peaks", name) for name in self.case.output.peaks))
 
     @cached_property
+    def average_names(self) -> list[str]:
+        names = self.case.output.average.variables if self.case.output.average else []
+        return list(dict.fromkeys(self._watched("output.average", name) for name in names))
+
+    @property
+    def averaged_monitors(self) -> dict[str, float]:
+        """With the time from which."""
+        return {name: own.average_from for name, own in self.case.monitor.items() if own.average_from is not None}
+
+    @cached_property
     def arrival(self) -> tuple[str, float] | None:
         """The variable whose arrival is timed, and the level that it must exceed."""
         for name, level in (self.case.output.arrival or {}).items():
@@ -247,8 +271,9 @@ class Problem:
 
     @property
     def record_names(self) -> list[str]:
-        """Of the variables that record each point's past: the peaks, and then the arrival time."""
-        return [PEAK + name for name in self.peak_names] + [ARRIVAL] * bool(self.arrival)
+        """Of the variables that record each point's past: the peaks, the averages, and then the arrival time."""
+        averages = [AVERAGE + name for name in self.average_names]
+        return [PEAK + name for name in self.peak_names] + averages + [ARRIVAL] * bool(self.arrival)
 
     @property
     def local_parameters(self) -> list[str]:
@@ -290,7 +315,13 @@ class Problem:
         return [*self._equation_names, *self.own_variables.formulas, *self.record_names]
 
     def variable(self, name: str) -> str:
-        return choose("variable", str(name), self.variable_names)
+        return choose("variable", str(name), [*self.variable_names, *self.gradient_names])
+
+    @cached_property
+    def gradient_names(self) -> list[str]:
+        """Of the variables that need the gradient. They are worked out only when they are asked for."""
+        taken = set(map(simplified, self.variable_names))
+        return [name for name in gradient_variables(self.equation) if simplified(name) not in taken]
 
     @cached_property
     def positive_names(self) -> list[str]:

@@ -22,7 +22,7 @@ FIXED_TABLES = ("equation", "random", "source", "initial", "boundary", "inflow",
 
 def case_record(problem: Problem) -> dict[str, Any]:
     """The case with its defaults filled in, so that it means the same to later releases."""
-    record = problem.case.model_dump(mode="json", exclude_none=True)
+    record = problem.case.model_dump(mode="json", exclude_none=True, by_alias=True)
     record["equation"] = {"name": problem.equation.name, **problem.options}
     for name, components in parameter_components(problem.equation).items():
         sources = [problem.parameter_sources[component] for component in components]
@@ -88,8 +88,9 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any], may_add_n
         tables = {table: record.get(table, {}) for table in FIXED_TABLES}
         tables["mesh.move"], tables["output.peaks"] = record["mesh"].get("move"), record["output"].get("peaks") or None
         tables["output.arrival"] = record["output"].get("arrival")
+        tables["output.average"] = record["output"].get("average")
         tables["dyke"] = {name: _without_file(dyke) for name, dyke in record.get("dyke", {}).items()}
-        if tables["source"] or tables["output.peaks"] or tables["output.arrival"]:
+        if tables["source"] or tables["output.peaks"] or tables["output.arrival"] or tables["output.average"]:
             tables["variables"] = {name: record.get("variables", {}).get(name) for name in stored.get("variables", {})}
         tables["random"] = {name: _without(table, WHERE_READ) for name, table in record["random"].items()}
         tables["stochastic"] = _without(record["stochastic"], ("tolerance",) if may_add_nodes else ())

@@ -119,6 +119,20 @@ class GivenOpening(GivenState):
         return _stacked(values, arguments)
 
 
+class GivenWall(GivenOpening):
+    """Its temperature, or 0 if it is adiabatic, and its velocity."""
+
+    @property
+    def size(self) -> int:
+        return 1 + self.equation.dimension
+
+    def conserved(self, given: Mapping[str, Value], arguments: Mapping[str, Value]) -> Array:
+        for name, value in given.items():
+            self._check(name, value, name == "temperature", arguments)
+        velocity = [given[f"velocity_{axis}"] for axis in AXES[: self.equation.dimension]]
+        return _stacked([given.get("temperature", 0.0), *velocity], arguments)
+
+
 class GivenSlope(GivenOpening):
     """It gives √slope / n."""
 

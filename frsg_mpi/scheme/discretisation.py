@@ -78,7 +78,7 @@ class Discretisation(Scheme):
             or layout.local_steps
         ):
             return None
-        is_wall = {name: self.problem.case.boundary[name].type == "wall" for name in part.boundaries}
+        is_wall = {name: self.problem.case.boundary[name].is_wall for name in part.boundaries}
         openings = [sides for name, sides in part.boundaries.items() if not is_wall[name]]
         exposed = np.concatenate([part.cuts.sides, *openings, *part.inflows.values()])
         faces = [(placement.inner, plan.faces[0][0])]

@@ -10,7 +10,7 @@ from frsg_mpi.scheme.integrators import INTEGRATORS, Stage
 from frsg_mpi.scheme.kernels import filters, reports
 from frsg_mpi.scheme.kernels.health import check_finite
 from frsg_mpi.scheme.kernels.means import shift_means, take_means
-from frsg_mpi.scheme.kernels.peaks import keep_arrival, keep_peaks
+from frsg_mpi.scheme.kernels.peaks import keep_arrival, keep_averages, keep_peaks
 from frsg_mpi.scheme.kernels.records import keep_fluxes
 from frsg_mpi.scheme.kernels.update import combine, update
 from frsg_mpi.scheme.terms.catalogue import Terms
@@ -72,9 +72,12 @@ class Passes:
         self.registers = sorted({name for operation in operations for name in operation.registers.values()})
 
     def tracing(self, item: Pass) -> list[Operation]:
-        """What follows the plain traces of its source."""
-        flux, terms = self._terms.surface_flux, self._terms.volume if item.source else ()
-        return [operation for term in terms for operation in term.tracing(flux, item.source or "")]
+        """What writes the values of its source on the sides."""
+        if not item.source:
+            return []
+        flux = self._terms.surface_flux
+        further = (operation for term in self._terms.volume for operation in term.tracing(flux, item.source))
+        return [Operation(flux.tracer, (), {"source": item.source}), *further]
 
     def _remembering(self) -> list[Pass]:
         """What follows a step that stands."""
@@ -82,6 +85,9 @@ class Passes:
         if pointwise.peaks:
             is_timed = any("t" in formula.needs for formula in self._problem.own_variables.formulas.values())
             passes.append(Pass([Operation(keep_peaks, (), registers)], skips_dry_land=not is_timed))
+        if average := self._case.output.average:
+            start = {"average from": np.array([average.start], dtype=float)}
+            passes.append(Pass([Operation(keep_averages, (), registers, start)], skips_dry_land=False))
         if pointwise.arrival is not None:
             passes.append(Pass([Operation(keep_arrival, (), registers)], skips_dry_land=False))
         return passes

@@ -133,8 +133,6 @@ class Scheme(ABC):
     def _flux_tasks(self, item: Pass, source: str) -> Iterator[Task]:
         """From the register `source` to the common fluxes in the records."""
         plan, flux = self.plan, self.terms.surface_flux
-        for blocks, work in zip(self.blocks, plan.traced, strict=True):
-            yield Task((traces, (blocks.element,)), work, {"source": PerPiece(blocks.stored[source])})
         yield from self._element_tasks(self.passes.tracing(item), plan.traced)
         for blocks, work in zip(self.blocks, plan.looked_behind, strict=False):
             averaged = {"source": PerPiece(blocks.stored[source]), "records": plan.shared["records behind"]}

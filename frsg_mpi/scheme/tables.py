@@ -39,6 +39,7 @@ def layout_of(problem: Problem, space: RandomSpace, part: Part, world: World) ->
         is_cartesian=part.is_cartesian and not problem.displacements,
         has_axis=problem.has_axis,
         peaks=tuple(problem.pointwise.peaks),
+        averages=tuple(problem.pointwise.averages),
         arrival=problem.pointwise.arrival,
         coefficients=tuple((name, bool(formula.needs & {"x", "y"})) for name, formula in coefficients.items()),
     )

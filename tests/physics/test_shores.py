@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from studies.rivers import uniform
+from studies.setups import solve
+from support import changed
 
 from frsg_mpi.errors import InputError
-from tests.support import changed, uniform
 
 WEIR = (2 / 3) ** 1.5 * 9.81**0.5
 # All have about as many unknowns.
@@ -32,7 +34,7 @@ def grid(width, height):
 
 
 @SCHEMES
-def test_an_alley_that_straddles_a_face_passes_its_flow(solve, shape, degree, finer):
+def test_an_alley_that_straddles_a_face_passes_its_flow(shape, degree, finer):
     """Finite volumes at a tenth of the spacing, on a mesh that follows the houses, give 0.57."""
     ends = {"left": {"type": "inlet", "flow": 3}, "right": "outflow"}
     houses = "3 * (x > 30 and x < 40 and abs(y - 15) > 2.5)"
@@ -42,7 +44,7 @@ def test_an_alley_that_straddles_a_face_passes_its_flow(solve, shape, degree, fi
 
 
 @SCHEMES
-def test_a_creek_two_elements_wide_flows_at_its_normal_depth(solve, shape, degree, finer):
+def test_a_creek_two_elements_wide_flows_at_its_normal_depth(shape, degree, finer):
     across = np.linspace(-5, 5, 2001)
     bed = np.clip((np.abs(across) - 2) / 2, 0, 1.5)
     depth = brentq(lambda level: 0.002**0.5 / 0.035 * np.trapezoid((level - bed).clip(0) ** (5 / 3), across) - 6, 0, 2)
@@ -56,7 +58,7 @@ def test_a_creek_two_elements_wide_flows_at_its_normal_depth(solve, shape, degre
 
 
 @SCHEMES
-def test_rain_gathers_in_a_gully_within_one_element(solve, shape, degree, finer):
+def test_rain_gathers_in_a_gully_within_one_element(shape, degree, finer):
     """In a V with sides of 1 in 10, Manning's law gives Q = 7.5 √S / n · depth^(8/3)."""
     bottom, rain = "0.1 * abs(y - 47) - 0.01 * x", 50 / 3.6e6
     tables = {"boundary": {"right": "outflow"}, "source": {"height": rain}}
@@ -67,7 +69,7 @@ def test_rain_gathers_in_a_gully_within_one_element(solve, shape, degree, finer)
 
 
 @SCHEMES
-def test_a_pond_has_one_level_all_round_a_house(solve, shape, degree, finer):
+def test_a_pond_has_one_level_all_round_a_house(shape, degree, finer):
     house = "3 * (abs(0.94 * (x - 31) + 0.34 * (y - 29)) < 8 and abs(0.94 * (y - 29) - 0.34 * (x - 31)) < 6)"
     tables = {"initial": {"surface": 0.4}, "inflow": {"a": {"point": [5, 5], "flow": 0.1 * (3600 - 192) / 300}}}
     result = solve(flood((60, 60), 10, (shape, degree, finer), house, 0.03, 300, **tables))
@@ -80,14 +82,14 @@ def test_a_pond_has_one_level_all_round_a_house(solve, shape, degree, finer):
 
 
 @SCHEMES
-def test_an_embankment_narrower_than_an_element_holds_its_water(solve, shape, degree, finer):
+def test_an_embankment_narrower_than_an_element_holds_its_water(shape, degree, finer):
     tables = {"define": {"s": "x - 80 - 0.3 * y"}, "initial": {"surface": "where(s < 0, 1, -1)"}}
     result = solve(flood((200, 100), 10, (shape, degree, finer), "2 * (abs(s) < 4)", 0.03, 100, **tables))
     assert result.mean("height", grid(60, 100) + np.array([130, 0])).max() == 0
 
 
 @SCHEMES
-def test_a_lake_that_ends_at_an_oblique_dyke_stays_there(solve, shape, degree, finer):
+def test_a_lake_that_ends_at_an_oblique_dyke_stays_there(shape, degree, finer):
     tables = {
         "dyke": {"d": {"line": [[83, 0], [120, 100]], "crest": 3}},
         "initial": {"surface": "where(x < 83 + 0.37 * y, 2, -1)"},
@@ -99,7 +101,7 @@ def test_a_lake_that_ends_at_an_oblique_dyke_stays_there(solve, shape, degree, f
 
 
 @SCHEMES
-def test_oblique_flood_walls_add_no_roughness(solve, shape, degree, finer):
+def test_oblique_flood_walls_add_no_roughness(shape, degree, finer):
     ground, width = "-0.001 * (x * 0.948683 + y * 0.316228)", 40 * 0.948683
     walls = {name: {"line": [[0, y], [150, y + 50]], "crest": 9} for name, y in (("south", 10), ("north", 50))}
     ends = {
@@ -121,13 +123,13 @@ def breached(scheme, crest, **tables):
 
 
 @SCHEMES
-def test_a_breach_has_its_true_width(solve, shape, degree, finer):
+def test_a_breach_has_its_true_width(shape, degree, finer):
     result = solve(breached((shape, degree, finer), "where(abs(y - 50) < 1.5, 1, 3)"))
     head = result.mean("surface", [[70, 50]])[0] - 1
     assert -result.quantity("q.mass_flow").mean() == pytest.approx(WEIR * 3 * head**1.5, rel=0.1)
 
 
-def test_a_breach_of_uncertain_width_opens_in_time(solve):
+def test_a_breach_of_uncertain_width_opens_in_time():
     random = {"random": {"w": uniform(3, 9)}, "stochastic": {"method": "collocation", "nodes": 3}}
     case = breached(("quad", 2, 1), "where(abs(y - 50) < w / 2 and t > 50, 1, 3)", **random)
     assert solve(changed(case, time={"end": 49})).mean("height", [[105, 50]]) == 0
@@ -152,22 +154,22 @@ def river(start, end, outlet):
 
 @pytest.mark.parametrize(("start", "end"), [(2, 0.5), (0.5, 2), (0, 1)])
 @pytest.mark.parametrize("outlet", ["outflow", {"type": "outlet", "slope": 0.001}])
-def test_a_river_leaves_at_its_normal_depth(solve, start, end, outlet):
+def test_a_river_leaves_at_its_normal_depth(start, end, outlet):
     assert solve(river(start, end, outlet)).mean("height", [[500], [990]]) == pytest.approx(end, rel=0.01)
 
 
 @pytest.mark.parametrize("start", [0, 2])
-def test_an_outlet_follows_its_rating(solve, start):
+def test_an_outlet_follows_its_rating(start):
     result = solve(river(start, 1, {"type": "outlet", "rating": "0.3 + 0.5 * flow**0.6"}))
     assert result.mean("surface", [[1000]]) == pytest.approx(0.3 + 0.5 * (0.001**0.5 / 0.03) ** 0.6, abs=0.005)
 
 
-def test_a_lake_on_a_slope_does_not_drain_through_an_outflow(solve):
+def test_a_lake_on_a_slope_does_not_drain_through_an_outflow():
     case = river(0, 0, "outflow") | {"initial": {"surface": -0.5}, "time": {"end": 500}}
     assert solve(case).mean("surface", [[700], [990]]) == pytest.approx(-0.5, abs=1e-10)
 
 
-def test_a_normal_depth_needs_friction(solve):
+def test_a_normal_depth_needs_friction():
     case = river(1, 1, {"type": "outlet", "slope": 0.001}) | {"equation": {"name": "shallow-water"}}
     with pytest.raises(InputError, match=r"boundary.right.slope: .*add manning"):
         solve(case)

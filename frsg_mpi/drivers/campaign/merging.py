@@ -16,6 +16,7 @@ from frsg_mpi.mesh.parts import Part
 from frsg_mpi.output.answers.accuracy import Ranges
 from frsg_mpi.output.answers.ensemble import Setting
 from frsg_mpi.output.answers.patches import PATCH_GROUPS, Patch
+from frsg_mpi.output.monitors.averages import Averages
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.format import FURTHER_GROUPS
 from frsg_mpi.output.storage.snapshot import Snapshot
@@ -108,6 +109,17 @@ class Merged:
         self.clock = max(clocks, key=lambda clock: clock.steps).copy()
         self.clock.of(Ranges).scales = as_list(np.max([clock.of(Ranges).scales for clock in clocks], axis=0))
         self.clock.of(Balance).accounts, self.clock.of(Footsteps).step_ends = {}, []
+        self._merge_averages([clock.of(Averages) for clock in clocks])
+
+    def _merge_averages(self, parts: list[Averages]) -> None:
+        merged = self.clock.of(Averages)
+        merged.rows, merged.latest = {}, {}
+        order = np.argsort(np.concatenate([positions for _, positions, _ in self._sources]))
+        for name in set.intersection(*(set(part.latest) for part in parts)):
+            own = [
+                np.array(part.latest[name])[:, pieces] for part, (*_, pieces) in zip(parts, self._sources, strict=True)
+            ]
+            merged.latest[name] = as_list(np.hstack(own)[:, order])
 
     @property
     def cells(self) -> list[Cells]:

@@ -5,6 +5,7 @@ from time import monotonic
 
 from frsg_mpi.drivers.march.archive import Archive
 from frsg_mpi.drivers.march.loop import Callback, March
+from frsg_mpi.output.monitors.averages import Averages
 from frsg_mpi.output.monitors.recording import Gauges
 from frsg_mpi.output.storage.format import RESIDUALS, monitor_file
 from frsg_mpi.output.storage.history import History
@@ -39,6 +40,8 @@ class Monitors(Histories):
         self._gauges, self._monitors = gauges, archive.problem.case.monitor
 
     def start(self, march: March) -> None:
+        for name in self._archive.changed_monitors:
+            march.clock.of(Averages).rows.pop(name, None)
         rows = {monitor_file(name): self._gauges.row(name, march.clock) for name in self._monitors}
         self._open(rows)
         beginning = rows if self._archive.stored_steps < 0 else map(monitor_file, self._archive.changed_monitors)

@@ -9,6 +9,7 @@ from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.directory import batch_folders
 from frsg_mpi.output.storage.format import BATCHES, RULES
 from frsg_mpi.output.storage.snapshot import Snapshot
+from frsg_mpi.physics.equation import is_viscous
 from frsg_mpi.problem.problem import Problem
 
 
@@ -42,8 +43,9 @@ def _against_local_rules(problem: Problem) -> str | None:
         "it is steady": not problem.course.keeps_time,
         "it starts from another run": case.start,
         "it has terrain": problem.terrain,
+        "it is viscous": is_viscous(problem.equation),
         "its mesh moves": problem.displacements,
-        "it keeps a record of the past": problem.record_names,
+        "it keeps a record of the past": problem.record_names or problem.averaged_monitors,
     }
     reason = next((reason for reason, holds in obstacles.items() if holds), None)
     return reason or ("it is rough in its inputs" if problem.is_rough_in_inputs() else None)

@@ -106,6 +106,24 @@ class Element:
         ]
         return np.hstack([*corrected, self.lift])
 
+    @property
+    def penalty(self) -> float:
+        """Times |side| / 2 |element|, it is what a jump adds to the gradient of a viscous flux.
+
+        That is what the jump lifts to on its own side, with the margin that stability needs. At degree 0 it gives the
+        difference between two centres.
+        """
+        count = self.degree + 1
+        if self.shape is TRIANGLE:
+            return count * (count + 1)
+        return 1.5 * count**2 if self.degree else 2.0
+
+    @cached_property
+    def corrected_derivatives(self) -> list[Array]:
+        """For each reference direction: from values, and then their corrections at the flux points."""
+        pairs = zip(self.derivatives, self.flux_normals.T, strict=True)
+        return [np.hstack([derivative, self.lift * normal]) for derivative, normal in pairs]
+
     @cached_property
     def divergence_parts(self) -> list[Array]:
         """Matrices that add up to the divergence. On a quad each direction has a mirror symmetry of its own."""

@@ -13,9 +13,11 @@ from frsg_mpi.output.answers.accuracy import HARDLY, Ranges
 from frsg_mpi.output.answers.admissible import pulled_back
 from frsg_mpi.output.answers.questions import checked_inputs, checked_probability, one_number, require_inputs
 from frsg_mpi.output.storage.clock import Clock
+from frsg_mpi.physics.equation import Equation
+from frsg_mpi.physics.gradients import ON_BOUNDARY, gradient_variables
 from frsg_mpi.problem.config.schema import Statistic
-from frsg_mpi.problem.problem import ARRIVAL, PEAK, Problem
-from frsg_mpi.problem.states import Inputs
+from frsg_mpi.problem.problem import ARRIVAL, AVERAGE, PEAK, Problem
+from frsg_mpi.problem.states import Inputs, coordinates
 from frsg_mpi.stochastic import statistics
 from frsg_mpi.stochastic.between import Between, evenly_between
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
@@ -40,6 +42,12 @@ class Setting:
 
 
 @dataclass(frozen=True)
+class Slopes:
+    values: Array  # (variables, dimension, points, pieces × nodes)
+    normals: Array  # (dimension, points, nodes or 1): out of the side on which a point lies, or NaN
+
+
+@dataclass(frozen=True)
 class Ensemble:
     """Derived variables are worked out at each random node, never from the mean state."""
 
@@ -49,6 +57,7 @@ class Ensemble:
     anchors: Array | None = None  # admissible moments to fall back on, unless the others surely are
     resolution: int = FINE_RESOLUTION
     peaks: Array | None = None  # (peaks, points, pieces × nodes)
+    slopes: Callable[[], Slopes] | None = None
 
     @staticmethod
     def empty(problem: Problem) -> "Ensemble":
@@ -87,12 +96,18 @@ class Ensemble:
         for name, peak in zip(self.problem.peak_names, () if self.peaks is None else self.peaks, strict=False):
             # Between the solution points its polynomial may dip below what the variable is even now.
             variables[PEAK + name] = np.maximum(peak, variables.get(name, peak))
+        first = len(self.problem.peak_names)
+        for name, average in zip(
+            self.problem.average_names, () if self.peaks is None else self.peaks[first:], strict=False
+        ):
+            variables[AVERAGE + name] = average
         if self.problem.arrival and self.peaks is not None:
             variables[ARRIVAL] = self.peaks[-1].clip(0.0, self.setting.clock.time)
         return variables
 
     def _is_record(self, variable: str) -> bool:
-        return self.problem.variable(variable) in self.problem.record_names
+        """Whether the state at its point does not give it."""
+        return self.problem.variable(variable) in (*self.problem.record_names, *self.problem.gradient_names)
 
     def _derive(self, states: Array, inputs: Inputs, points: slice | Array = slice(None)) -> dict[str, Array]:
         return self.problem.variables(states, inputs, self.points[points, None], self.setting.clock.time)
@@ -100,14 +115,34 @@ class Ensemble:
     def samples(self, variable: str) -> Array:
         """(points, pieces × nodes)"""
         name, conserved = self.problem.variable(variable), self.problem.equation.conserved
+        if name in self.problem.gradient_names:
+            return self._of_gradient(name)
         return self.states[conserved.index(name)] if name in conserved else self._variables[name]
+
+    @cached_property
+    def gradient(self) -> Slopes:
+        assert self.slopes
+        return self.slopes()
+
+    @property
+    def equation(self) -> Equation:
+        """With its parameters at each point and node."""
+        return self.problem.equation_for(self.space.flat_values | coordinates(self.points[:, None]))
+
+    def _of_gradient(self, name: str) -> Array:
+        if not self.slopes:
+            return self.states[0]  # of no points
+        if name in ON_BOUNDARY and np.isnan(self.gradient.normals).any():
+            raise InputError(f"{name} exists only on a boundary; ask for it along one")
+        formula = gradient_variables(self.problem.equation)[name]
+        return formula(self.equation, list(self.states), list(self.gradient.values), list(self.gradient.normals))
 
     def mean(self, variable: str) -> Array:
         means = self.space.mean(self.samples(variable))
         if self.problem.variable(variable) == ARRIVAL:
             return means.clip(0.0, self.setting.clock.time)
         present = self.problem.variable(variable).removeprefix(PEAK)
-        if self._is_record(variable) and present in self._variables:
+        if present != self.problem.variable(variable) and self._is_record(variable) and present in self._variables:
             means = np.maximum(means, self.mean(present))
         is_positive = present in self.problem.positive_names
         return np.maximum(means, 0.0) if is_positive else means  # some of a sparse grid's weights are negative

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.errors import located
+from frsg_mpi.errors import InputError, located
 from frsg_mpi.output.answers.ensemble import Ensemble
 from frsg_mpi.output.answers.patches import Solution
 from frsg_mpi.output.answers.questions import ringing_message
@@ -13,6 +13,7 @@ from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.output.storage.view import View
 from frsg_mpi.parallel.world import World
+from frsg_mpi.physics.gradients import ON_BOUNDARY
 from frsg_mpi.problem.config.schema import Statistic
 from frsg_mpi.problem.problem import Problem
 
@@ -26,6 +27,8 @@ def check_statistics(problem: Problem, asked: Sequence[Statistic]) -> None:
     for index, statistic in enumerate(asked):
         with located(f"output.fields[{index}]"):
             Ensemble.empty(problem).answer(statistic)
+            if (name := problem.variable(statistic.variable)) in set(ON_BOUNDARY).intersection(problem.gradient_names):
+                raise InputError(f"{name} exists only on a boundary; plot or export it along one")
 
 
 class Fields:

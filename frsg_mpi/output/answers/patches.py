@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +17,7 @@ from frsg_mpi.output.answers.admissible import (
     limited,
     with_bounded_velocity,
 )
-from frsg_mpi.output.answers.ensemble import Ensemble, Setting
+from frsg_mpi.output.answers.ensemble import Ensemble, Setting, Slopes
 from frsg_mpi.output.answers.ground import Ground
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.physics.subcell_water import THIN
@@ -28,6 +28,7 @@ from frsg_mpi.stochastic.spaces import RandomSpace
 
 PATCH_GROUPS = ("peaks", "places", "fluxes", "bed")  # the stored groups that fill a patch's last fields
 ALL = slice(None)
+ON_SIDE = 0.05  # in reference coordinates: room for a point that was typed onto a curved wall
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,30 @@ class Patch:
         values = self._bounded(np.einsum("npvks,ns->vnpk", moments[elements], matrix), elements)
         anchors = None if means is None else interpolated(means[elements], np.ones((1, 1)))
         peaks = self._peaks_at(matrix[:, None], elements)
-        return Ensemble(self.setting, values, self.cells[elements].at_own(reference), anchors, peaks=peaks)
+        points, slopes = self.cells[elements].at_own(reference), partial(self._slopes, elements, reference)
+        return Ensemble(self.setting, values, points, anchors, peaks=peaks, slopes=slopes)
+
+    def _slopes(self, elements: Array, reference: Array) -> Slopes:
+        """Of each element's own polynomial, as the scheme takes them."""
+        element, space, matrix = self.element, self.setting.space, self.element.interpolation(reference)
+
+        def inverse_maps(cells: Cells) -> Array:
+            jacobians, metrics = cells.metrics(element.points)
+            return metrics / jacobians[..., None, None]
+
+        maps = self.measured(inverse_maps)
+        along_reference = np.einsum("rts,epvks->epvktr", element.derivatives, self.moments)
+        nodal = (along_reference[..., None] * maps[:, :, None, None]).sum(axis=5)
+        values = space.at_nodes(np.einsum("npvkta,nt->vanpk", nodal[elements], matrix))
+        sides = element.shape.side_normals()
+        depths = (sides * element.shape.side_points(np.zeros(1))[:, 0]).sum(axis=1) - reference @ sides.T
+        normals = np.einsum("nptra,nt,nr->anp", maps[elements], matrix, sides[depths.argmin(axis=1)])
+        normals = np.where(depths.min(axis=1)[:, None] < ON_SIDE, normals / np.linalg.norm(normals, axis=0), np.nan)
+        return Slopes(values.reshape(*values.shape[:3], len(space.weights)), normals)
+
+    def _slopes_in_each(self, reference: Array) -> Slopes:
+        count = len(self.cells)
+        return self._slopes(np.repeat(np.arange(count), len(reference)), np.tile(reference, (count, 1)))
 
     def _on_ground(self, elements: Array, reference: Array, points: Array) -> Ensemble:
         assert self.bed is not None
@@ -114,7 +138,8 @@ class Patch:
             true = problem.terrain["bottom"].where_known(coordinates(points[:, None]) | self.setting.space.flat_values)
             terrain = np.where(np.isfinite(true), true, terrain)
         states = ground.states(nodal, terrain)[..., None]
-        return Ensemble(self.setting, states, points, peaks=self._peaks_on(ground, nodal, terrain, elements, reference))
+        peaks = self._peaks_on(ground, nodal, terrain, elements, reference)
+        return Ensemble(self.setting, states, points, peaks=peaks, slopes=partial(self._slopes, elements, reference))
 
     def _peaks_on(
         self, ground: Ground, nodal: Array, terrain: Array, elements: Array, reference: Array
@@ -146,7 +171,9 @@ class Patch:
     def _in_each(self, values: Array, reference: Array, anchors: Array | None) -> Ensemble:
         points = self.cells.at(reference).reshape(-1, self.cells.shape.dimension)
         peaks = self._peaks_at(self.element.interpolation(reference)[None])
-        return Ensemble(self.setting, values, points, anchors, peaks=peaks)
+        return Ensemble(
+            self.setting, values, points, anchors, peaks=peaks, slopes=partial(self._slopes_in_each, reference)
+        )
 
 
 def _arrivals(polynomial: Array, times: Array, matrix: Array, now: float) -> Array:

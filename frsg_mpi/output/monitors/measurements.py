@@ -1,27 +1,33 @@
 """What each kind of monitor sums up, and the columns that it makes of the sums."""
 
+import itertools
 import re
 from collections.abc import Callable
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, unit_vectors
+from frsg_mpi.arrays import Array, dot, unit_vectors
 from frsg_mpi.errors import InputError, located
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.output.answers.ensemble import Ensemble
 from frsg_mpi.output.answers.patches import Patch, Solution
 from frsg_mpi.output.monitors import stencils
+from frsg_mpi.output.monitors.averages import averaged_names
+from frsg_mpi.output.monitors.friction import Friction
 from frsg_mpi.output.storage.clock import Clock
-from frsg_mpi.physics.equation import Equation
+from frsg_mpi.physics.navier_stokes import NavierStokes
 from frsg_mpi.physics.shallow_water import ShallowWater
 from frsg_mpi.problem.config.schema import Monitor
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import PLACE_AND_TIME
-from frsg_mpi.problem.states import coordinates
 from frsg_mpi.stochastic.spaces import RandomSpace
 
 FORCE_COLUMNS = ["lift", "drag", "force_x", "force_y", "moment"]
-NEVER_NEGATIVE = {"euler": ("energy", "temperature", "mach"), "shallow-water": ("froude",)}  # beside the limited ones
+# Beside the limited ones.
+NEVER_NEGATIVE = {
+    **dict.fromkeys(["euler", "navier-stokes"], ("energy", "temperature", "mach")),
+    "shallow-water": ("froude",),
+}
 
 
 def check_monitors(problem: Problem) -> None:
@@ -42,20 +48,21 @@ def _pressure_source(problem: Problem) -> str | None:
     return "height" if problem.equation.name == ShallowWater.name else None
 
 
-def _equation_at(ensemble: Ensemble) -> Equation:
-    return ensemble.problem.equation_for(ensemble.space.flat_values | coordinates(ensemble.points[:, None]))
-
-
 def _pressures(ensemble: Ensemble) -> Array:
     """(points, nodes). That of water is summed over its depth, and is per unit density."""
     if _pressure_source(ensemble.problem) == "pressure":
         return ensemble.samples("pressure")
-    return 0.5 * _equation_at(ensemble).gravity * ensemble.samples("height") ** 2
+    return 0.5 * ensemble.equation.gravity * ensemble.samples("height") ** 2
 
 
 def columns(problem: Problem, monitor: Monitor) -> list[str]:
+    measured = _measured_columns(problem, monitor)
+    return measured if monitor.average_from is None else [*measured, *averaged_names(measured)]
+
+
+def _measured_columns(problem: Problem, monitor: Monitor) -> list[str]:
     if monitor.type == "force":
-        return FORCE_COLUMNS
+        return [*FORCE_COLUMNS, *["friction_drag"] * isinstance(problem.equation, NavierStokes)]
     if monitor.type == "mass-flow":
         return ["mass_flow"]
     default = problem.variable_names if monitor.type == "probe" else problem.equation.conserved
@@ -90,7 +97,7 @@ def _mass_flow(stencil: stencils.Stencil, patch: Patch, weights: Array) -> Array
     ensemble = patch.as_solved(stencil.reference)
     if ensemble.problem.is_without_formulas:
         raise InputError("a mass flow needs the flux of your equation; pass equation=... to load")
-    equation, states = _equation_at(ensemble), ensemble.states
+    equation, states = ensemble.equation, ensemble.states
     fluxes = [equation.flux(list(states), axis)[0] + 0 * states[0] for axis in unit_vectors(equation.dimension)]
     return np.sum([_summed(weights[..., axis : axis + 1], flux) for axis, flux in enumerate(fluxes)], axis=0)
 
@@ -99,12 +106,21 @@ class Measurement:
     """A monitor's columns at each random node, before any statistic."""
 
     def __init__(
-        self, solution: Solution, name: str, probe: Callable[[str], Places], sides: Callable[[str], Array]
+        self,
+        solution: Solution,
+        name: str,
+        probe: Callable[[str], Places],
+        sides: Callable[[str], Array],
+        conditions: Callable[[str], Array],
     ) -> None:
-        """The last two give a monitor's point and its sides, in the numbering of the solution's elements."""
+        """The last three give a monitor's point, its sides, and those of a boundary condition, in the numbering of the
+        solution's elements."""
         self.solution, self.name, problem = solution, name, solution.problem
         self.monitor = monitor = problem.case.monitor[name]
-        self.columns = columns(problem, monitor)
+        self.columns = _measured_columns(problem, monitor)
+        has_friction = "friction_drag" in self.columns and monitor.type == "force"
+        self._friction = Friction(solution, monitor.centre, conditions) if has_friction else None
+        self._count = 3 + 2 * has_friction if monitor.type == "force" else len(self.columns)
         if monitor.type == "probe":
             place = probe(name)
             found = stencils.at_point(int(place.groups[0]), place.rows, place.reference)
@@ -125,7 +141,7 @@ class Measurement:
 
     def sums(self, clock: Clock, widest: RandomSpace) -> Array:
         """(sums, nodes), over the elements that the solution has."""
-        sums = np.zeros((3 if self.monitor.type == "force" else len(self.columns), len(widest.weights)))
+        sums = np.zeros((self._count, len(widest.weights)))
         for stencil in self._stencils:
             for patch in self.solution.patches(stencil.shape, stencil.elements, clock):
                 sums += self._patch_sums(stencil, patch, widest)
@@ -144,10 +160,11 @@ class Measurement:
             for patch in self.solution.patches(stencil.shape, stencil.elements, clock):
                 ensemble, sizes = patch.in_each(stencil.reference), np.abs(stencil.weights_in(patch)).max(axis=(1, 2))
                 total += [sizes.ravel() @ ensemble.noise(name) for name in names.get(self.monitor.type, self.columns)]
-        sums = np.broadcast_to(total, 3 if self.monitor.type == "force" else len(total))
+        sums = np.broadcast_to(total, self._count)
         space = self.solution.problem.space
         columns = self.from_sums(np.outer(sums, np.ones(len(space.weights))), space)
-        return {name: float(np.abs(row).max()) for name, row in columns.items()}
+        noise = {name: float(np.abs(row).max()) for name, row in columns.items()}
+        return dict(zip(averaged_names(self.columns), itertools.cycle(noise.values()))) | noise
 
     def _patch_sums(self, stencil: stencils.Stencil, patch: Patch, widest: RandomSpace) -> Array:
         space, weights = patch.setting.space, stencil.weights_in(patch)
@@ -157,18 +174,22 @@ class Measurement:
         if self.monitor.type != "force":
             return widest.adopt(np.vstack([_summed(weights, ensemble.samples(name)) for name in self.columns]), space)
         sums = widest.adopt(_summed(weights, _pressures(ensemble)), space)
-        if self.monitor.ambient is None:
+        if self.monitor.ambient is not None:
+            of_unit_pressure = widest.adopt(_summed(weights, np.ones((len(weights), len(space.weights)))), space)
+            sums = sums - _references(ensemble.problem, self.name, widest)[3] * of_unit_pressure
+        if not self._friction:
             return sums
-        of_unit_pressure = widest.adopt(_summed(weights, np.ones((len(weights), len(space.weights)))), space)
-        return sums - _references(ensemble.problem, self.name, widest)[3] * of_unit_pressure
+        friction = widest.adopt(self._friction(stencil, patch, ensemble), space)
+        return np.vstack([sums + friction, friction[:2]])
 
     def from_sums(self, sums: Array, space: RandomSpace) -> dict[str, Array]:
         """The sums are those over the whole mesh."""
         if self.monitor.type != "force":
             return dict(zip(self.columns, sums, strict=True))
-        x, y, turning = sums
+        x, y, turning, *friction = sums
         angle, reference, length, _ = _references(self.solution.problem, self.name, space)
         lift = (y * np.cos(angle) - x * np.sin(angle)) / reference
         drag = (x * np.cos(angle) + y * np.sin(angle)) / reference
         nose_up = -turning / (reference * length)  # clockwise
-        return dict(zip(FORCE_COLUMNS, (lift, drag, x, y, nose_up), strict=True))
+        of_friction = [dot(friction, [np.cos(angle), np.sin(angle)]) / reference] if friction else []
+        return dict(zip(self.columns, (lift, drag, x, y, nose_up, *of_friction), strict=True))

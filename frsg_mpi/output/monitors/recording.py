@@ -9,6 +9,7 @@ from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.output.answers.patches import Solution
+from frsg_mpi.output.monitors.averages import Series, averaged_columns
 from frsg_mpi.output.monitors.measurements import Measurement
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.parallel.world import World
@@ -26,6 +27,7 @@ class Gauges:
 
     def __init__(self, solution: PartOfSolution, probes: Mapping[str, Places], world: World) -> None:
         self._solution, self._world, self._probes = solution, world, probes
+        self._series: dict[str, Series] = {}
         self._find_places()
 
     def _find_places(self) -> None:
@@ -36,7 +38,8 @@ class Gauges:
         self._part = part = self._solution.part
         names = self._solution.problem.case.monitor
         self._measurements = {
-            name: Measurement(self._solution, name, own_probe, part.groups.__getitem__) for name in names
+            name: Measurement(self._solution, name, own_probe, part.groups.__getitem__, part.boundaries.__getitem__)
+            for name in names
         }
 
     def samples(self, name: str, clock: Clock) -> tuple[RandomSpace, dict[str, Array]]:
@@ -49,6 +52,10 @@ class Gauges:
 
     def row(self, name: str, clock: Clock) -> dict[str, float]:
         space, columns = self.samples(name, clock)
+        if (start := self._solution.problem.averaged_monitors.get(name)) is not None:
+            self._series[name] = self._series.get(name) or Series(clock, name, start)
+            self._series[name].add(clock.time, np.array(list(columns.values())))
+            columns |= averaged_columns(clock, name, list(columns))
         if isinstance(space, Nodes):  # a batch keeps each node's own, to be merged with the others'
             return {f"{column} {node}": value for column, row in columns.items() for node, value in enumerate(row)}
         table = statistics_table(space, list(columns), np.array(list(columns.values()))[:, None])

@@ -17,6 +17,7 @@ from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.locate import Locator, Places
 from frsg_mpi.output.answers.ensemble import Ensemble, Setting
 from frsg_mpi.output.answers.patches import PATCH_GROUPS, Patch, by_rule
+from frsg_mpi.output.monitors.averages import averaged_columns
 from frsg_mpi.output.monitors.measurements import Measurement, columns
 from frsg_mpi.output.monitors.quantities import Quantities
 from frsg_mpi.output.results.quantity import Quantity
@@ -168,6 +169,7 @@ class StoredRun:
             monitor,
             probe=lambda name: self.locate(np.array([monitors[name].point])),
             sides=lambda name: self.mesh.boundaries.find(monitors[name].boundaries or ()),
+            conditions=lambda name: self.mesh.boundaries.sides.get(name, np.arange(0)),
         )
 
     def column(self, monitor: str, column: str) -> Quantity:
@@ -191,6 +193,8 @@ class StoredRun:
         elements = [own for measurement in measurements.values() for own in measurement.elements]
         space = self.space_over(elements)
         values = {monitor: own.from_sums(own.sums(clock, space), space) for monitor, own in measurements.items()}
+        for monitor, own in measurements.items():
+            values[monitor] |= averaged_columns(clock, monitor, own.columns)
         samples = self.quantities.samples(name, lambda monitor, column: values[monitor][column], space.flat_values)
         if name in self.quantities.formulas:
             is_event = (

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from frsg_mpi.errors import InputError, choose, simplified
-from frsg_mpi.problem.config.schema import WITHOUT_DATA, Case
+from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.text import decode
 
 LARGEST_FILE = 2**20
@@ -84,7 +84,13 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str
 def _replaces(table: Mapping[str, Any]) -> bool:
     """A whole new distribution or boundary condition does not inherit the keys of the old one."""
     kinds = {simplified(str(key)): simplified(str(value)) for key, value in table.items()}
-    return ("distribution" in kinds and len(table) > 1) or kinds.get("type") in (*WITHOUT_DATA, "inlet", "outlet")
+    return ("distribution" in kinds and len(table) > 1) or kinds.get("type") in (
+        "wall",
+        "slipwall",
+        "outflow",
+        "inlet",
+        "outlet",
+    )
 
 
 def build_case(tables: Mapping[str, Any], preset: str | None = None, settings: Iterable[str] = ()) -> Case:

@@ -34,10 +34,9 @@ FILTER_KEYS = {
     "adaptive-l2": ("epsilon_1", "epsilon_2", "s0", "kappa"),
     "lasso": (),
 }
-BOUNDARIES = ("dirichlet", "farfield", "wall", "outflow", "inlet", "outlet")
+BOUNDARIES = ("dirichlet", "farfield", "wall", "slip-wall", "outflow", "inlet", "outlet")
 HIGHEST_DEGREE = 8
 START = "from"
-WITHOUT_DATA = ("wall", "outflow")
 LIMITERS = ("two-stage", "element-mean")
 SAMPLERS = ("monte-carlo", "quasi-monte-carlo")
 BY_TOLERANCE = ("adaptive", "sparse-grid")
@@ -173,13 +172,9 @@ class Boundary(Table):
             raise InputError('periodic is no condition; name the pair in [mesh], as in periodic = [["left", "right"]]')
         return {"state": variables} | own
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.require(
-            self.type not in WITHOUT_DATA or not self.state,
-            f"a boundary of type {self.type} takes only type and where; remove {', '.join(self.state)}",
-        )
-        return self
+    @property
+    def is_wall(self) -> bool:
+        return self.type in ("wall", "slip-wall")
 
 
 class Inflow(Table):
@@ -306,6 +301,15 @@ class Statistic(Table):
         return self
 
 
+class Average(Table):
+    start: NotNegative = Field(alias="from")
+    variables: Annotated[list[str], OneOrMore]
+
+    @classmethod
+    def spell(cls, table: Mapping[Any, Any]) -> dict[str, Any]:
+        return spelled("key", table, [START, "variables"])
+
+
 class Output(Table):
     times: Annotated[list[NotNegative], OneOrMore] = Field(default_factory=list)
     every: Positive | None = None
@@ -314,6 +318,7 @@ class Output(Table):
     fields: list[Statistic] = Field(default_factory=list)
     peaks: Annotated[list[str], OneOrMore] = Field(default_factory=list)
     arrival: dict[str, Number] | None = None
+    average: Average | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -335,6 +340,7 @@ class Monitor(Table):
     centre: tuple[Number, Number] = (0.0, 0.0)
     length: Source = 1.0
     ambient: Source | None = None
+    average_from: NotNegative | None = None
 
     @property
     def sources(self) -> dict[str, str | float]:
@@ -375,6 +381,18 @@ class Case(Table):
     monitor: dict[str, Monitor] = Field(default_factory=dict)
     quantities: dict[str, Source] = Field(default_factory=dict)
     sweep: dict[str, Annotated[list[Number], OneOrMore, Field(min_length=1)]] = Field(default_factory=dict)
+
+    @field_validator("equation", mode="after")
+    @classmethod
+    def _flat_parameters(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """Each key of the table `sutherland` is a parameter like any other."""
+        flat: dict[str, Any] = {}
+        for key, value in table.items():
+            is_law = simplified(key) == "sutherland"
+            if is_law and not isinstance(value, Mapping):
+                raise InputError("sutherland is a table, as in sutherland = { temperature = 288.15, constant = 110.4 }")
+            flat |= {f"sutherland_{name}": own for name, own in value.items()} if is_law else {key: value}
+        return flat
 
     @field_validator("initial", mode="before")
     @classmethod

@@ -119,7 +119,7 @@ class Domain:
                 "mesh only the half above the axis"
             )
         for name, sides in self.boundaries.items():
-            if problem.case.boundary[name].type != "wall" and len(sides):
+            if not problem.case.boundary[name].is_wall and len(sides):
                 ends = self.topology.places(sides)
                 for point in ends[ends[..., 1].max(axis=1) <= round_off].mean(axis=1)[:1]:
                     raise InputError(

@@ -8,7 +8,7 @@ from frsg_mpi.compiler.packs import Operand
 from frsg_mpi.compiler.products import product
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.scheme.kernels.layout import Layout
+from frsg_mpi.scheme.kernels.layout import Block, Layout
 
 # From the flux (dimension, solution points) and the common flux at the flux points, to values at the solution points.
 Divergence = Callable[[list[list[Operand]], list[Operand]], list[Operand]]
@@ -49,3 +49,17 @@ def _in_boxes(element: Element, metrics: View, scale: Operand) -> Divergence:
         return [sum(terms) for terms in zip(*parts, strict=True)]
 
     return divergence
+
+
+def in_space(block: Block, derivatives: list[list[Operand]]) -> list[list[Operand]]:
+    """∇u = Σ_r (J ∇r / J) ∂u/∂r. Both are (directions, solution points)."""
+    frame, layout, element, axes = block.frame, block.layout, block.element, range(len(derivatives))
+    metrics, (_, labels) = layout.metrics(frame, element, block.item), layout.distinct_metrics(element)
+    inverses = layout.inverse_jacobians(frame, element, block.item)
+
+    def component(axis: int, point: int) -> Operand:
+        directions = [axis] if layout.are_boxes(element) else axes
+        factors = (metrics[r, labels[r, point], axis] * inverses[point % len(inverses)] for r in directions)
+        return dot(factors, (derivatives[r][point] for r in directions))
+
+    return [[component(axis, point) for point in range(element.size)] for axis in axes]

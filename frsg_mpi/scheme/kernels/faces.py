@@ -6,6 +6,7 @@ With `measure`, the largest wave speed and the expected jump of each face are re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -74,7 +75,10 @@ class _Batch:
 
     @property
     def values_to_store(self) -> int:
-        return self.layout.side_values + 2 * self.measures
+        layout = self.layout
+        return (
+            layout.side_values + 2 if self.measures else layout.side_values // layout.side_rows * layout.returned_rows
+        )
 
 
 def _items(frame: Frame, layout: Layout) -> Iterator[View]:
@@ -122,7 +126,7 @@ def _between(batch: _Batch, face: FacePoint, near: View, far: View, ahead: View)
         far[variable] = [-moment for moment in scaled] if gained is None else [-face.length * own for own in gained]
 
     if flux.sides == 1:
-        at_nodes(frame, layout.space, [near, far], solve, carried, store, find_waves)
+        at_nodes(frame, layout.space, [near, far], solve, layout.returned_rows, store, find_waves)
         return
     fluxes = frame.scratch(2 * carried, layout.space.modes)
     at_nodes(frame, layout.space, [near, far], solve, len(fluxes), fluxes.__setitem__, find_waves)
@@ -153,11 +157,13 @@ def boundary_faces(frame: Frame, layout: Layout, flux: SurfaceFlux, kind: Bounda
 def _on_boundary(batch: _Batch, face: FacePoint, moments: list[View], kind: BoundaryType, given_size: int) -> None:
     frame, layout, flux, variables = batch.frame, batch.layout, batch.flux, batch.layout.variables
 
-    def outside_of(values: State, node: Position) -> Outside:
+    def site_of(values: State, node: Position) -> Site:
         shape = -1, layout.side_points, layout.space.nodes, given_size
         given = list(frame.packs("given", *shape)[batch.number, face.point, node]) if given_size else []
-        site = Site(face.normal, values[:variables], given, values[layout.side_rows :][:variables])
-        return kind.condition(face.equation_at(node), flux.solver, site)
+        return Site(face.normal, values[:variables], given, values[layout.side_rows :][:variables])
+
+    def outside_of(values: State, node: Position) -> Outside:
+        return kind.condition(face.equation_at(node), flux.solver, site_of(values, node))
 
     def find_waves(values: State, node: Position) -> Waves:
         return batch.waves(face, node, values, outside_of(values, node)[0], is_inner=False)
@@ -165,6 +171,8 @@ def _on_boundary(batch: _Batch, face: FacePoint, moments: list[View], kind: Boun
     def solve(values: State, node: Position, waves: Waves) -> State:
         (outside, solver), equation, inside = outside_of(values, node), face.equation_at(node), values[:variables]
         common = solver(equation, inside, outside, face.normal, waves)
-        return [face.length * value for value in flux.on_boundary(equation, inside, outside, face.normal, common)]
+        common = flux.on_boundary(equation, inside, outside, face.normal, common)[: layout.carried]
+        further = flux.beside_condition(face, node, kind, site_of(values, node), values[: layout.side_rows])
+        return [face.length * (own + more) for own, more in zip_longest(common, further, fillvalue=0.0)]
 
-    at_nodes(frame, layout.space, moments, solve, variables, moments[0].__setitem__, find_waves)
+    at_nodes(frame, layout.space, moments, solve, layout.returned_rows, moments[0].__setitem__, find_waves)

@@ -7,14 +7,15 @@ Lane k of a pack holds the state with its variable k disturbed.
 from collections.abc import Callable
 from enum import IntEnum
 
-from frsg_mpi.arrays import State
+from frsg_mpi.arrays import State, difference
 from frsg_mpi.compiler.memory import Index, View
 from frsg_mpi.compiler.packs import Operand, Pack, current
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.compiler.transposes import transposed
+from frsg_mpi.physics import viscous
 from frsg_mpi.physics.boundaries import Site
 from frsg_mpi.physics.catalogue import BoundaryType, waves_between
-from frsg_mpi.physics.equation import Equation, with_parameters
+from frsg_mpi.physics.equation import Equation, is_viscous, with_parameters
 from frsg_mpi.physics.riemann import RiemannSolver
 
 
@@ -36,6 +37,10 @@ class _Differences:
         self.frame, self.variables = frame, len(equation.conserved)
         self.equation, self._parameters = equation, parameters
         self.blocks = frame.packs("blocks", -1, self.variables)
+        self.flat: list[State] = [[0.0] * equation.dimension] * self.variables  # the gradient of a mean
+
+    def penalty(self, face: Index) -> Pack:
+        return self.frame.numbers("penalties", -1)[face]
 
     def state(self, element: Index) -> list[Pack]:
         return list(self.frame.numbers("means", -1, current().lanes)[element])[: self.variables]
@@ -71,7 +76,11 @@ def face_jacobians(frame: Frame, equation: Equation, parameters: tuple[str, ...]
 
         def flux(near: State, far: State) -> State:
             waves = waves_between(differences.equation, near, far, normal)
-            return solver(differences.equation, near, far, normal, waves)
+            common = solver(differences.equation, near, far, normal, waves)
+            if not is_viscous(equation):
+                return common
+            flat, penalty = differences.flat, differences.penalty(item[LinkItem.FACE])
+            return difference(common, viscous.between(differences.equation, near, far, flat, penalty, normal))
 
         by_left = differences.block(lambda state: flux(state, differences.state(right)), left, length)
         differences.add(item[LinkItem.LEFT_BY_LEFT], by_left, 1)
@@ -95,9 +104,14 @@ def boundary_jacobians(
         given = list(frame.numbers("given", -1, size)[face]) if size else []
 
         def flux(inside: State) -> State:
-            outside, chosen = kind.condition(differences.equation, solver, Site(normal, inside, given, inside))
+            outside, chosen = kind.condition(differences.equation, solver, site := Site(normal, inside, given, inside))
             waves = waves_between(differences.equation, inside, outside, normal)
-            return chosen(differences.equation, inside, outside, normal, waves)
+            common = chosen(differences.equation, inside, outside, normal, waves)
+            if not is_viscous(equation):
+                return common
+            return difference(
+                common, kind.viscous(differences.equation, site, differences.flat, differences.penalty(face))[1]
+            )
 
         differences.add(entry, differences.block(flux, element, length), 1)
 

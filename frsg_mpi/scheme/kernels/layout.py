@@ -14,7 +14,7 @@ from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.shapes import QUAD, TensorShape
 from frsg_mpi.output.storage.format import Note
-from frsg_mpi.physics.equation import Equation, with_parameters
+from frsg_mpi.physics.equation import Equation, is_viscous, with_parameters
 from frsg_mpi.problem.expressions.symbols import Symbol
 from frsg_mpi.stochastic.spaces import RandomSpace
 
@@ -88,13 +88,14 @@ class Layout:
     is_cartesian: bool = False  # whether every quad or line is a box along the axes
     has_axis: bool = False  # then means are those of the rings about it
     peaks: tuple[Symbol | float, ...] = ()
+    averages: tuple[Symbol | float, ...] = ()
     arrival: Symbol | float | None = None
     coefficients: tuple[tuple[str, bool], ...] = ()  # of both, and whether each differs between points
 
     @property
     def records_of_past(self) -> int:
-        """The rows of the register "peaks": the peaks, and then the arrival time."""
-        return len(self.peaks) + (self.arrival is not None)
+        """The rows of the register "peaks": the peaks, the averages, and then the arrival time."""
+        return len(self.peaks) + len(self.averages) + (self.arrival is not None)
 
     @property
     def variables(self) -> int:
@@ -110,7 +111,13 @@ class Layout:
 
     @property
     def side_rows(self) -> int:
-        return self.variables
+        """The state. A viscous flux needs its gradient and a penalty too."""
+        return self.variables + (self.equation.dimension * self.variables + 1) * is_viscous(self.equation)
+
+    @property
+    def returned_rows(self) -> int:
+        """What a face gives back: the fluxes, and for a viscous flux the corrections of the state."""
+        return self.carried + self.variables * is_viscous(self.equation)
 
     @property
     def side_values(self) -> int:
@@ -119,7 +126,9 @@ class Layout:
     @property
     def record(self) -> int:
         """The numbers of one side of one element: (moments, points), a wave speed and a jump, in whole packs."""
-        return self.squares(self.side_values + 2) * self.lanes
+        each, corrections = self.space.modes * self.side_points, self.returned_rows - self.carried
+        last_read = self.carried * each + self.squares(corrections * each) * self.lanes  # those come in whole packs
+        return self.squares(max(self.side_values + 2, last_read)) * self.lanes
 
     def squares(self, count: int) -> int:
         """The packs that hold this many numbers of one record; for all lanes together, the squares."""

@@ -1,4 +1,4 @@
-"""What each solution point remembers of its past, at each random node: peaks, and the time of arrival."""
+"""What each solution point remembers of its past, at each random node: peaks, averages, and the time of arrival."""
 
 from collections.abc import Callable, Mapping
 
@@ -26,15 +26,27 @@ def keep_peaks(frame: Frame, layout: Layout, element: Element) -> None:
     _at_each_point(frame, layout, element, renew)
 
 
+def keep_averages(frame: Frame, layout: Layout, element: Element) -> None:
+    """Until the averaging starts, the record follows the variable."""
+    (before, now), start = frame.numbers("step times", 2), frame.numbers("average from", 1)[0]
+    share = where(now > start, (now - maximum(before, start)) / (now - start), 1.0)
+
+    def renew(records: View, known: Mapping[str, Operand]) -> None:
+        for index, term in enumerate(layout.averages, start=len(layout.peaks)):
+            records[index] = records[index] + share * (evaluate(term, known) - records[index])
+
+    _at_each_point(frame, layout, element, renew)
+
+
 def keep_arrival(frame: Frame, layout: Layout, element: Element) -> None:
     """The record follows the clock until the level is exceeded. Then it stays at the middle of that step."""
     before, now = frame.numbers("step times", 2)
 
     def renew(records: View, known: Mapping[str, Operand]) -> None:
         assert layout.arrival is not None
-        so_far = records[len(layout.peaks)]
+        so_far = records[layout.records_of_past - 1]
         newest = where(evaluate(layout.arrival, known) > 0, 0.5 * (before + now), now)
-        records[len(layout.peaks)] = where(so_far < before, so_far, newest)
+        records[layout.records_of_past - 1] = where(so_far < before, so_far, newest)
 
     _at_each_point(frame, layout, element, renew)
 

@@ -55,11 +55,13 @@ def update(
         needed_soon = [other_register[block], records, source[item[BlockItem.NEXT_BLOCK]]]
         for geometry in (layout.metrics(frame, element, item), layout.inverse_jacobians(frame, element, item)):
             geometry.prefetch()
+        own = Block(frame, layout, element, item, "source")
+        rows = [own.state[: layout.carried], *surface_flux.inner_rows(own)]
         for point in loop(element.size):
-            flux.project(source, block, point, needed_soon)
+            flux.project(rows, block, point, needed_soon)
         step = stage.share * layout.step(frame, block)
         divergence = scaled_divergence(frame, layout, element, item, -step)
-        gains = volume_moments(own := Block(frame, layout, element, item, "source"), terms)
+        gains = volume_moments(own, terms)
         credit_sources(own, terms, gains)
         for moment, sides in moments_on_sides(frame, layout, element, item, range(layout.carried_moments)):
             inner_flux = flux.components(block, moment)
@@ -106,28 +108,28 @@ class _Flux:
         A trial on arbitrary packs shows which are the same; the compiler discards its instructions.
         """
         variables = self.layout.variables
-        state = list(self.frame.scratch(variables))
+        state = list(self.frame.scratch(self.layout.side_rows))
         components = self._components(self.equations.at(0, 0)(0), state.copy())
-        formulas, places = state + components, []
+        formulas, places = state[:variables] + components, []
         for number, component in enumerate(components):
             # The update may overwrite the source, one variable after another, so only a later one can stand in.
             candidates = range(number % variables, len(formulas))
             places.append(next(place for place in candidates if formulas[place] is component))
         return places
 
-    def project(self, state: View, block: Index, point: Position, needed_soon: list[View]) -> None:
+    def project(self, rows: list[View], block: Index, point: Position, needed_soon: list[View]) -> None:
         """Fill in one solution point, and meanwhile fetch its share of some arrays."""
         space, equation_at = self.layout.space, self.equations.at(block, point)
 
         def new_components(values: State, node: Position) -> State:
             for array in needed_soon:
                 array.prefetch(point * space.nodes + node, self.element.size * space.nodes)
-            values = [*values, 0.0][: self.layout.variables]  # what is not carried has no part in the flux
-            components = self._components(equation_at(node), values)
-            return [components[place - len(values)] for place in self.new]
+            variables = self.layout.variables
+            components = self._components(equation_at(node), [*values, *[0.0] * (variables - self.layout.carried)])
+            return [components[place - variables] for place in self.new]
 
-        moments = self.layout.by_variable(state[block])[: self.layout.carried, :, point]
-        at_nodes(self.frame, space, [moments], new_components, len(self.new), self.projected[:, :, point].__setitem__)
+        moments = [own[:, :, point] for own in rows]
+        at_nodes(self.frame, space, moments, new_components, len(self.new), self.projected[:, :, point].__setitem__)
 
     def components(self, block: Index, moment: Position) -> list[list[Operand]]:
         """(dimension, solution points)"""

@@ -28,6 +28,7 @@ class CoarseScheme:
         self._variables = variables = scheme.layout.variables
         self._workshop = Workshop(max(2, 1 << (variables - 1).bit_length()))
         centres = np.vstack([cells.coordinates.mean(axis=1) for cells in part.cells])
+        self._volumes = np.concatenate([cells.volumes() for cells in part.cells])
         # A sweep along an axis carries a wave across the whole mesh; one along the curve does not.
         self._order = np.lexsort(centres.T[::-1])
         self._rows = np.argsort(self._order)
@@ -66,7 +67,8 @@ class CoarseScheme:
             "nudges": self._nudges,
             "parameters": parameters,
             "identity": np.eye(self._variables, self._workshop.lanes),
-            "normals": self._normals(sides),
+            "normals": (normals := self._normals(sides)),
+            "penalties": normals[:, -1] / self._volumes[sides // SIDES],  # one over the distance between two means
         }
 
     @property

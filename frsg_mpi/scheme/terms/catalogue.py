@@ -11,6 +11,7 @@ from frsg_mpi.scheme.terms.own_laws import inner_speeds, range_limiter, with_inn
 from frsg_mpi.scheme.terms.shock_aware import shock_aware
 from frsg_mpi.scheme.terms.sources import sources
 from frsg_mpi.scheme.terms.surface import SurfaceFlux
+from frsg_mpi.scheme.terms.viscous import diffusion, with_viscosity
 from frsg_mpi.scheme.terms.volume import VolumeTerm
 from frsg_mpi.scheme.terms.water.dykes import with_weirs
 from frsg_mpi.scheme.terms.water.friction import friction
@@ -27,10 +28,12 @@ SURFACE_FLUXES: list[Callable[[Problem, Part, SurfaceFlux], SurfaceFlux]] = [
     with_inner_waves,
     well_balanced,
     with_weirs,
+    with_viscosity,
 ]
 # Each adds to the rates of those before it.
 VOLUME_TERMS: list[Callable[[Problem], VolumeTerm | None]] = [
     inner_speeds,
+    diffusion,
     sources,
     sink,
     slope,

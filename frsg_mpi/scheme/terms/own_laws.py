@@ -136,6 +136,6 @@ def inner_speeds(problem: Problem) -> VolumeTerm | None:
 
 def range_limiter(problem: Problem, limiter: Limiter) -> Limiter:
     """A source, a wall or a flux that depends on the place lets a scalar leave its range."""
-    has_wall = any(item.type == "wall" for item in problem.case.boundary.values())
+    has_wall = any(item.is_wall for item in problem.case.boundary.values())
     is_bounded = not (problem.sources or has_wall or problem.local_parameters or problem.case.scheme.limiter == "none")
     return RangeLimiter(limiter.function) if is_bounded and is_non_convex(problem) else limiter

@@ -11,10 +11,12 @@ from frsg_mpi.compiler.products import largest
 from frsg_mpi.compiler.programs import Arrays
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.parallel.world import World
-from frsg_mpi.physics.catalogue import waves_between
+from frsg_mpi.physics.boundaries import Site
+from frsg_mpi.physics.catalogue import BoundaryType, waves_between
 from frsg_mpi.physics.equation import Equation
 from frsg_mpi.physics.riemann import RiemannSolver, Waves
-from frsg_mpi.scheme.kernels.layout import EquationAt, Layout
+from frsg_mpi.scheme.kernels.layout import Block, EquationAt, Layout
+from frsg_mpi.scheme.kernels.records import traces
 from frsg_mpi.scheme.sites import Timed
 
 
@@ -39,6 +41,7 @@ class SurfaceFlux:
     solver: RiemannSolver
 
     sides: ClassVar = 1  # that have a flux of their own: with one, the right element gains what the left one loses
+    tracer: ClassVar[Callable[..., None]] = staticmethod(traces)  # the kernel that writes the rows of the records
 
     def face_tables(
         self, layout: Layout, world: World, sides: Array, points: Callable[[], Array]
@@ -49,8 +52,12 @@ class SurfaceFlux:
         """
         return {}, None
 
+    def inner_rows(self, block: Block) -> list[View]:
+        """Further moments that `inner_flux` needs, each (rows, modes, solution points)."""
+        return []
+
     def inner_flux(self, equation: Equation, state: State, normal: State) -> State:
-        """The flux inside an element that goes with it."""
+        """The flux inside an element that goes with it. The state is followed by those rows."""
         return equation.flux(state, normal)
 
     def survey(self, face: FacePoint, sides: Sequence[View]) -> State:
@@ -86,6 +93,10 @@ class SurfaceFlux:
     def on_boundary(self, equation: Equation, inside: State, outside: State, normal: State, flux: State) -> State:
         """From the flux that the boundary's condition gives."""
         return flux
+
+    def beside_condition(self, face: FacePoint, node: Position, kind: BoundaryType, site: Site, rows: State) -> State:
+        """What it adds to each row that a boundary returns."""
+        return ()
 
 
 def _largest_ratio(pairs: list[tuple[Operand, Operand]]) -> Operand:

@@ -1,6 +1,6 @@
 """The kernels of the limiter on terrain."""
 
-from frsg_mpi.arrays import dot
+from frsg_mpi.arrays import difference, dot
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.memory import View
 from frsg_mpi.compiler.packs import Mask, Operand, maximum, minimum, negation, sqrt, where
@@ -35,15 +35,11 @@ def restore_bottom(frame: Frame, layout: Layout, element: Element) -> None:
 
 
 def _restore(weights: list[Operand], heights: View, bottom: View, true_bottom: View) -> None:
-    differences = _differences(list(bottom), list(true_bottom))
+    differences = difference(list(bottom), list(true_bottom))
     with when(dot(differences, differences) > 0):
         changes = _about_mean(weights, differences)
         heights[:] = [height + change for height, change in zip(heights, changes, strict=True)]
         bottom[:] = true_bottom
-
-
-def _differences(left: list[Operand], right: list[Operand]) -> list[Operand]:
-    return [a - b for a, b in zip(left, right, strict=True)]
 
 
 def _about_mean(weights: list[Operand], values: list[Operand]) -> list[Operand]:
