@@ -12,15 +12,18 @@ from frsg_mpi.arrays import State, Value, dot
 from frsg_mpi.physics.terrain import DRY
 
 THIN = 1e-5  # of the scale of the heights: a thinner film is at rest
-SHALLOW = 0.25  # of its mean depth: an element with a point below this is near a shore, or holds a strong bore
+SHALLOW, DEEP = 0.15, 0.35  # of its mean depth: an element with a lower point is near a shore, or holds a strong bore
 MISFITS = 2.0  # the same, of how far its polynomial misses the bed. With 2, no sample can stand out of a lake.
 # Of a subcell's mean depth: with no more at its edges, the polynomials' longest step does not overdraw it.
 DEEPEST_EDGE = 1.4
+LENIENT = 4  # a sheet counts as even up to this ratio of depths, and other water up to 2
 
 
-def is_deep(lowest: Value, mean: Value, misfit: Value, film: Value) -> Value:
-    """Whether an element's polynomials can stand for its water. Otherwise its subcells do."""
-    return lowest > SHALLOW * mean + MISFITS * misfit + film
+def share_of_subcells(lowest: Value, mean: Value, misfit: Value, film: Value) -> Value:
+    """From 0, where an element's polynomials stand for its water, to 1, where its subcells do. A sudden switch would
+    keep a steady flow from settling."""
+    margin = (lowest - MISFITS * misfit - film) / np.maximum(mean, DRY)
+    return _ramp((DEEP - margin) * (1 / (DEEP - SHALLOW)))
 
 
 def level_over(beds: State, depth: Value) -> Value:
@@ -36,11 +39,28 @@ def level_over(beds: State, depth: Value) -> Value:
     return ordered[0] + rise
 
 
-def kinship(depths: State, levels: State, near_left: State, near_right: State) -> Value:
-    """From 0 to 1: how far the water on both sides of a link is one body of even depth."""
-    sill = np.minimum(*(np.maximum(a, b) for a, b in zip(near_left, near_right, strict=True)))
-    evenness = np.minimum(2 * np.minimum(*depths) / (np.maximum(*depths) + DRY), 1.0)
-    return np.where(np.maximum(*levels) > sill, evenness, 0.0)
+def _ramp(value: Value) -> Value:
+    return np.minimum(np.maximum(value, 0.0), 1.0)
+
+
+def surface_steps(
+    pairs: Sequence[tuple[int, int]], sills: State, depths: State, levels: State, bottoms: State
+) -> tuple[list[Value], list[Value]]:
+    """For each link of an element: how far the water on both sides is one body, from 0 to 1, and its surface's step.
+
+    Where that falls by more than the depth it is a sheet. That covers its subcells, so their flat levels would mislead.
+    """
+    deepest = [np.maximum(depths[a], depths[b]) + DRY for a, b in pairs]
+    ratios = [np.minimum(depths[a], depths[b]) / most for (a, b), most in zip(pairs, deepest, strict=True)]
+    heads = [np.maximum(levels[a], levels[b]) - sill for (a, b), sill in zip(pairs, sills, strict=True)]
+    kinship = [
+        _ramp(2 * ratio) * _ramp(2 * head / most) for ratio, head, most in zip(ratios, heads, deepest, strict=True)
+    ]
+    falls = [abs(levels[a] - levels[b]) for a, b in pairs]
+    is_sheet = _ramp(dot(kinship, falls) / (dot(kinship, deepest) + DRY) - 1)
+    surfaces = [own + is_sheet * (h + b - own) for own, h, b in zip(levels, depths, bottoms, strict=True)]
+    kinship = [own + is_sheet * (_ramp(LENIENT * ratio) - own) for own, ratio in zip(kinship, ratios, strict=True)]
+    return kinship, [own * (surfaces[b] - surfaces[a]) for own, (a, b) in zip(kinship, pairs, strict=True)]
 
 
 def tilted(beds: State, offsets: Sequence[State], gradient: State) -> list[Value]:

@@ -87,7 +87,9 @@ class Passes:
             passes.append(Pass([Operation(keep_peaks, (), registers)], skips_dry_land=not is_timed))
         if average := self._case.output.average:
             start = {"average from": np.array([average.start], dtype=float)}
-            passes.append(Pass([Operation(keep_averages, (), registers, start)], skips_dry_land=False))
+            ends = [registers | {"state": "next"}, registers]  # once a step stands, "next" holds its start
+            halves = [Operation(keep_averages, (half,), own, start) for half, own in enumerate(ends)]
+            passes.append(Pass(halves, skips_dry_land=False))
         if pointwise.arrival is not None:
             passes.append(Pass([Operation(keep_arrival, (), registers)], skips_dry_land=False))
         return passes

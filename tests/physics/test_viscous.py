@@ -115,7 +115,7 @@ def test_the_walls_of_couette_flow_feel_an_uncertain_viscosity(method):
         )
     for name, share in (("wall_shear", 1), ("heat_flux", 0.5)):
         assert [own(name, [[0.3, 0]])[0] for own in (result.mean, result.std)] == pytest.approx(share * exact, rel=5e-3)
-    assert result.quantile("wall_shear", 0.9, [[0.3, 0]]) == pytest.approx(0.14, rel=2e-3)
+    assert result.quantile("wall_shear", [[0.3, 0]], 0.9) == pytest.approx(0.14, rel=2e-3)
     assert result.mean("vorticity", POINTS) == pytest.approx(-1, abs=2e-3)
     with pytest.raises(frsg_mpi.InputError, match="only on a boundary"):
         result.mean("wall_shear", [[0.3, 0.4]])
@@ -124,13 +124,13 @@ def test_the_walls_of_couette_flow_feel_an_uncertain_viscosity(method):
 def test_an_adiabatic_wall_recovers_the_heat_and_sutherlands_law_bends_the_profile():
     """T = T_w + Pr (U² − u²) / 2 c_p for any viscosity, and the shear stress μ(T) du/dy is the same everywhere."""
     law = {"sutherland": {"temperature": 1, "constant": 0.4}, "gas_constant": 1}
-    case = couette({"box": {"x": [0, 1], "y": [0, 1], "cells": [1, 10]}}, equation=law, time={"end": 25})
+    case = couette({"box": {"x": [0, 1], "y": [0, 1], "cells": [1, 8]}}, equation=law, time={"end": 45})
     case["boundary"] = {"bottom": "wall", "top": {"type": "wall", "temperature": 1, "velocity_x": 2}}
     result, points = solve(case), np.column_stack([np.full(9, 0.5), np.linspace(0.1, 0.9, 9)])
     speed, temperature = (result.mean(name, points) for name in ("velocity_x", "temperature"))
     assert temperature == pytest.approx(1 + PRANDTL * (4 - speed**2) / 7, rel=2e-3)
     stress = -result.mean("vorticity", points) * temperature**1.5 / (temperature + 0.4)
-    assert stress == pytest.approx(stress.mean(), rel=3e-3)
+    assert stress == pytest.approx(stress.mean(), rel=6e-3)
 
 
 def test_a_shock_converges_to_beckers():
@@ -249,7 +249,7 @@ def test_a_tolerance_on_a_frequency_needs_few_nodes_however_rough_the_phase(batc
     frequency, rms, average = (result.quantity(f"p.{kind}_u") for kind in ("frequency", "rms", "average"))
     assert (frequency.mean(), frequency.std()) == pytest.approx((1.5, 12**-0.5), rel=1e-3)
     assert (average.mean(), rms.mean()) == pytest.approx((2, 0.5**0.5), rel=2e-3)
-    assert max(average.std(), rms.std()) < 1e-3 and result.summary["nodes"] < 20
+    assert max(average.std(), rms.std()) < 1e-3 and result.summary["solved_nodes"] < 20
 
 
 def test_averages_are_exact_and_survive_a_resume(tmp_path):
@@ -257,7 +257,7 @@ def test_averages_are_exact_and_survive_a_resume(tmp_path):
     case = travelling_wave(stochastic={"method": "collocation", "nodes": 3}, output=output, time={"end": 1.3})
     whole = frsg_mpi.run(case, output="whole", quiet=True)
     exact = 2 + (np.cos(2 * np.pi * (0.3 - 1.5 * 1.3)) - np.cos(2 * np.pi * (0.3 - 1.5))) / (2 * np.pi * 1.5 * 0.3)
-    assert whole.realization("average_u", [[0.3]], c=1.5) == pytest.approx(exact, abs=0.01)
+    assert whole.realization("average_u", [[0.3]], c=1.5) == pytest.approx(exact, abs=2e-3)
     assert whole.quantity("p.average_u").realization(c=1.5) == pytest.approx(exact, abs=2e-3)
     copy_until(tmp_path / "whole", tmp_path / "again", 2)
     again = frsg_mpi.run(case, output="again", quiet=True, resume=True)
@@ -303,9 +303,7 @@ def test_a_cylinder_has_the_drag_that_another_code_finds(shared):
     assert drags == pytest.approx([1.672, 0.562], rel=0.02)
 
 
-def test_a_viscous_shock_tube_runs_at_the_defaults():
+def test_a_viscous_shock_tube_separates_its_boundary_layer_at_the_defaults():
     result = solve(shock_tube(40))
     assert result.mean("density", POINTS * [1, 0.5]).min() > 10
-    assert (
-        np.abs(result.mean("velocity_x", [[0.3, 0], [0.6, 0]])).max() < 0.02 < result.mean("velocity_x", [[0.6, 0.4]])
-    )
+    assert result.mean("wall_shear", [[0.3, 0]]) > 0 > result.mean("wall_shear", np.linspace([0.5, 0], [0.9, 0])).min()

@@ -4,12 +4,13 @@ Each flux point's stretch of a side belongs to one subcell. All lengths here are
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, as_list
+from frsg_mpi.arrays import Array, State, Value, as_list
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.shapes import LINE, QUAD, TRIANGLE, gauss_legendre
 
@@ -62,6 +63,18 @@ class Subcells:
         way = self.element.points[right] - self.element.points[left]
         normal = np.ones(1) if len(way) == 1 else (end - start)[::-1] * [1, -1]
         return Link(self._edge(left, start, end), self._edge(right, start, end), normal * np.sign(normal @ way))
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        return [(link.left.cell, link.right.cell) for link in self.links]
+
+    def sills(self, beds: Sequence[State]) -> list[Value]:
+        """Of each link, from (samples, subcells): the lower of its two halves, each as high as its higher side."""
+        halves = [
+            zip(*([beds[near][edge.cell] for near in edge.near] for edge in (own.left, own.right)), strict=True)
+            for own in self.links
+        ]
+        return [np.minimum(*(np.maximum(*sides) for sides in own)) for own in halves]
 
     @cached_property
     def offsets(self) -> Array:

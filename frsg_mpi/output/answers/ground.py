@@ -5,7 +5,7 @@ import numpy as np
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.subcells import SAMPLES, subcells_of
-from frsg_mpi.physics.subcell_water import is_deep, kinship, level_over, tilted
+from frsg_mpi.physics.subcell_water import level_over, share_of_subcells, surface_steps, tilted
 from frsg_mpi.physics.terrain import DRY
 
 SHOAL = 0.5  # of the depth that the scheme has: shallower water carries less discharge, so that it is no faster
@@ -37,7 +37,8 @@ class Ground:
     def is_deep(self, heights: Array) -> Array:
         """(elements, pieces)"""
         lowest = (heights @ self._element.to_control_points.T).min(axis=2)
-        return is_deep(lowest, (heights * self._weights).sum(axis=2), self._bed[:, :, SAMPLES, 0], self._film)
+        mean = (heights * self._weights).sum(axis=2)
+        return share_of_subcells(lowest, mean, self._bed[:, :, SAMPLES, 0], self._film) < 1
 
     def either(self, heights: Array, nodal: Array) -> Array:
         """Another variable: by its polynomial where these heights are deep, and else by its subcell."""
@@ -58,14 +59,9 @@ class Ground:
         """Each subcell's level and its gradient, as the scheme has them. The water beside a dry one reaches whatever
         lies between its samples and below them all."""
         cells, samples = self._cells, list(np.moveaxis(beds, 2, 0))
-        ends = [[link.left for link in cells.links], [link.right for link in cells.links]]
-        pair, flat = [[edge.cell for edge in edges] for edges in ends], level_over(samples, heights)
-        near = (
-            [beds[:, :, [edge.near[half] for edge in edges], own] for half in (0, 1)]
-            for edges, own in zip(ends, pair, strict=True)
-        )
-        weights = kinship([heights[..., own] for own in pair], [flat[..., own] for own in pair], *near)
-        gradient = np.einsum("sdl,epl->epsd", cells.to_gradients, weights * (flat[..., pair[1]] - flat[..., pair[0]]))
+        flat, sills = level_over(samples, heights), cells.sills([list(np.moveaxis(own, 2, 0)) for own in samples])
+        by_subcell = (list(np.moveaxis(own, 2, 0)) for own in (heights, flat, beds.mean(axis=2)))
+        gradient = np.einsum("sdl,lep->epsd", cells.to_gradients, surface_steps(cells.pairs, sills, *by_subcell)[1])
         level = level_over(
             tilted(samples, list(cells.offsets.swapaxes(1, 2)), list(np.moveaxis(gradient, 3, 0))), heights
         )

@@ -26,14 +26,16 @@ def keep_peaks(frame: Frame, layout: Layout, element: Element) -> None:
     _at_each_point(frame, layout, element, renew)
 
 
-def keep_averages(frame: Frame, layout: Layout, element: Element) -> None:
-    """Until the averaging starts, the record follows the variable."""
+def keep_averages(frame: Frame, layout: Layout, element: Element, half: int) -> None:
+    """The state stands for one half of the step. Until the averaging starts, the record follows the variable."""
     (before, now), start = frame.numbers("step times", 2), frame.numbers("average from", 1)[0]
-    share = where(now > start, (now - maximum(before, start)) / (now - start), 1.0)
+    duration = 0.5 * (now - maximum(before, start))
+    share = duration / (now - (1 - half) * duration - start)
 
     def renew(records: View, known: Mapping[str, Operand]) -> None:
         for index, term in enumerate(layout.averages, start=len(layout.peaks)):
-            records[index] = records[index] + share * (evaluate(term, known) - records[index])
+            value = evaluate(term, known)
+            records[index] = where(now > start, records[index] + share * (value - records[index]), value)
 
     _at_each_point(frame, layout, element, renew)
 

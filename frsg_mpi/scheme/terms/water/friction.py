@@ -26,7 +26,7 @@ from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Equations, Layout
 from frsg_mpi.scheme.terms.limiting import Operation
 from frsg_mpi.scheme.terms.volume import VolumeTerm
-from frsg_mpi.scheme.terms.water.subcells import uses_subcells, within
+from frsg_mpi.scheme.terms.water.subcells import blended, uses_subcells, within
 
 LEAST_HEIGHT = 1e-30  # keeps k² finite
 
@@ -78,7 +78,7 @@ def slow_down(frame: Frame, layout: Layout, element: Element, manning: str, has_
             find_drags(block.number, point)
         with when(has_subcells and uses_subcells(block)):
             for point in loop(element.size) if has_subcells else ():
-                drags[point, 0] *= where(uses_subcells(block), within(block)[layout.carried, point], 1.0)
+                drags[point, 0] *= blended(block, within(block)[layout.carried, point], 1.0)
         for point in loop(element.size):
             slow(block.number, point)
 

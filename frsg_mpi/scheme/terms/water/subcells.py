@@ -16,14 +16,14 @@ from frsg_mpi.arrays import Array, State, dot
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.functions import inverse_cube_root
 from frsg_mpi.compiler.memory import Position, View
-from frsg_mpi.compiler.packs import Mask, Operand, Pack, maximum, negation, sqrt, where
+from frsg_mpi.compiler.packs import Mask, Operand, maximum, sqrt, where
 from frsg_mpi.compiler.products import largest, product, smallest
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.mesh.elements.subcells import SAMPLES, Edge, subcells_of
+from frsg_mpi.mesh.elements.subcells import SAMPLES, subcells_of
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.mesh.parts import Part
-from frsg_mpi.physics.subcell_water import at_edge, is_deep, kinship, level_over, tilted
+from frsg_mpi.physics.subcell_water import at_edge, level_over, share_of_subcells, surface_steps, tilted
 from frsg_mpi.physics.terrain import DRY
 from frsg_mpi.problem.bed import has_subcells, sampled_bed
 from frsg_mpi.problem.problem import Problem
@@ -43,7 +43,7 @@ from frsg_mpi.scheme.terms.water.well_balanced import WellBalanced
 class Shore(IntEnum):
     """What a stage notes of each element."""
 
-    HAS_SUBCELLS = 0
+    SHARE = 0  # of the subcells in its fluxes
     SPEED = 1  # of the fastest wave in them
 
 
@@ -55,7 +55,13 @@ def notes_of(block: Block) -> View:
 
 
 def uses_subcells(block: Block) -> Mask:
-    return notes_of(block)[Shore.HAS_SUBCELLS] > 0
+    return notes_of(block)[Shore.SHARE] > 0
+
+
+def blended(block: Block, of_subcells: Operand, plain: Operand) -> Operand:
+    """What has no share need not be finite."""
+    share = notes_of(block)[Shore.SHARE]
+    return where(share < 1, where(share > 0, plain + share * (of_subcells - plain), plain), of_subcells)
 
 
 def within(block: Block) -> View:
@@ -82,10 +88,10 @@ def _choose(block: Block) -> None:
     heights, matrix, notes = list(block.state[0, 0]), block.element.to_control_points, notes_of(block)
     mean, rest = dot(block.weights, heights), (_bed(block)[SAMPLES, 0], film_depth(block.frame, block.layout))
     spread = maximum(largest(heights) - mean, mean - smallest(heights))
-    is_surely_deep = is_deep(mean - float(np.abs(matrix).sum(axis=1).max()) * spread, mean, *rest)
+    at_most = share_of_subcells(mean - float(np.abs(matrix).sum(axis=1).max()) * spread, mean, *rest)
     notes[:] = 0.0, 0.0
-    with when(negation(is_surely_deep)):
-        notes[Shore.HAS_SUBCELLS] = where(is_deep(smallest(product(matrix, heights)), mean, *rest), 0.0, 1.0)
+    with when(at_most > 0):
+        notes[Shore.SHARE] = share_of_subcells(smallest(product(matrix, heights)), mean, *rest)
 
 
 class _Water:
@@ -105,24 +111,15 @@ class _Water:
         self._find_gradients()
         self._tilt()
 
-    def _near(self, rows: View, edge: Edge) -> list[Pack]:
-        return [rows[sample, edge.cell] for sample in edge.near]
-
     def _find_gradients(self) -> None:
-        links, weights = self.cells.links, []
-        for link in links:
-            pair = link.left.cell, link.right.cell
-            beds = (self._near(self.beds, edge) for edge in (link.left, link.right))
-            weights.append(kinship([self.heights[own] for own in pair], [self.values[0, own] for own in pair], *beds))
-        for row in loop(len(self.values)):
-            values = list(self.values[row])
-            steps = [
-                weight * (values[own.right.cell] - values[own.left.cell])
-                for weight, own in zip(weights, links, strict=True)
-            ]
-            self.gradients[row].reshape(self.cells.element.points.size)[:] = product(
-                self.cells.to_gradients.reshape(-1, len(links)), steps
-            )
+        cells, bottoms = self.cells, list(self.block.state[self.block.layout.carried, 0])
+        sills, to_gradients = cells.sills(list(map(list, self.beds))), cells.to_gradients.reshape(-1, len(cells.links))
+        weights, steps = surface_steps(cells.pairs, sills, list(self.heights), list(self.values[0]), bottoms)
+        self.gradients[0].reshape(len(to_gradients))[:] = product(to_gradients, steps)
+        for axis in loop(len(self.values) - 1):
+            values = list(self.values[axis + 1])
+            steps = [weight * (values[b] - values[a]) for weight, (a, b) in zip(weights, cells.pairs, strict=True)]
+            self.gradients[axis + 1].reshape(len(to_gradients))[:] = product(to_gradients, steps)
 
     def _tilt(self) -> None:
         block, size = self.block, self.block.element.size
@@ -149,9 +146,7 @@ class _Water:
             traces[:, point] = self.state_at(*table[point])
         for variable, sides in moments_on_sides(block.frame, layout, element, block.item, range(layout.moments), True):
             plain = product(element.to_flux_points, block.state[variable, 0])
-            values = [
-                where(uses_subcells(block), own, other) for own, other in zip(traces[variable], plain, strict=True)
-            ]
+            values = [blended(block, own, other) for own, other in zip(traces[variable], plain, strict=True)]
             for side, row in enumerate(sides):
                 row[:] = values[side * layout.side_points : (side + 1) * layout.side_points]
 
@@ -269,7 +264,7 @@ def update_subcells(
                     stage.result(block.number, variable, block.state[variable, 0], changes),
                     stage.target[block.number, variable],
                 )
-                target[:] = [where(uses_subcells(block), new, old) for new, old in zip(values, target, strict=True)]
+                target[:] = [blended(block, new, old) for new, old in zip(values, target, strict=True)]
 
 
 @dataclass(frozen=True)
