@@ -50,7 +50,7 @@ def hybrid(left, right, normal, gamma, sharpness=1.0):
     )
     sound = np.sqrt(gamma * np.maximum(pressures[0] / left[..., 0], pressures[1] / right[..., 0]))[..., None]
     velocity, density, rest = sum(velocities) / 2, (left + right)[..., :1] / 2, right - left
-    enthalpy = sound**2 / (gamma - 1) + (velocity**2).sum(-1, keepdims=True) / 2
+    enthalpy = sound**2 / (np.asarray(gamma)[..., None] - 1) + (velocity**2).sum(-1, keepdims=True) / 2
     for speed in (-sound, sound):
         kick = density * speed * ((velocities[1] - velocities[0]) @ normal)[..., None]
         wave = [np.ones_like(speed), velocity + speed * normal, enthalpy + speed * (velocity @ normal)[..., None]]

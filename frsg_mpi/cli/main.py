@@ -60,6 +60,12 @@ def _verify_arguments(parser: argparse.ArgumentParser) -> None:
         default=1,
         help="with 3, the observed order and the extrapolated values",
     )
+    parser.add_argument(
+        "--target",
+        type=float,
+        metavar="SHARE",
+        help="refine until the whole error is below this share of the deviation",
+    )
 
 
 def _check_arguments(parser: argparse.ArgumentParser) -> None:

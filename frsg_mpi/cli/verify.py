@@ -7,6 +7,8 @@ from frsg_mpi.drivers.studies.verify import verify
 
 
 def main(arguments: Namespace) -> None:
-    options = {name: value for name, value in vars(arguments).items() if name not in ("command", "case", "meshes")}
+    options = {
+        name: value for name, value in vars(arguments).items() if name not in ("command", "case", "meshes", "target")
+    }
     with launched(arguments.case, Options(**options)) as (case, launch):
-        verify(case, launch, arguments.meshes)
+        verify(case, launch, arguments.meshes, arguments.target)

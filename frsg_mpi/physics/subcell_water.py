@@ -68,7 +68,7 @@ def tilted(beds: State, offsets: Sequence[State], gradient: State) -> list[Value
     return [bed - dot(offset, gradient) for bed, offset in zip(beds, offsets, strict=True)]
 
 
-def at_edge(depth: Value, surface: Value, near_depths: State, near_beds: State) -> tuple[Value, Value]:
-    """A height and a bottom that pass as much as the two samples next to an edge do."""
-    height = np.minimum(0.5 * (near_depths[0] + near_depths[1]), DEEPEST_EDGE * depth)
-    return height, np.where(height > 0, surface - height, np.minimum(*near_beds))
+def at_edge(depth: Value, surface: Value, near: State) -> tuple[Value, Value]:
+    """A height and a bottom that pass as much as the two samples next to an edge do. Their depths may be negative."""
+    height = np.minimum(0.5 * (np.maximum(near[0], 0.0) + np.maximum(near[1], 0.0)), DEEPEST_EDGE * depth)
+    return height, surface - height - np.minimum(np.maximum(*near), 0.0)

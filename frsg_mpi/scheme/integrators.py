@@ -14,9 +14,9 @@ from frsg_mpi.arrays import Array
 
 @dataclass(frozen=True)
 class Stage:
-    """With a share, target = (1 − share) · state + share · (source + Δt · L(source)); without, Δt · L(source).
+    """With a share, target = (1 − share) · state + share · (source + length · Δt · L(source)).
 
-    Then next = Σ weight · register, if there are terms.
+    Without one, it is Δt · L(source). Then next = Σ weight · register, if there are terms.
     """
 
     time: float  # of the source, as a share of the step
@@ -25,12 +25,13 @@ class Stage:
     share: float | None = None
     terms: dict[str, float] = field(default_factory=dict)
     weight: float = 0.0  # of L(source) in the step's result
+    length: float = 1.0
 
     @property
     def reached(self) -> float:
         """The time of what it leaves in "next", as a share of the step."""
         if self.share:
-            return self.share * (self.time + 1)
+            return self.share * (self.time + self.length)
         return sum(weight for name, weight in self.terms.items() if name != "state")
 
 
@@ -45,17 +46,20 @@ class Integrator:
         values = {"state": np.ones_like(z)}
         for stage in self.stages:
             source, share = values[stage.source], stage.share
-            values[stage.target] = (1 - share) * values["state"] + share * (1 + z) * source if share else z * source
+            values[stage.target] = (
+                (1 - share) * values["state"] + share * (1 + stage.length * z) * source if share else z * source
+            )
             if stage.terms:
                 values["next"] = np.sum([weight * values[name] for name, weight in stage.terms.items()], axis=0)
         return values["next"]
 
 
-def _shu_osher(order: int, shares: Sequence[float]) -> Integrator:
+def _shu_osher(order: int, shares: Sequence[float], lengths: Sequence[float] = ()) -> Integrator:
     """Each stage is a convex mix of the state and a forward Euler step, and needs no further register."""
     stages, time = list[Stage](), 0.0
-    for index, share in enumerate(shares):
-        stages.append(Stage(time, "next" if stages else "state", "next", share, weight=prod(shares[index:])))
+    for index, (share, length) in enumerate(zip(shares, lengths or [1] * len(shares), strict=True)):
+        weight = length * prod(shares[index:])
+        stages.append(Stage(time, "next" if stages else "state", "next", share, weight=weight, length=length))
         time = stages[-1].reached
     return Integrator(order, stages)
 
@@ -91,6 +95,11 @@ TSITOURAS_ERROR = (
 INTEGRATORS = {
     "euler": _shu_osher(1, [1]),
     "ssprk3": _shu_osher(3, [1, 1 / 4, 2 / 3]),
+    "ssprk53": _shu_osher(
+        3,
+        [1, 1, 0.2799195547583202, 1, 1],
+        [0.5300341884612334, 0.4735861076259314, 0.3605815262896143, 0.3650171494039774, 0.2531160838758236],
+    ),  # from tools/studies/integrator.py
     "rk4": _butcher(4, [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]),
     "bs3": _butcher(3, [[1 / 2], [0, 3 / 4], [2 / 9, 1 / 3, 4 / 9]], [-5 / 72, 1 / 12, 1 / 9, -1 / 8]),
     "tsit5": _butcher(5, TSITOURAS_ROWS, TSITOURAS_ERROR),

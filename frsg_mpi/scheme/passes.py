@@ -123,7 +123,7 @@ class Passes:
     def _advance(self, stage: Stage) -> list[Operation]:
         roles = {"start": "state", "source": stage.source, "target": stage.target}
         is_slope, is_mixed = stage.share is None, stage.share not in (None, 1)
-        share = np.array([stage.share or 1.0], dtype=float)
+        share = np.array([stage.share or 1.0, (stage.share or 1.0) * stage.length], dtype=float)
         operations = [
             Operation(
                 update, (self._terms.surface_flux, self._terms.volume, is_slope, is_mixed), roles, {"share": share}

@@ -29,18 +29,18 @@ FLOWS: dict[Shape, list[tuple[tuple[float, ...], tuple[float, ...]]]] = {
 
 
 @cache
-def _all_eigenvalues(element: Element) -> Array:
+def eigenvalues(element: Element) -> Array:
     return np.concatenate([_spectrum(element, *map(np.array, flow)) for flow in FLOWS[element.shape]])
 
 
 @cache
 def courant_limit(element: Element, integrator: str) -> float:
     shape = TRIANGLE if element.shape is TRIANGLE else LINE
-    eigenvalues = _all_eigenvalues(reference_element(shape, element.degree, element.correction))
+    spectrum = eigenvalues(reference_element(shape, element.degree, element.correction))
     stable, unstable = 1e-7, 16.0
     for _ in range(16):
         middle = np.sqrt(stable * unstable)
-        growth = np.abs(INTEGRATORS[integrator].amplification(middle * eigenvalues)).max() - 1
+        growth = np.abs(INTEGRATORS[integrator].amplification(middle * spectrum)).max() - 1
         stable, unstable = (middle, unstable) if growth <= GROWTH * middle else (stable, middle)
     return float(stable)
 

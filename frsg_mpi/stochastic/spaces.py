@@ -208,9 +208,9 @@ class Galerkin(RandomSpace):
         self.order = order if inputs else 0
         self.indices = total_degree_indices(len(inputs), order)
         self.node_weights = _tensor_weights(item.rule[1] for item in inputs)
-        self.basis = self._basis([item.rule[0][node] for item, node in zip(inputs, nodes, strict=True)])
+        self.basis = self.basis_at([item.rule[0][node] for item, node in zip(inputs, nodes, strict=True)])
 
-    def _basis(self, standard: Sequence[Array]) -> Array:
+    def basis_at(self, standard: Sequence[Array]) -> Array:
         factors = (
             item.germ.polynomials(self.order, points)[:, degrees]
             for item, points, degrees in zip(self.inputs, standard, self.indices.T, strict=True)
@@ -229,12 +229,10 @@ class Galerkin(RandomSpace):
         return Galerkin(inputs, self.order)
 
     def realize(self, moments: Array, values: dict[str, Array]) -> Array:
-        located = [item.locate(values[item.name]) for item in self.inputs]
-        basis = self._basis([standard for _, standard in located])
-        if self.pieces == 1:
-            return moments[..., 0, :] @ basis.T
-        piece = np.ravel_multi_index([piece for piece, _ in located], [item.pieces for item in self.inputs])
-        return np.einsum("...nk,nk->...n", moments[..., piece, :], basis)
+        return self.interpolant(values).realize(moments)
+
+    def interpolant(self, values: dict[str, Array]) -> Interpolant:
+        return Expansion(self, values)
 
     def interpolate(self, samples: Array, values: dict[str, Array]) -> Array:
         return Collocation(self.inputs).interpolate(self.on_grid(samples).reshape(samples.shape), values)
@@ -244,6 +242,24 @@ class Galerkin(RandomSpace):
         split = samples.reshape(-1, *(item.pieces for item in self.inputs), *(item.nodes for item in self.inputs))
         paired = split.transpose(0, *(1 + axis + offset for axis in range(count) for offset in (0, count)))
         return paired.reshape(-1, *(item.pieces * item.nodes for item in self.inputs))
+
+
+class Expansion(Interpolant):
+    space: Galerkin
+
+    @cached_property
+    def _by_piece(self) -> tuple[list[tuple[int, Array]], Array]:
+        """The basis (modes, values) on each piece that has some of the values, and the way back to their order."""
+        inputs = self.space.inputs
+        pieces, standard = zip(*(item.locate(self.values[item.name]) for item in inputs), strict=True)
+        piece, basis = np.ravel_multi_index(pieces, [item.pieces for item in inputs]), self.space.basis_at(standard)
+        parts = [(number, basis[piece == number].T.copy()) for number in np.unique(piece)]
+        return parts, np.argsort(np.argsort(piece, kind="stable"))
+
+    def realize(self, moments: Array) -> Array:
+        parts, order = self._by_piece
+        found = [moments[..., number, :] @ basis for number, basis in parts]
+        return np.concatenate([moments[..., 0, :0], *found], axis=-1).take(order, axis=-1)
 
 
 class Collocation(RandomSpace):

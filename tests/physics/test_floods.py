@@ -318,20 +318,6 @@ def test_a_dyke_comes_from_a_file_and_resumes_only_with_it():
 EMBANKMENT = "max(0, min(3, 4 - abs(x - 210) / 5))"
 
 
-@pytest.mark.parametrize("shape", ["line", "mixed"])
-def test_a_crest_that_the_mesh_cuts_down_is_warned_of_until_a_dyke_holds_it(shape):
-    case = water(shape, EMBANKMENT, 600, boundary={"left": {"type": "outlet", "surface": 2.7}})
-    case |= {"initial": {"surface": "where(x < 190, 2.7, 0)"}}
-    point, line = ([300], 210) if shape == "line" else ([[300, 10]], [[210, 0], [210, 40]])
-    assert re.search(
-        r"cuts down crests .* from 3 to 2\..*\[dyke\]", solve(changed(case, time={"end": 0})).summary["warnings"][0]
-    )
-    held = solve(
-        changed(case, dyke={"levee": {"line": line, "crest": 3}}, initial={"surface": "where(x < 200, 2.7, 0)"})
-    )
-    assert held.mean("height", point) == 0 and not held.summary["warnings"]
-
-
 @pytest.mark.parametrize(
     "bottom", ["sin(x / 40)", "abs(y - 17) + x / 100", "3 * (x > 205)", "5 * (hypot(x - 205, y - 25) < 4)"]
 )

@@ -47,7 +47,7 @@ def test_an_alley_that_straddles_a_face_passes_its_flow(shape, degree, finer):
 def test_a_creek_two_elements_wide_flows_at_its_normal_depth(shape, degree, finer):
     across = np.linspace(-5, 5, 2001)
     bed = np.clip((np.abs(across) - 2) / 2, 0, 1.5)
-    depth = brentq(lambda level: 0.002**0.5 / 0.035 * np.trapezoid((level - bed).clip(0) ** (5 / 3), across) - 6, 0, 2)
+    depth = brentq(lambda level: 0.002**0.5 / 0.035 * 10 * np.mean((level - bed).clip(0) ** (5 / 3)) - 6, 0, 2)
     define = {"s": "(y - 10) * 0.948683 - x * 0.316228", "l": "x * 0.948683 + (y - 10) * 0.316228"}
     ends = {"left": {"type": "inlet", "flow": 6}, "right": {"type": "outlet", "surface": f"{depth} - 0.002 * l"}}
     bottom = "max(0, min(1.5, (abs(s) - 2) / 2)) - 0.002 * l"

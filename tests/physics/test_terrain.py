@@ -131,7 +131,7 @@ def test_a_slope_settles_at_the_normal_depth():
 
 
 def test_a_steady_river_between_dry_banks_carries_its_inflow():
-    case = example("flood", mesh={"box": {"cells": [18, 8]}}, boundary={"river": {"flow": 100}})
+    case = example("flood", mesh={"box": {"cells": [24, 10]}}, boundary={"river": {"flow": 100}})
     case |= {"random": {}, "stochastic": {}, "define": {"silt": 0, "roughness": 0.035}, "time": {"steady": True}}
     result = solve(case | {"output": {}, "monitor": {"out": {"type": "mass-flow", "boundaries": "right"}}})
     assert result.summary["converged"] and result.mean("height", [[600, 390]]) == 0

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 
 
-def write_cylinder(path, around=32, outward=22, radius=30.0):
+def write_cylinder(path, around=24, outward=16, radius=30.0):
     """The mesh of the built-in case: curved quads around a cylinder of diameter 1, closer together in its wake."""
     turns = np.linspace(0, 2 * np.pi, 2 * around, endpoint=False)
     angles, radii = turns - 0.45 * np.sin(turns), 0.5 * (2 * radius) ** np.linspace(0, 1, 2 * outward + 1)

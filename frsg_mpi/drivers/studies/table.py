@@ -11,17 +11,22 @@ WORDS = {"mean": "mean", "std": "deviation"}
 PARTS = ("mesh", "random", "total")
 
 
+def _kinds(budget: Budget) -> list[str]:
+    return list(WORDS) if budget.run.problem.space.inputs else ["mean"]
+
+
 def lines(budget: Budget) -> Iterator[str]:
     problem = budget.run.problem
-    kinds = list(WORDS) if problem.space.inputs else ["mean"]
+    kinds = _kinds(budget)
     measure = "deviation" if problem.space.inputs else "own size"
-    yield f"\nError of each field, as a share of its {measure}"
-    yield from _aligned(list(_field_rows(budget.fields, kinds)))
+    watched = {name: budget.quantities[name] for name in budget.watched if name in budget.quantities}
+    if not watched:
+        yield f"\nError of each field, as a share of its {measure}"
+        yield from _aligned(list(_field_rows(budget.fields, kinds)))
     if budget.quantities:
         yield "\nError of each quantity"
-        yield from _aligned(list(_quantity_rows(budget.quantities, kinds)))
+        yield from _aligned(list(_quantity_rows(watched or budget.quantities, kinds)))
     yield ""
-    yield next_step(budget, kinds)
 
 
 def _aligned(rows: list[list[str]]) -> Iterator[str]:
@@ -34,7 +39,7 @@ def _aligned(rows: list[list[str]]) -> Iterator[str]:
         yield "  " + "   ".join(cells).rstrip()
 
 
-def _percent(share: float | None) -> str:
+def percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.0f}%" if share >= 0.1 else f"{round(100 * share, 6):.2g}%"
 
 
@@ -53,7 +58,7 @@ def _field_rows(table: Table, kinds: list[str]) -> Iterator[list[str]]:
     has_orders = any("order" in both["mean"] for both in table.values())
     yield ["", "", *PARTS, *["order"] * has_orders]
     for labels, entry in _entries(table, kinds):
-        yield [*labels, *(_percent(entry[part]) for part in PARTS), *([_order(entry)] if has_orders else [])]
+        yield [*labels, *(percent(entry[part]) for part in PARTS), *([_order(entry)] if has_orders else [])]
 
 
 def _quantity_rows(table: Table, kinds: list[str]) -> Iterator[list[str]]:
@@ -69,13 +74,13 @@ def _quantity_rows(table: Table, kinds: list[str]) -> Iterator[list[str]]:
                 if entry["monotone"]
                 else "not monotone"
             )
-            row += [_order(entry), limit, _percent(entry["gci"])]
+            row += [_order(entry), limit, percent(entry["gci"])]
         yield row
 
 
-def next_step(budget: Budget, kinds: list[str]) -> str:
+def next_step(budget: Budget) -> str:
     """By the quantities that have the tolerance, or else by the first field. Of each, the statistic that errs most."""
-    problem = budget.run.problem
+    problem, kinds = budget.run.problem, _kinds(budget)
     named = [budget.quantities[name] for name in budget.watched if name in budget.quantities]
     judged = named or list(budget.fields.values())[:1]
     entries = [max((both[kind] for kind in kinds), key=lambda entry: entry["total"]) for both in judged]

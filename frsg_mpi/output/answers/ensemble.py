@@ -23,6 +23,7 @@ from frsg_mpi.stochastic.between import Between, evenly_between
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 
 FINE_RESOLUTION = 2**14  # values of the inputs at which an expansion is evaluated for its distribution
+LINE_RESOLUTION = 2**11
 FIELD_RESOLUTION = 2**10
 ROUND_OFF = 1e-11  # of a conserved variable's scale: what a long run may gather
 
@@ -150,6 +151,14 @@ class Ensemble:
     def std(self, variable: str) -> Array:
         return np.sqrt(self.space.variance(self.samples(variable)))
 
+    def coefficients(self, variable: str) -> Array:
+        """(pieces, modes, points): the projection of its values at the nodes."""
+        space = self.space
+        if not space.expanded_inputs:
+            raise InputError('only a Galerkin run has chaos coefficients; give method = "galerkin" in [stochastic]')
+        samples = self.samples(variable).reshape(-1, space.pieces, space.nodes)
+        return (samples @ space.to_moments.T).transpose(1, 2, 0)
+
     def standard_error(self, variable: str) -> Array:
         return statistics.standard_error(self.space, self.samples(variable))
 
@@ -183,7 +192,12 @@ class Ensemble:
 
     def quantile(self, variable: str, probability: float) -> Array:
         probability = checked_probability(probability)
-        return self._of_distribution(variable, lambda values: np.quantile(values, probability, axis=1, method="hazen"))
+        # Along one input the values are evenly spaced, so few of them find a quantile that is not far out.
+        is_easy = len(self.space.inputs) == 1 and 0.01 <= probability <= 0.99
+        ensemble = replace(self, resolution=min(self.resolution, LINE_RESOLUTION)) if is_easy else self
+        return ensemble._of_distribution(
+            variable, lambda values: np.quantile(values, probability, axis=1, method="hazen")
+        )
 
     def exceedance(self, variable: str, level: float) -> Array:
         level = one_number("the level", level)
@@ -199,6 +213,11 @@ class Ensemble:
         samples = self.samples(name)[points]
         if self._is_record(name):
             return self._within_range(name, between(samples))
+        conserved = self.problem.equation.conserved
+        if name in conserved and not self.space.expanded_inputs and self.anchors is None:
+            values = between(samples)
+            if name not in self.problem.positive_names or (values > 0).all():
+                return values
         values = self._derive(self._states_between(points, between), inputs, points)[name]
         is_expansion = self.space.modes > 1  # then the nodes show only the same polynomial
         return values if is_expansion else between.bounded(values, samples)
@@ -232,7 +251,7 @@ class Ensemble:
         if not varies.all():
             result[~varies] = statistic(samples[~varies, :1])
         points = np.flatnonzero(varies)
-        for batch in batches(len(points), self.resolution * self.space.modes):
+        for batch in batches(len(points), self.resolution * len(self.moments)):
             result[points[batch]] = statistic(self._realize(name, points[batch], between))
         return result
 

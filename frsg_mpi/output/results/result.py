@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +19,11 @@ from frsg_mpi.output.monitors.stencils import over_domain
 from frsg_mpi.output.results.quantity import Quantity
 from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.format import SUMMARY
-from frsg_mpi.physics.equation import Equation
+from frsg_mpi.physics.equation import AXES, Equation
 from frsg_mpi.stochastic.inputs import groups_of
+
+if TYPE_CHECKING:
+    import xarray
 
 
 def load(
@@ -91,6 +94,35 @@ class Result:
         indices = self._ask(points, lambda ensemble: np.array(list(ensemble.sobol(variable).values())))
         groups = groups_of(self._stored.problem.space.inputs)
         return {group: (first, total) for group, (first, total) in zip(groups, indices, strict=True)}
+
+    def coefficients(self, variable: str, points: ArrayLike) -> Array:
+        """A Galerkin run's chaos coefficients (modes, points), in the orthonormal basis whose degrees `modes` gives.
+
+        If an input has several pieces, they are (pieces, modes, points).
+        """
+        found = self._ask(points, lambda ensemble: ensemble.coefficients(variable))
+        return found[0] if len(found) == 1 else found
+
+    @property
+    def modes(self) -> dict[str, Array]:
+        """For each input of a Galerkin run, its degree in each mode."""
+        space = self._stored.problem.space
+        return {item.name: space.indices[:, axis].copy() for axis, item in enumerate(space.expanded_inputs)}
+
+    def to_xarray(self, points: ArrayLike) -> "xarray.Dataset":
+        """The mean and the deviation of every variable, named as in the files, along the dimension `point`."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError("to_xarray needs xarray; pip install xarray") from None
+        problem, places = self._stored.problem, _as_points(points, self._stored.problem.dimension)
+        names = list(Ensemble.empty(problem).describe(self.variables))
+        values = self._ask(places, lambda ensemble: np.array(list(ensemble.describe(self.variables).values())))
+        return xarray.Dataset(
+            {name: ("point", row) for name, row in zip(names, values, strict=True)},
+            {axis: ("point", row) for axis, row in zip(AXES, places.T, strict=False)} | {"time": self.time},
+            {"equation": problem.equation.name, "method": problem.case.stochastic.method},
+        )
 
     def integral(self, variable: str) -> float:
         """The expected value of the integral over the domain."""

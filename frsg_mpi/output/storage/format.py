@@ -18,6 +18,7 @@ FORMAT_VERSION = 4
 MESH, INDEX, SUMMARY, RESIDUALS = "mesh.h5", "solution.xdmf", "summary.json", "residual.csv"
 ERRORS, ERROR_FIELDS, SWEEP = "errors.json", "errors.vtu", "sweep.csv"
 COMPANIONS, CONVERGENCE = "verify", "convergence.png"
+TARGET, ROUNDS = "target", "target.json"
 DATA, DEFINITIONS, BATCHES = "data.h5", "definitions.json", "batches"
 SNAPSHOTS, CHECKPOINTS, MONITORS = "snapshot-*.h5", "checkpoint-*.h5", "monitor-*.csv"
 RULES = "rules"  # a group that only a run with local rules has

@@ -22,7 +22,8 @@ class StageSum:
 
     def __init__(self, frame: Frame, layout: Layout, element: Element, is_slope: bool, is_mixed: bool) -> None:
         self.start, self.target = (layout.register(frame, name, element) for name in ("start", "target"))
-        self.share, self._is_slope, self._is_mixed = frame.numbers("share", 1)[0], is_slope, is_mixed
+        self.share, self.share_of_step = frame.numbers("share", 2)
+        self._is_slope, self._is_mixed = is_slope, is_mixed
 
     def result(self, block: Index, moment: Position, source: View, changes: list[Operand]) -> list[Operand]:
         """The changes hold the share already."""
@@ -59,7 +60,7 @@ def update(
         rows = [own.state[: layout.carried], *surface_flux.inner_rows(own)]
         for point in loop(element.size):
             flux.project(rows, block, point, needed_soon)
-        step = stage.share * layout.step(frame, block)
+        step = stage.share_of_step * layout.step(frame, block)
         divergence = scaled_divergence(frame, layout, element, item, -step)
         gains = volume_moments(own, terms)
         credit_sources(own, terms, gains)

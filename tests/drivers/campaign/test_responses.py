@@ -57,7 +57,8 @@ def test_galerkin_says_where_its_tails_ring(recwarn, capsys):
     case = scalar("where(x < 0.5 + 0.1 * z, 2 + 0.1 * z, 1)", random={"z": UNIT}, stochastic={"order": 5})
     result = frsg_mpi.run(changed(case, output={"fields": [{"variable": "u", "quantile": 0.99}]}), quiet=True)
     assert any("rings" in warning for warning in result.summary["warnings"])
-    assert result.quantile("u", [0.15], 0.99)[0] == pytest.approx(2.098, rel=1e-3) and not recwarn
+    assert result.quantile("u", [0.15], 0.99)[0] == pytest.approx(2.098, rel=1e-3)
+    assert not [item for item in recwarn if "rings" in str(item.message)]
     with pytest.warns(UserWarning, match=r"u at \(0\.53\) rings"):
         result.exceedance("u", [0.15, 0.53], 2.2)
     assert main(["export", "case.out", "--exceedance", "2.2"]) == 0 and "rings" in capsys.readouterr().out

@@ -248,7 +248,7 @@ def test_a_corner_of_the_first_tensor_grid_that_cannot_be_solved_is_done_without
     case = gas(time={"end": 1e-3}) | {"random": random, "stochastic": {"method": "sparse-grid"}}
     result = solve(case | {"initial": {"density": "1 + 0.135 * (a + b + c)", "velocity_x": 0, "pressure": 1}})
     assert result.std("density", [[0.5, 0.5]])[0] == pytest.approx(0.135 * 3**0.5, rel=1e-3)
-    assert any("1 corner" in text for text in result.summary["warnings"])
+    assert any("at the ends of the inputs" in text for text in result.summary["warnings"])
 
 
 def summary_of(directory="case.out"):

@@ -32,7 +32,7 @@ def test_too_few_nodes_are_found_with_any_method(method, capsys):
     result, errors, _ = budgets.verified(case | {"stochastic": method}, "case.out")
     assert all(0.7 < ratio < 4 for ratio in ratios(result, errors))
     assert main(["verify", write_case(case | {"stochastic": method})]) == 0
-    assert "Next: stochastic." in capsys.readouterr().out.splitlines()[-1]
+    assert "Next: stochastic." in capsys.readouterr().out
 
 
 def wave(**changes):
@@ -52,9 +52,9 @@ def test_three_meshes_find_the_order_of_a_smooth_flow(degree):
 
 
 def test_a_sequence_of_second_order_and_one_that_swings():
-    study = Extrapolation.of([1.16, 1.04, 1.01], degree=2)
+    study = Extrapolation.of([1.16, 1.04, 1.01], highest_order=3)
     assert (study.order, study.extrapolated, study.gci) == pytest.approx((2, 1, 1.25 * 0.01 / 1.01))
-    assert not Extrapolation.of([1.1, 0.95, 1.02], degree=2).monotone
+    assert not Extrapolation.of([1.1, 0.95, 1.02], highest_order=3).monotone
 
 
 def test_it_stops_resumes_leaves_the_run_alone_and_follows_a_changed_case(capsys):

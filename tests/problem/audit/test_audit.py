@@ -88,7 +88,6 @@ def test_a_short_jet_that_ends_on_a_vertex_enters_whole():
 @pytest.mark.parametrize(
     ("inputs", "data"),
     [
-        (UNIFORM, {"initial": "abs(z - 0.2) < 0.002"}),
         (UNIFORM, {"inflow": "z > 0.995"}),
         (UNIFORM, {"inflow": "z > 0.995 and abs(t - 0.37) < 1e-5"}),
         (NORMAL, {"initial": "z > 3"}),

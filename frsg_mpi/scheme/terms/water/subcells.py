@@ -104,7 +104,7 @@ class _Water:
         self.heights, self.beds = block.state[0, 0], _bed(block)
         self.values = frame.scratch(1 + dimension, size)  # the level, and the velocity
         self.gradients = frame.scratch(1 + dimension, size, dimension)
-        self.depths = frame.scratch(SAMPLES, size)
+        self.depths = frame.scratch(SAMPLES, size)  # negative where a sample is dry
         for cell in loop(size):
             level = level_over(list(self.beds[:SAMPLES, cell]), self.heights[cell])
             self.values[:, cell] = level, *self.equation.velocity(list(block.state[:, 0, cell]))
@@ -129,14 +129,13 @@ class _Water:
                 list(self.beds[:SAMPLES, cell]), list(map(list, offsets[cell])), list(self.gradients[0, cell])
             )
             self.values[0, cell] = level = level_over(beds, self.heights[cell])
-            self.depths[:, cell] = [maximum(level - bed, 0.0) for bed in beds]
+            self.depths[:, cell] = [level - bed for bed in beds]
 
     def state_at(self, cell: Position, offset: State, near: Sequence[Position]) -> State:
         surface, *velocity = (
             own[cell] + dot(offset, slopes[cell]) for own, slopes in zip(self.values, self.gradients, strict=True)
         )
-        depths, beds = ([rows[sample, cell] for sample in near] for rows in (self.depths, self.beds))
-        height, bottom = at_edge(self.heights[cell], surface, depths, beds)
+        height, bottom = at_edge(self.heights[cell], surface, [self.depths[sample, cell] for sample in near])
         return [height, *(height * component for component in velocity), bottom]
 
     def write_traces(self) -> None:
@@ -247,7 +246,7 @@ def update_subcells(
     for item in frame.items(BlockItem.SIZE):
         block = Block(frame, layout, element, item, "kept")
         with when(uses_subcells(block)):
-            step, gains = stage.share * block.step, volume_moments(block, terms)
+            step, gains = stage.share_of_step * block.step, volume_moments(block, terms)
             inverse_jacobians = list(layout.inverse_jacobians(frame, element, item)) * element.size
             scales = [
                 step * own * float(1 / volume)

@@ -1,0 +1,220 @@
+"""Verifying one run after another, each finer than the last, until the whole error is below a target."""
+
+import json
+from dataclasses import asdict, dataclass
+from math import ceil, log, log2
+from pathlib import Path
+from typing import Any
+
+from frsg_mpi.drivers import memory
+from frsg_mpi.drivers.claim import Claim
+from frsg_mpi.drivers.launch import Launch
+from frsg_mpi.drivers.reporting.progress import format_seconds
+from frsg_mpi.drivers.studies.budget import Budget
+from frsg_mpi.drivers.studies.table import percent
+from frsg_mpi.drivers.studies.verification import Verification, solving_anew_if_other
+from frsg_mpi.errors import InputError
+from frsg_mpi.output.results.stored import StoredRun
+from frsg_mpi.output.storage.directory import read_summary
+from frsg_mpi.output.storage.files import writing
+from frsg_mpi.output.storage.format import COMPANIONS, ROUNDS, SUMMARY, TARGET, reading
+from frsg_mpi.output.storage.ownership import Record, write_text
+from frsg_mpi.problem.config.schema import BY_TOLERANCE, SAMPLERS, Case
+from frsg_mpi.problem.problem import Problem
+
+RANDOM_SHARE = 0.25  # of a round's error: nodes cost far less for each halving of the error than cells do
+FIRST_ERROR = 0.1  # that the first round expects
+AIM = 0.9  # of the target, so that a round seldom misses it narrowly
+ORDERS = 0.7, 4.0  # between which the observed order is believed
+PROGRESS = 0.9  # two rounds in a row must bring the error below this share
+LARGEST_STEP = 8  # of the cells along an axis, in one round
+
+
+@dataclass(frozen=True)
+class Plan:
+    cuts: int = 1  # of each of the case's cells, along an axis
+    tolerance: float = RANDOM_SHARE * FIRST_ERROR
+    doublings: int = 0  # of the nodes of a method without a tolerance
+
+
+@dataclass(frozen=True)
+class Round:
+    plan: Plan
+    mesh: float  # the errors of the statistic that errs most
+    random: float
+    seconds: float
+
+    @property
+    def total(self) -> float:
+        return self.mesh + self.random
+
+
+class Pursuit:
+    """Collective. Each round replaces the last in one folder, and a record of them lets it be resumed."""
+
+    def __init__(self, case: Case, launch: Launch, claim: Claim, target: float) -> None:
+        self._case, self._launch, self._claim, self._target = case, launch, claim, target
+        self._directory, self._say = claim.directory / TARGET, launch.progress().say
+
+    def run(self, meshes: int) -> None:
+        launch, claim = self._launch, self._claim
+        claim.look({TARGET, ROUNDS}.__contains__)
+        problem = launch.plan(self._case, self._directory / "trial")[0].problem
+        claim.take()
+        launch.world.on_root(writing(claim.directory)(lambda: Record(claim.directory).add_folders([TARGET])))
+        rounds = launch.world.on_root(self._stored_rounds)
+        plan = Plan(tolerance=RANDOM_SHARE * max(FIRST_ERROR, self._target))
+        while True:
+            if rounds and rounds[-1].total > self._target:
+                plan = self._next_plan(rounds, problem)
+            elif rounds:
+                plan = rounds.pop().plan
+            rounds.append(self._solve(plan, problem, meshes))
+            launch.world.on_root(lambda: self._store(rounds))
+            last = rounds[-1]
+            parts = f"{percent(last.mesh)} from the mesh, {percent(last.random)} from random space"
+            self._say(f"\nround {len(rounds)} of the target: the error is {percent(last.total)} ({parts})")
+            if last.total <= self._target:
+                self._say(f"that meets the target of {percent(self._target)}; the run is in {self._directory}")
+                return
+
+    @property
+    def _signature(self) -> Any:
+        return self._case.model_dump(mode="json", exclude={"output"})
+
+    def _stored_rounds(self) -> list[Round]:
+        """Those of another case say nothing of this one."""
+        path = self._claim.directory / ROUNDS
+        if not path.exists():
+            return []
+        with reading(path):
+            stored = json.loads(path.read_text(encoding="utf-8"))
+            rounds = [Round(**own | {"plan": Plan(**own["plan"])}) for own in stored["rounds"]]
+            return rounds if stored["case"] == self._signature else []
+
+    def _store(self, rounds: list[Round]) -> None:
+        record = {"target": self._target, "rounds": list(map(asdict, rounds)), "case": self._signature}
+        write_text(self._claim.directory / ROUNDS, json.dumps(record, indent=2) + "\n")
+
+    def _solve(self, plan: Plan, problem: Problem, meshes: int) -> Round:
+        case = _planned(self._case, problem, plan)
+
+        def verified(launch: Launch, claim: Claim) -> Round:
+            budget = Verification(case, launch, claim).run(meshes)
+            return launch.world.on_root(lambda: Round(plan, *_worst(budget), _working_seconds(claim.directory)))
+
+        return solving_anew_if_other(self._launch, self._directory, verified)
+
+    def _next_plan(self, rounds: list[Round], problem: Problem) -> Plan:
+        """The first refinement is a small one, which shows the order. Then it goes as far as that foresees."""
+        last, target = rounds[-1], self._target
+        if len(rounds) > 2 and last.total > PROGRESS * rounds[-3].total:
+            raise InputError(
+                f"--target: the error has stopped falling, at {percent(last.total)}; "
+                f"see the table above for its source, and ask for more than that"
+            )
+        order, may_jump = _order(rounds)
+        wanted = AIM * target - min(last.random, RANDOM_SHARE * target)
+        needed = last.plan.cuts * max(last.mesh / wanted, 1.0) ** (1 / order)
+        cuts = self._possible(min(needed, (LARGEST_STEP if may_jump else 2) * last.plan.cuts))
+        allowed = RANDOM_SHARE * max(target, last.mesh * (last.plan.cuts / cuts) ** order)
+        shrinking = min(1.0, AIM * allowed / max(last.random, 1e-300)) if last.random > allowed else 1.0
+        plan = Plan(
+            cuts, max(min(last.plan.tolerance * shrinking, 2 * allowed), 1e-8), last.plan.doublings + (shrinking < 1)
+        )
+        final = self._possible(needed) if may_jump else cuts
+        self._launch.world.on_root(lambda: self._refuse_too_much(last, final, order, problem.dimension))
+        seconds = _seconds(last, cuts, problem.dimension)
+        self._say(f"next: cells {cuts} times as fine as the case's, which takes about {format_seconds(seconds)}\n")
+        return plan
+
+    def _possible(self, cuts: float) -> int:
+        """A box can be cut by any whole number, and another mesh only be halved."""
+        return ceil(cuts) if _is_plain_box(self._case) else 2 ** ceil(log2(cuts))
+
+    def _refuse_too_much(self, last: Round, cuts: int, order: float, dimension: int) -> None:
+        """With the target that the finest mesh which does fit would meet."""
+        run, launch = StoredRun(self._directory, equation=self._launch.options.equation), self._launch
+
+        def obstacle(cuts: int) -> str | None:
+            growth, problem = (cuts / last.plan.cuts) ** dimension, run.problem
+            counts = {cells.shape.name: round(growth * len(cells)) for cells in run.cells}
+            variables = len(problem.equation.conserved)
+            needs = memory.estimate(problem.case, list(problem.space.inputs), counts, variables, launch.world.size)
+            if not (needs.of_batch(1) if problem.space.modes == 1 else needs).fits(launch.world.machine.size, 1):
+                return "more memory than this machine has"
+            seconds = _seconds(last, cuts, dimension)
+            return (
+                f"about {format_seconds(seconds)}, more than is left"
+                if launch.deadline.is_near(seconds / 2, 0)
+                else None
+            )
+
+        if reason := obstacle(cuts):
+            while cuts > last.plan.cuts and obstacle(cuts):
+                cuts = min(cuts - 1, round(0.9 * cuts)) if _is_plain_box(self._case) else cuts // 2
+            reachable = (last.mesh * min(last.plan.cuts / cuts, 1) ** order) / (AIM - RANDOM_SHARE)
+            raise InputError(
+                f"--target {self._target:g} would need {reason}; about {min(reachable, last.total):.2g} would fit. "
+                "Ask for that, or go on with more ranks or a longer --wall-time"
+            )
+
+
+def _working_seconds(directory: Path) -> float:
+    """Of a run and its companions. Compiling and setting up hardly grow with the mesh."""
+    summaries = [
+        read_summary(path.parent) for path in (directory / SUMMARY, *directory.glob(f"{COMPANIONS}/*/{SUMMARY}"))
+    ]
+    return sum(own["seconds"]["stepping"] + own["seconds"]["output"] for own in summaries)
+
+
+def _seconds(last: Round, cuts: int, dimension: int) -> float:
+    return float(last.seconds * (cuts / last.plan.cuts) ** (dimension + 1))
+
+
+def _order(rounds: list[Round]) -> tuple[float, bool]:
+    """Of the mesh's error, and whether it was observed. Until then it is taken to be that of a shock."""
+    last = rounds[-1]
+    for other in reversed(rounds):
+        if other.plan.cuts < last.plan.cuts and min(other.mesh, last.mesh) > 0:
+            observed = log(other.mesh / last.mesh) / log(last.plan.cuts / other.plan.cuts)
+            return min(max(observed, ORDERS[0]), ORDERS[1]), True
+    return 1.0, False
+
+
+def _is_plain_box(case: Case) -> bool:
+    return case.mesh.box is not None and case.mesh.refine is None
+
+
+def _planned(case: Case, problem: Problem, plan: Plan) -> Case:
+    time, cuts, method = case.time, plan.cuts, problem.case.stochastic.method
+    case = case.changed("time", dt=time.dt and time.dt / cuts, max_steps=time.max_steps and time.max_steps * cuts)
+    if (box := case.mesh.box) and _is_plain_box(case):
+        case = case.changed("mesh", box=box.model_copy(update={"cells": [cuts * own for own in box.cells]}))
+    else:
+        case = case.model_copy(update={"mesh": case.mesh.refined(round(log2(cuts)))})
+    if method in BY_TOLERANCE and problem.space.inputs:
+        return case.changed("stochastic", tolerance=plan.tolerance)
+    if not (plan.doublings and problem.space.inputs):
+        return case
+    if method in SAMPLERS:
+        return case.changed("stochastic", samples=problem.space.pieces * 4**plan.doublings)
+    pieces = {problem.uncertainty.independent[item.name].owner: item.pieces for item in problem.space.inputs}
+    tables = {
+        name: case.random[name].model_copy(update={"pieces": own << plan.doublings}) for name, own in pieces.items()
+    }
+    return case.model_copy(update={"random": case.random | tables})
+
+
+def _worst(budget: Budget | None) -> tuple[float, float]:
+    """The errors from the mesh and from random space, over the deviation; without one, over the mean."""
+    assert budget
+    errors = [
+        (own["mesh"], own["random"]) for name in budget.run.problem.carried for own in budget.fields[name].values()
+    ]
+    if budget.watched:
+        errors = []
+        for both in (budget.quantities[name] for name in budget.watched):
+            size = both["std"]["value"] or abs(both["mean"]["value"]) or 1.0
+            errors += [(own["mesh"] / size, own["random"] / size) for own in both.values()]
+    return max(errors, key=sum)
