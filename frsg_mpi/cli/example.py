@@ -16,9 +16,12 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str, folder: Path) -> list[Path]:
-    """The case and the tables that it names. Nothing is written if any of them would replace another file."""
-    tables = tomllib.loads(examples()[name]).get("data", {})
-    names = [f"{name}.toml", *(table["file"] for table in tables.values())]
+    """The case and the files that it names. Nothing is written if any of them would replace another file."""
+    case = tomllib.loads(examples()[name])
+    names = [
+        f"{name}.toml",
+        *(table["file"] for table in (case["mesh"], *case.get("data", {}).values()) if "file" in table),
+    ]
     contents = {folder / own: (files("frsg_mpi") / "cases" / own).read_bytes() for own in names}
     try:
         for path, content in contents.items():
