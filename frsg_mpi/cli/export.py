@@ -38,7 +38,7 @@ def main(options: Namespace) -> None:
         raise InputError(f"--output {options.output}: CSV is for a cut; add --line or --boundary, or write a .vtu file")
     else:
         with output_file(options, run.directory / "export.vtu", (".vtu", *MAP_SUFFIXES)) as path:
-            export_fields(run, path, asked)
+            export_fields(run, path, variables, asked)
 
 
 def _line_points(options: Namespace, dimension: int) -> Array:

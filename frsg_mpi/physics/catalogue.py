@@ -24,7 +24,7 @@ WITH_VISCOSITY: dict[type[Equation], type[Equation]] = {Advection: ViscousAdvect
 # The values above which the built-in equations' parameters must lie.
 LOWER_BOUNDS: dict[type[Equation], dict[str, float]] = {
     Euler: {"gamma": 1.0, "gas_constant": 0.0},
-    NavierStokes: dict.fromkeys([*NavierStokes.optional_parameters, "viscosity", "prandtl"], 0.0) | {"gamma": 1.0},
+    NavierStokes: dict.fromkeys([*NavierStokes._optional_parameters, "viscosity", "prandtl"], 0.0) | {"gamma": 1.0},
     **{kind: {"viscosity": 0.0} for kind in WITH_VISCOSITY.values()},
     ShallowWater: {"gravity": 0.0},
     Terrain: {"gravity": 0.0},

@@ -45,7 +45,7 @@ class Equation:
     """
 
     dimension: int = 2
-    optional_parameters: tuple[str, ...] = ()  # of a built-in equation: they are parameters where a case gives them
+    _optional_parameters: tuple[str, ...] = ()  # of a built-in equation: they are parameters where a case gives them
 
     def flux(self, state: State, normal: State) -> State:
         """F(u) · n"""

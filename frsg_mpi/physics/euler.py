@@ -13,7 +13,7 @@ class Euler(Equation):
     conserved = ("density", "momentum_x", "momentum_y", "energy")
     primitive = ("density", "velocity_x", "velocity_y", "pressure")
     parameters: ClassVar = {"gamma": 1.4}
-    optional_parameters: tuple[str, ...] = ("gas_constant",)
+    _optional_parameters: tuple[str, ...] = ("gas_constant",)
     gas_constant: Value = 1.0
 
     def to_conserved(self, primitive: State) -> State:

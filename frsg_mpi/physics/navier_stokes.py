@@ -12,7 +12,7 @@ from frsg_mpi.physics.euler import Euler
 class NavierStokes(Euler):
     name = "navier-stokes"
     parameters: ClassVar = {"gamma": 1.4, "viscosity": 0.0, "prandtl": 0.72}
-    optional_parameters = (*Euler.optional_parameters, "sutherland_temperature", "sutherland_constant")
+    _optional_parameters = (*Euler._optional_parameters, "sutherland_temperature", "sutherland_constant")
 
     def dynamic_viscosity(self, state: State) -> Value:
         if "sutherland_constant" not in self.parameters:

@@ -35,7 +35,7 @@ class Burgers(Equation):
 
 
 class _Diffusing(Equation):
-    optional_parameters = ("viscosity",)
+    _optional_parameters = ("viscosity",)
 
     def viscous_flux(self, state: State, gradient: Sequence[State], normal: State) -> State:
         return [self.viscosity * dot(gradient[0], normal)]

@@ -29,7 +29,7 @@ def _built_in(kind: type[Equation], given: Mapping[str, Any]) -> Equation:
     if kind is NavierStokes and "viscosity" not in given:
         raise InputError("equation: the key 'viscosity' is missing; navier-stokes needs the dynamic viscosity")
     equation = (WITH_VISCOSITY.get(kind, kind) if "viscosity" in given else kind)()
-    chosen = [name for name in equation.optional_parameters if simplified(name) in given]
+    chosen = [name for name in equation._optional_parameters if simplified(name) in given]
     if sum(name.startswith("sutherland") for name in chosen) == 1:
         raise InputError(
             "equation.sutherland: give both, as in sutherland = { temperature = 288.15, constant = 110.4 }"

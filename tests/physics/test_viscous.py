@@ -9,6 +9,7 @@ from studies.viscous import against_blasius, cylinder, plate, shock_tube
 from support import assert_same_series, changed, command, copy_until, write_case, write_mesh
 
 import frsg_mpi
+from frsg_mpi.cli.main import main
 
 GAMMA, PRANDTL = 1.4, 0.72
 POINTS = np.random.default_rng(0).uniform(0.02, 0.98, (400, 2))
@@ -307,3 +308,12 @@ def test_a_viscous_shock_tube_separates_its_boundary_layer_at_the_defaults():
     result = solve(shock_tube(40))
     assert result.mean("density", POINTS * [1, 0.5]).min() > 10
     assert result.mean("wall_shear", [[0.3, 0]]) > 0 > result.mean("wall_shear", np.linspace([0.5, 0], [0.9, 0])).min()
+
+
+def test_variables_of_the_gradient_are_drawn_and_exported():
+    frsg_mpi.run(couette({"box": {"x": [0, 1], "y": [0, 1], "cells": [2, 12]}}), quiet=True)
+    assert main(["plot", "case.out", "--variable", "vorticity"]) == 0
+    assert main(["plot", "case.out", "--variable", "wall_shear"]) == 2
+    assert main(["export", "case.out", "--variable", "heat_flux", "--boundary", "top"]) == 0
+    rows = np.genfromtxt("case.out/boundary.csv", delimiter=",", names=True)
+    assert rows["heat_flux_mean"] == pytest.approx(0.05, rel=0.01)

@@ -32,8 +32,13 @@ def check_statistics(problem: Problem, asked: Sequence[Statistic]) -> None:
 
 
 class Fields:
-    def __init__(self, solution: Solution, view: View, clock: Clock, asked: Sequence[Statistic]) -> None:
+    def __init__(
+        self, solution: Solution, view: View, clock: Clock, asked: Sequence[Statistic], further: Sequence[str] = ()
+    ) -> None:
+        """A variable that needs the gradient is among them only if it is asked about, or is one of the `further`."""
         self.solution, self.view, self.clock, self.asked = solution, view, clock, asked
+        named = map(solution.problem.variable, [*further, *(item.variable for item in asked)])
+        self._variables = list(dict.fromkeys([*solution.problem.variable_names, *named]))
         self.names = [*self._statistics(Ensemble.empty(solution.problem)), *NOTED]
         if solution.problem.case.stochastic.method == "adaptive":
             self.names.append(NODES)
@@ -53,7 +58,7 @@ class Fields:
 
     def _statistics(self, ensemble: Ensemble) -> dict[str, Array]:
         with np.errstate(all="ignore"):
-            fields = ensemble.describe(ensemble.problem.variable_names)
+            fields = ensemble.describe(self._variables)
             for statistic in self.asked:
                 fields |= ensemble.answer(statistic)
         if ensemble.space.order > 0:

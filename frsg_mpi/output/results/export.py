@@ -23,9 +23,9 @@ def view_points(run: StoredRun) -> Array:
     return np.vstack([in_three_dimensions(cells.at(view.reference_points(cells.shape))) for cells in run.cells])
 
 
-def view_fields(run: StoredRun, asked: Sequence[Statistic] = ()) -> dict[str, Array]:
+def view_fields(run: StoredRun, asked: Sequence[Statistic] = (), further: Sequence[str] = ()) -> dict[str, Array]:
     """Every field, on the view's points."""
-    fields = Fields(run, run.mesh.view, run.snapshot.clock, asked)
+    fields = Fields(run, run.mesh.view, run.snapshot.clock, asked, further)
     parts = [fields(shape, np.arange(len(cells))) for shape, cells in enumerate(run.cells)]
     return {name: np.concatenate([part[name].ravel() for part in parts]) for name in fields.names}
 
@@ -38,8 +38,8 @@ def write_view(run: StoredRun, path: Path, fields: dict[str, Array]) -> None:
     meshio.vtu.write(str(path), meshio.Mesh(view_points(run), cells, point_data=fields))
 
 
-def export_fields(run: StoredRun, path: Path, asked: Sequence[Statistic]) -> None:
-    write_view(run, path, view_fields(run, asked))
+def export_fields(run: StoredRun, path: Path, variables: list[str], asked: Sequence[Statistic]) -> None:
+    write_view(run, path, view_fields(run, asked, variables))
 
 
 def statistics_of(ensemble: Ensemble, variables: list[str], asked: Sequence[Statistic]) -> dict[str, Array]:

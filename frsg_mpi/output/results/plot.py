@@ -20,7 +20,7 @@ NOISE = 1e-9  # of a variable's size: a smaller range is round-off, and gets one
 
 def plot(run: StoredRun, name: str, asked: Sequence[Statistic], window: list[float] | None = None) -> Figure:
     """The statistics that are asked for, or else the mean and the deviation. `window` is the range of x, then of y."""
-    points, fields = view_points(run), view_fields(run, asked)
+    points, fields = view_points(run), view_fields(run, asked, [name])
     labels = [label for statistic in asked for label in Ensemble.empty(run.problem).answer(statistic)]
     shown = {title(name, label): fields[label] for label in labels or (f"{name}_mean", f"{name}_std")}
     if not asked and not run.problem.space.inputs:

@@ -1,0 +1,64 @@
+"""`verify --target` against exact statistics."""
+
+import json
+from pathlib import Path
+
+import pytest
+from studies import budgets
+from support import changed, slow, write_case
+
+import frsg_mpi
+from frsg_mpi.cli.main import main
+
+
+def true_error(ratios, folder="case.out/target"):
+    """Of the statistic that errs most."""
+    result, errors = frsg_mpi.load(folder), json.loads(Path(folder, "errors.json").read_text())
+    both = errors["quantities"].get("body.drag") or errors["fields"][result.variables[0]]
+    size = both["std"].get("value", 1)
+    return max(both[kind]["total"] / ratio / size for kind, ratio in zip(both, ratios(result, errors), strict=True))
+
+
+def rounds():
+    return json.loads(Path("case.out/target.json").read_text())["rounds"]
+
+
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("dry dam break", 0.02),
+        slow("Sod, diaphragm", 0.03),
+        slow("Sod, density", 0.03),
+        slow("oblique shock, quads", 0.2),
+        slow("cone's drag", 0.03),
+    ],
+)
+def test_the_true_error_ends_below_the_target_and_not_far_below(name, target):
+    case, ratios = budgets.CASES[name]()
+    assert main(["verify", write_case(case), "--target", str(target), "--quiet"]) == 0
+    assert target / 5 < true_error(ratios) < target
+
+
+def coarse_dam_break(**changes):
+    case, _ = budgets.dry_dam_break()
+    return write_case(changed(case, mesh={"box": {"cells": [25]}}, **changes))
+
+
+def test_a_lower_target_goes_on_from_the_last_round():
+    path = coarse_dam_break(stochastic={"method": "collocation", "nodes": 3})
+    assert main(["verify", path, "--target", "0.1", "--quiet"]) == 0
+    before, written = rounds(), Path("case.out/target/mesh.h5").stat().st_mtime_ns
+    assert main(["verify", path, "--target", "0.1", "--quiet"]) == 0
+    assert rounds() == before and Path("case.out/target/mesh.h5").stat().st_mtime_ns == written
+    assert main(["verify", path, "--target", "0.03", "--quiet"]) == 0
+    assert rounds()[: len(before)] == before and rounds()[-1]["mesh"] + rounds()[-1]["random"] <= 0.03
+
+
+def test_a_target_beyond_the_wall_time_is_refused_with_one_that_fits(capsys):
+    assert main(["verify", coarse_dam_break(), "--target", "1e-5", "--wall-time", "600"]) == 2
+    assert "would fit" in capsys.readouterr().err and len(rounds()) == 2
+
+
+def test_a_target_in_percent_is_refused(capsys):
+    assert main(["verify", coarse_dam_break(), "--target", "2"]) == 2
+    assert "give 0.02 for 2%" in capsys.readouterr().err and not Path("case.out").exists()
