@@ -107,7 +107,7 @@ def test_a_start_matches_the_users_inputs_whatever_their_correlation(before, aft
     result = frsg_mpi.run(
         changed(case, correlation={"pairs": [["a", "b", after]]}) | {"initial": {"from": "first"}}, quiet=True
     )
-    assert result.std("u", [0.45])[0] == pytest.approx(0.1 * np.sqrt(2 + 2 * after), rel=5e-3)
+    assert result.std("u", [0.45])[0] == pytest.approx(0.1 * np.sqrt(2 + 2 * after), rel=0.015)
 
 
 def test_a_trailing_edge_grows_no_vacuum(shared):

@@ -33,7 +33,9 @@ def driven_burgers(**time):
     return case | {"mesh": {"box": {"x": [0, 1], "cells": [3]}}, "time": {"end": 0.4, **time}}
 
 
-@pytest.mark.parametrize(("name", "order"), [("euler", 1), ("ssprk3", 3), ("bs3", 3), ("rk4", 4), ("tsit5", 5)])
+@pytest.mark.parametrize(
+    ("name", "order"), [("euler", 1), ("ssprk3", 3), ("ssprk53", 3), ("bs3", 3), ("rk4", 4), ("tsit5", 5)]
+)
 def test_an_integrator_shows_its_order(name, order):
     states = [final_state(driven_burgers(integrator=name, dt=0.4 / steps))[0] for steps in (40, 80, 160)]
     coarse, fine = np.abs(np.diff(states, axis=0)).reshape(2, -1).max(axis=1)

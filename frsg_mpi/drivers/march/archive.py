@@ -24,8 +24,10 @@ from frsg_mpi.output.storage.format import (
     ERRORS,
     INDEX,
     MESH,
+    ROUNDS,
     SNAPSHOTS,
     SUMMARY,
+    TARGET,
     DamagedFileError,
     Note,
     monitor_file,
@@ -151,7 +153,7 @@ class Archive:
         for path in self._damaged:
             record.set_aside(path.name, ".damaged")
         if not self.entries:
-            record.clear(keep=contents.is_batch)
+            record.clear(keep=lambda name: contents.is_batch(name) or name in (TARGET, ROUNDS))
 
     def renew_fields(self, new_scheme: Callable[[], Scheme]) -> None:
         """Write those snapshots again whose fields the case has changed since."""

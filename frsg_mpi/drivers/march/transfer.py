@@ -10,6 +10,7 @@ from frsg_mpi.arrays import Array, all_along, any_along, as_list, batches
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.output.results.start import Start
+from frsg_mpi.physics.terrain import DRY
 from frsg_mpi.scheme.discretisation import Discretisation
 from frsg_mpi.scheme.initial import Projection
 from frsg_mpi.scheme.terms.water.start import on_samples
@@ -50,7 +51,21 @@ class Transfer:
                         bed = blocks.read("bed", elements)
                         settled = on_samples(self._water_at, blocks.cells[elements], blocks.element, bed, moments)
                         moments = np.where(np.isfinite(settled).all(axis=(2, 3, 4), keepdims=True), settled, moments)
+                        self._keep_volumes(projection, blocks.cells[elements], blocks.element, moments)
                     blocks.write("state", elements, moments)
+
+    def _keep_volumes(self, projection: Projection, cells: Cells, element: Element, moments: Array) -> None:
+        """Samples of the ground miss some water, and find some twice. Only a lake keeps its level instead."""
+        points = cells.at(projection.points)
+        places = self._start.run.locate(points.reshape(-1, points.shape[-1]))
+        states = self._start.states(places, self._space, on_ground=False)
+        samples = states.reshape(len(states), self._space.pieces, 1, *points.shape[:-1]).transpose(3, 1, 0, 2, 4)
+        stored, weights = projection.project(cells, samples), cells.quadrature_weights(element)[:, None, None]
+        wanted, found = ((own[:, :, 0] * weights).sum(axis=3)[..., None, None] for own in (stored, moments))
+        is_still = self._start.is_lake(states) | ~self._start.is_wet(states)
+        is_still = is_still.reshape(self._space.pieces, *points.shape[:-1]).all(axis=2).T[..., None, None, None]
+        scaled = np.where(found > 0, moments[:, :, :-1] * wanted / np.maximum(found, DRY), stored[:, :, :-1])
+        moments[:, :, :-1] = np.where(is_still | ~(wanted >= 0), moments[:, :, :-1], scaled)
 
     def _subdivisions(self, cells: Cells) -> Array:
         """For each element, how many of the stored ones lie along a side of it."""

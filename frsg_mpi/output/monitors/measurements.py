@@ -66,7 +66,8 @@ def _measured_columns(problem: Problem, monitor: Monitor) -> list[str]:
     if monitor.type == "mass-flow":
         return ["mass_flow"]
     default = problem.variable_names if monitor.type == "probe" else problem.equation.conserved
-    return list(dict.fromkeys(problem.variable(name) for name in monitor.variables or default))
+    names = list(dict.fromkeys(problem.variable(name) for name in monitor.variables or default))
+    return names if monitor.average_from is None else [name for name in names if name not in averaged_names(names)]
 
 
 def _references(problem: Problem, name: str, space: RandomSpace) -> Array:

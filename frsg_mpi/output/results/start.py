@@ -90,7 +90,7 @@ class Start:
             values[name] = np.nan_to_num(values[name]).clip(-RAREST_SCORE, RAREST_SCORE)
         return {item.name: values[item.name].clip(*item.distribution.support) for item in inputs}
 
-    def states(self, places: Places, space: RandomSpace) -> Array:
+    def states(self, places: Places, space: RandomSpace, on_ground: bool = True) -> Array:
         """(variables, the space's nodes, points), and NaN outside the mesh. A flat bed is a bottom of zero."""
         values, betweens = self._values_for(space), dict[RandomSpace, Between]()
 
@@ -99,7 +99,7 @@ class Start:
                 betweens[ensemble.space] = Between(ensemble.space, values, len(space.weights))
             return ensemble.states_for(betweens[ensemble.space]).swapaxes(1, 2)
 
-        states = self.run.ask(places, question)
+        states = self.run.ask(places, question, on_ground)
         return np.concatenate([states, 0 * states[:1]]) if self.has_terrain and not self.run.problem.terrain else states
 
     def of_elements(self, values: Array, places: Places, outside: float) -> Array:

@@ -122,12 +122,15 @@ class StoredRun:
             ends = self._slot_ends[shape][elements[places]]
             yield places, space, (ends[:, None] + np.arange(-space.pieces, 0)).ravel()
 
-    def ask(self, places: Places, question: Callable[[Ensemble], Array]) -> Array:
-        """The answers (..., points), and NaN for points outside the mesh."""
+    def ask(self, places: Places, question: Callable[[Ensemble], Array], on_ground: bool = True) -> Array:
+        """The answers (..., points), and NaN for points outside the mesh. Water that is not laid on the true ground
+        has exactly its element's volume."""
         layout = question(Ensemble.empty(self.problem)).shape[:-1]
         answers = np.full((*layout, len(places.rows)), np.nan)
         for patch, elements, points in self._patches_at(places):
-            answers[..., points] = question(patch.at(elements, places.reference[points]))
+            answers[..., points] = question(
+                (patch if on_ground else replace(patch, bed=None)).at(elements, places.reference[points])
+            )
         return answers
 
     def _patches_at(self, places: Places) -> Iterator[tuple[Patch, Array, Array]]:

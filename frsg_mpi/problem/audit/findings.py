@@ -104,7 +104,7 @@ def audit(problem: Problem, domain: Domain, ladder: Ladder | None) -> Findings:
         )
     for name, state in problem.boundary_states.items():
         sides, formulas = domain.boundaries[name], list(state.formulas.values())
-        if not len(sides):
+        if not len(sides) or "rating" in state.formulas:  # that needs the flow
             continue
         points = side_geometry(domain.cells, sides, gauss_legendre(problem.side_points)[0])[0]
         watched[name] = points.reshape(-1, problem.dimension)

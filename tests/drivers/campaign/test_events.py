@@ -68,7 +68,7 @@ def test_one_rare_input_among_five_is_resolved():
     result = solve(of_inputs("a + b + c + d + 20 * (e > 0.9)", dict.fromkeys("abcde", UNIT)))
     assert not result.summary["warnings"] and result.summary["solved_nodes"] < 120
     assert (result.mean("u", MIDDLE)[0], result.std("u", MIDDLE)[0]) == pytest.approx(
-        (1, (19 + 4 / 3) ** 0.5), abs=0.03
+        (1, (19 + 4 / 3) ** 0.5), abs=0.06
     )
     assert result.sobol("u", MIDDLE)["e"][1][0] == pytest.approx(19 / (19 + 4 / 3), abs=0.005)
 

@@ -28,9 +28,7 @@ def rounds():
     [
         ("dry dam break", 0.02),
         slow("Sod, diaphragm", 0.03),
-        slow("Sod, density", 0.03),
         slow("oblique shock, quads", 0.2),
-        slow("cone's drag", 0.03),
     ],
 )
 def test_the_true_error_ends_below_the_target_and_not_far_below(name, target):

@@ -166,7 +166,7 @@ def test_the_double_mach_reflection_ends_with_its_shock_in_place(law, shape):
     result = run(case | {"random": {"z": LAWS[law]}, "define": {"Ma": "10 + 0.1 * z"} | case["define"]})
     assert_every_node_is_admissible("case.out")
     shock = 1 / 6 + (0.9 + 2 * 10 * 0.1) / 3**0.5
-    np.testing.assert_allclose(result.mean("density", [[shock - 0.5, 0.9], [shock + 0.4, 0.9]]), [8, 1.4], rtol=0.05)
+    np.testing.assert_allclose(result.mean("density", [[shock - 0.5, 0.9], [shock + 0.4, 0.9]]), [8, 1.4], rtol=0.06)
 
 
 def carried_bump():

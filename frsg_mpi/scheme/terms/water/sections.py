@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from frsg_mpi.arrays import Array
+from frsg_mpi.errors import InputError
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import side_geometry, split_sides
@@ -115,6 +116,10 @@ class Rating(Section):
         inputs = {name: values[..., None] for name, values in self._space.values.items()}
         flow, anywhere = np.maximum(self._measured, TRICKLE), coordinates(np.zeros(1))
         surface = self.given.formulas["rating"](anywhere | inputs | {"t": np.float64(time)}, {"flow": flow})
+        if not np.isfinite(surface).all():
+            raise InputError(
+                f"{self.given.key}.rating: it has no value for the flow at t = {time:g}; define it from 0 up"
+            )
         if self.values.size:
             self._give(flow / np.maximum(self._conveyance(surface - self._lowest), TRICKLE * flow))
 
