@@ -83,8 +83,7 @@ class Refinement:
         hierarchy, parent = self._grid.hierarchies[axis], moved(index, axis, parent_of(index[axis]))
         effect, before = self._effects[self._rows[index]], self._effects[self._rows[parent]]
         if (level := hierarchy.level(index[axis])) > 1:
-            is_spline = 2 < level <= hierarchy.spline_levels + 1 and not hierarchy.is_beyond_ends(index[axis])
-            least = FASTEST_DECAY if is_spline else KINK_DECAY
+            least = FASTEST_DECAY if 3 < level <= hierarchy.spline_levels + 1 else KINK_DECAY
             effect = np.maximum(effect, least * hierarchy.share_of_parent(index[axis]) * self._likeness * before)
         return effect * decay(effect, before) * hierarchy.share_of_parent(child[axis])
 
