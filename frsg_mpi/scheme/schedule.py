@@ -4,7 +4,7 @@ Each tile interpolates its blocks to their sides, solves every face whose two si
 every block whose faces are now done. Side records live in pages that are reused as the front moves on.
 Tile 0 holds the blocks at a cut, whose records are sent at once; the last tile holds the cut faces.
 
-A slot is one lane of a block. It may hold an element (`solver/placement.py`) or one node of an element
+A slot is one lane of a block. It may hold an element (`scheme/placement.py`) or one node of an element
 (`adaptive/placement.py`). Those two say which slots meet at each face, and the schedule does the rest.
 """
 
