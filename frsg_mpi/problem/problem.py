@@ -215,7 +215,7 @@ class Problem:
             starts["output.average"] = average.start
         for key in () if self.course.keeps_time else starts:
             raise InputError(f"{key}: a steady run has no time to average over; remove it")
-        for key in (key for key, start in starts.items() if start >= self.course.duration):
+        for key in (key for key, start in starts.items() if start >= self.course.duration > 0):
             raise InputError(f"{key}: the averaging would not start before time.end; start it earlier")
 
     def _flow_formulas(self) -> list[Mapping[str, Formula]]:

@@ -18,6 +18,8 @@ from frsg_mpi.stochastic.spaces import Interpolant, RandomSpace
 
 Index = tuple[int, ...]
 TENSOR_INPUTS = (2, 3)  # with four, the first tensor would have 81 nodes
+SAME_LEVEL = 1e-6  # of the range of the values
+MANY_NODES = 64
 PARABOLA_DOUBT = 1 / 8  # an end's surplus is an extrapolation: within its nodes, a parabola is this far from the chord
 
 
@@ -162,9 +164,14 @@ class NestedGrid(RandomSpace):
         return means.clip(samples.min(axis=-1), samples.max(axis=-1))
 
     def variance(self, samples: Array) -> Array:
-        """The interpolant overshoots at a jump. But Bhatia and Davis bound the variance by the range of the values."""
+        """The interpolant overshoots at a jump. But Bhatia and Davis bound the variance by the range of the values,
+        which is known if they lie at two levels, or if the nodes are many."""
         mean, low, high = self.mean(samples), samples.min(axis=-1), samples.max(axis=-1)
-        return np.minimum(self._quadratic_form(self.surpluses(samples), self.covariance), (high - mean) * (mean - low))
+        near = (SAME_LEVEL * (high - low))[..., None]
+        at_levels = [(np.abs(samples - level[..., None]) <= near).sum(axis=-1) for level in (low, high)]
+        is_known = (np.minimum(*at_levels) > 1) | (self.size >= MANY_NODES)
+        most = np.where(is_known, (high - mean) * (mean - low), np.inf)
+        return np.minimum(self._quadratic_form(self.surpluses(samples), self.covariance), most)
 
     @staticmethod
     def _quadratic_form(surpluses: Array, covariance: Array) -> Array:

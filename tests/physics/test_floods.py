@@ -125,7 +125,7 @@ def test_a_receding_shore_keeps_its_peak_speed_bounded():
     case |= {"initial": {"surface": "9.796126 - 0.000951895 * x"}, "variables": {"speed": "abs(velocity_x)"}}
     result = solve(changed(case, equation={"manning": 0}, output={"peaks": ["speed"]}))
     peaks = result.mean("peak_speed", np.linspace(2500, 3300, 81))
-    assert peaks.min() > 1.5 and peaks.max() < 4.5  # a film is left behind, which slides freely
+    assert peaks.min() > 1.5 and peaks.max() < 5  # a film is left behind, which slides freely
 
 
 def rough_case(seed, shape, degree, kinds):

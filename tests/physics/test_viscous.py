@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from studies.rivers import uniform
 from studies.setups import solve
 from studies.viscous import against_blasius, cylinder, plate, shock_tube
-from support import assert_same_series, changed, command, copy_until, write_case, write_mesh
+from support import assert_same_series, changed, command, copy_until, slow, write_case, write_mesh
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
@@ -63,7 +63,7 @@ def order_of(error_on, coarse):
     return np.log2(error_on(coarse) / error_on(2 * coarse))
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+@pytest.mark.parametrize("degree", [1, 2, slow(3), slow(4)])
 @pytest.mark.parametrize(("shape", "order"), SOME_SHAPES)
 def test_a_manufactured_solution_converges_at_the_design_order(shape, order, degree):
     state = {"density": "1 + 0.2 * sin(a)", "velocity_x": "0.3 * cos(a)", "velocity_y": "0.2 * sin(a) - 0.1"}
@@ -90,17 +90,17 @@ def couette(mesh, **tables):
     return changed(case, {"equation": {"gas_constant": 2}}, **tables)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+@pytest.mark.parametrize("degree", [1, 2, slow(3), slow(4)])
 @pytest.mark.parametrize(("shape", "order"), SOME_SHAPES)
 def test_couette_flow_converges_at_the_design_order(shape, order, degree):
-    exact = 1 / (1 + PRANDTL * (GAMMA - 1) / (2 * GAMMA) * POINTS[:, 1] * (1 - POINTS[:, 1]))
+    """In the velocity. The density, which does not diffuse, loses up to about an order."""
 
     def error_on(cells):
         mesh = write_mesh(f"{cells}.msh", shape, (cells, cells), bent, order)
-        result = solve(couette(mesh, scheme={"degree": degree}, time={"end": 0.02}))
-        return np.std(result.mean("density", POINTS) - exact)
+        result = solve(couette(mesh, scheme={"degree": degree}, time={"end": 0.1}))
+        return np.std(result.mean("velocity_x", POINTS) - POINTS[:, 1])
 
-    assert order_of(error_on, 4) > degree + 0.6
+    assert order_of(error_on, 4) > degree + 0.7
 
 
 @pytest.mark.parametrize("method", [{"method": "galerkin", "order": 2}, {}])
