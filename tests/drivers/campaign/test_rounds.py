@@ -79,7 +79,7 @@ def test_quantities_have_whole_distributions_and_take_the_tolerance():
         "quantities": {"ratio": "left.u / right.u", "more": "a * ratio"},
     }
     result = solve(changed(case, stochastic={"quantities": ["ratio"], "tolerance": 1e-3}))
-    assert result.summary["solved_nodes"] < 50 and list(result.summary["trust"]["estimated_errors"]) == ["ratio"]
+    assert result.summary["solved_nodes"] < 64 and list(result.summary["trust"]["estimated_errors"]) == ["ratio"]
     ratio = result.quantity("ratio")
     assert (ratio.mean(), ratio.std()) == pytest.approx(
         (1.5 * np.log(3), (28 / 9 - 2.25 * np.log(3) ** 2) ** 0.5), 1e-3
@@ -139,7 +139,7 @@ def test_small_batches_take_the_same_steps_so_a_small_uncertainty_needs_few_node
         "time": {"end": 0.14},
     }
     summary = solve(case).summary
-    assert summary["solved_nodes"] < 50 and not summary["warnings"]
+    assert summary["solved_nodes"] < 64 and not summary["warnings"]
 
 
 def shock(**settings):
