@@ -139,7 +139,7 @@ def test_small_batches_take_the_same_steps_so_a_small_uncertainty_needs_few_node
         "time": {"end": 0.14},
     }
     summary = solve(case).summary
-    assert summary["solved_nodes"] < 64 and not summary["warnings"]
+    assert summary["solved_nodes"] < 50 and not summary["warnings"]
 
 
 def shock(**settings):
