@@ -27,7 +27,7 @@ CASES = {
 KNOWN_FAULT = pytest.mark.xfail(reason="the polder differs between rank counts by round-off, which then grows")
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[KNOWN_FAULT] * (name == "polder")) for name in CASES])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[KNOWN_FAULT] * ("dyke" in CASES[name])) for name in CASES])
 def test_ranks_reach_the_same_state_and_peaks(name):
     alone, together = stepper_for(CASES[name]), stepper_for(CASES[name], connect())
     for _ in range(120):
