@@ -24,10 +24,7 @@ CASES = {
 }
 
 
-KNOWN_FAULT = pytest.mark.xfail(reason="the polder differs between rank counts by round-off, which then grows")
-
-
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[KNOWN_FAULT] * ("dyke" in CASES[name])) for name in CASES])
+@pytest.mark.parametrize("name", CASES)
 def test_ranks_reach_the_same_state_and_peaks(name):
     alone, together = stepper_for(CASES[name]), stepper_for(CASES[name], connect())
     for _ in range(120):
@@ -52,7 +49,6 @@ def test_a_flood_is_resumed_to_the_same_map(tmp_path):
     assert resumed.mean("peak_height", points) == pytest.approx(whole.mean("peak_height", points), abs=1e-9)
 
 
-@KNOWN_FAULT
 def test_a_polder_that_began_alone_goes_on_together_with_the_same_monitors_and_balance(tmp_path):
     world, folder = connect(), connect().broadcast(tmp_path)
 

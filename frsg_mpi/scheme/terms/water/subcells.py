@@ -143,11 +143,15 @@ class _Water:
         traces, table = block.frame.scratch(layout.variables, len(self.cells.edges)), _Edges(block, "edges")
         for point in loop(len(self.cells.edges)):
             traces[:, point] = self.state_at(*table[point])
-        for variable, sides in moments_on_sides(block.frame, layout, element, block.item, range(layout.moments), True):
-            plain = product(element.to_flux_points, block.state[variable, 0])
-            values = [blended(block, own, other) for own, other in zip(traces[variable], plain, strict=True)]
-            for side, row in enumerate(sides):
-                row[:] = values[side * layout.side_points : (side + 1) * layout.side_points]
+        rows = partial(moments_on_sides, block.frame, layout, element, block.item, range(layout.moments))
+        traces = traces.reshape(layout.variables, element.shape.sides, layout.side_points)
+        # The plain values are read back. Worked out again, their last bits would depend on the other lanes.
+        for variable, sides in rows():
+            for own, plain in zip(traces[variable], sides, strict=True):
+                own[:] = [blended(block, *pair) for pair in zip(own, plain, strict=True)]
+        for variable, sides in rows(writes=True):
+            for own, row in zip(traces[variable], sides, strict=True):
+                row[:] = own
 
     def note_rates(self, flux: WellBalanced) -> None:
         """Those from the tilt of each level and from the links, times each subcell's volume."""
