@@ -27,7 +27,7 @@ def floor(value: Operand) -> Pack:
     return Pack(trace.call(f"llvm.floor.v{trace.lanes}f64", trace.vector, trace.widen(value)))
 
 
-def inverse_cube_root(value: Operand) -> Operand:
+def inverse_cube_root(value: Operand, steps: int = NEWTON_STEPS) -> Operand:
     """Of a positive number, several times faster than a power. A third of its bits is the first guess."""
     trace = current()
     builder, integers = trace.builder, ir.VectorType(INTEGER, trace.lanes)
@@ -35,6 +35,6 @@ def inverse_cube_root(value: Operand) -> Operand:
     for shift in (2, 4, 8, 16):  # 1/3 = 1/4 + 1/16 + ...
         third = builder.add(third, builder.lshr(third, integers([shift] * trace.lanes)))
     root: Operand = Pack(builder.bitcast(builder.sub(integers([CUBE_ROOT_BITS] * trace.lanes), third), trace.vector))
-    for _ in range(NEWTON_STEPS):
+    for _ in range(steps):
         root = root * (4 / 3 - (1 / 3) * value * root * (root * root))
     return root

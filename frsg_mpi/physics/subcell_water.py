@@ -5,6 +5,7 @@ a sheet on a slope and a river keep their depth. In a lake it stays flat.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from frsg_mpi.physics.terrain import DRY
 THIN = 1e-5  # of the scale of the heights: a thinner film is at rest
 SHALLOW, DEEP = 0.15, 0.35  # of its mean depth: an element with a lower point is near a shore, or holds a strong bore
 MISFITS = 2.0  # the same, of how far its polynomial misses the bed. With 2, no sample can stand out of a lake.
-# Of a subcell's mean depth: with no more at its edges, the polynomials' longest step does not overdraw it.
-DEEPEST_EDGE = 1.4
-LENIENT = 4  # a sheet counts as even up to this ratio of depths, and other water up to 2
+DEEPEST_EDGE = 3.0  # of a subcell's mean depth, so that a step seldom overdraws it
+LENIENT = 4  # water counts as even up to this ratio of depths
 
 
 def share_of_subcells(lowest: Value, mean: Value, misfit: Value, film: Value) -> Value:
@@ -51,15 +51,15 @@ def surface_steps(
     Where that falls by more than the depth it is a sheet. That covers its subcells, so their flat levels would mislead.
     """
     deepest = [np.maximum(depths[a], depths[b]) + DRY for a, b in pairs]
-    ratios = [np.minimum(depths[a], depths[b]) / most for (a, b), most in zip(pairs, deepest, strict=True)]
-    heads = [np.maximum(levels[a], levels[b]) - sill for (a, b), sill in zip(pairs, sills, strict=True)]
-    kinship = [
-        _ramp(2 * ratio) * _ramp(2 * head / most) for ratio, head, most in zip(ratios, heads, deepest, strict=True)
+    evenness = [
+        _ramp(LENIENT * np.minimum(depths[a], depths[b]) / most) for (a, b), most in zip(pairs, deepest, strict=True)
     ]
+    heads = [np.maximum(levels[a], levels[b]) - sill for (a, b), sill in zip(pairs, sills, strict=True)]
+    kinship = [even * _ramp(2 * head / most) for even, head, most in zip(evenness, heads, deepest, strict=True)]
     falls = [abs(levels[a] - levels[b]) for a, b in pairs]
     is_sheet = _ramp(dot(kinship, falls) / (dot(kinship, deepest) + DRY) - 1)
     surfaces = [own + is_sheet * (h + b - own) for own, h, b in zip(levels, depths, bottoms, strict=True)]
-    kinship = [own + is_sheet * (_ramp(LENIENT * ratio) - own) for own, ratio in zip(kinship, ratios, strict=True)]
+    kinship = [own + is_sheet * (even - own) for own, even in zip(kinship, evenness, strict=True)]
     return kinship, [own * (surfaces[b] - surfaces[a]) for own, (a, b) in zip(kinship, pairs, strict=True)]
 
 
@@ -68,7 +68,13 @@ def tilted(beds: State, offsets: Sequence[State], gradient: State) -> list[Value
     return [bed - dot(offset, gradient) for bed, offset in zip(beds, offsets, strict=True)]
 
 
-def at_edge(depth: Value, surface: Value, near: State) -> tuple[Value, Value]:
-    """A height and a bottom that pass as much as the two samples next to an edge do. Their depths may be negative."""
-    height = np.minimum(0.5 * (np.maximum(near[0], 0.0) + np.maximum(near[1], 0.0)), DEEPEST_EDGE * depth)
-    return height, surface - height - np.minimum(np.maximum(*near), 0.0)
+def at_edge(depth: Value, surface: Value, depths: State, near: State) -> tuple[Value, Value]:
+    """A height and a bottom that pass as much as an edge's samples do. Depths are negative where the ground is dry.
+
+    A ridge on the subcell's two samples next to the edge holds the water, until it is well covered.
+    """
+    deepest = np.maximum(*near)
+    deepest = np.maximum(deepest, LENIENT * deepest)
+    depths = [np.minimum(own, deepest) for own in depths]
+    height = np.minimum(sum(np.maximum(own, 0.0) for own in depths) * (1 / len(depths)), DEEPEST_EDGE * depth)
+    return height, surface - height - np.minimum(reduce(np.maximum, depths), 0.0)

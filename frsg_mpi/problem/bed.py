@@ -53,3 +53,22 @@ def sampled_bed(problem: Problem, cells: Cells, element: Element, inputs: Inputs
         samples = base[..., None] + (samples + (nodal - samples.mean(axis=2))[:, :, None])
         parts.append(np.concatenate([samples, misfit[:, :, None]], axis=2))
     return np.concatenate(parts)
+
+
+def bed_on_edges(problem: Problem, cells: Cells, element: Element, inputs: Inputs) -> Array:
+    """(elements, pieces or 1, edges and links, samples)"""
+    samples, formula = subcells_of(element).edge_samples, problem.terrain["bottom"]
+    reference = samples.reshape(-1, samples.shape[-1])
+    pieces = max((len(own) for name, own in inputs.items() if name in formula.needs), default=1)
+    values = np.empty((len(cells), pieces, len(reference)))
+    for batch in batches(len(cells), pieces * len(reference)):
+        values[batch] = formula(coordinates(cells[batch].at(reference)[:, None]) | dict(inputs))
+    return values.reshape(len(cells), pieces, *samples.shape[:2])
+
+
+def with_dry_sills(on_edges: Array, bed: Array, element: Element) -> Array:
+    """With a last sample: the level from which water enters the subcell while that is empty."""
+    edges = subcells_of(element).sampled_edges
+    near = bed[:, :, [edge.near for edge in edges], [[edge.cell] for edge in edges]]
+    sills = np.maximum(on_edges.min(axis=3), near.min(axis=3))
+    return np.concatenate([on_edges, sills[..., None]], axis=3)

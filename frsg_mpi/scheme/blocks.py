@@ -7,7 +7,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, aligned_zeros, batches
 from frsg_mpi.compiler.programs import PerPiece
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.mesh.elements.subcells import SAMPLES
+from frsg_mpi.mesh.elements.subcells import EDGE_SAMPLES, SAMPLES, subcells_of
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.scheme.kernels.layout import Layout
@@ -68,10 +68,12 @@ def register_shape(name: str, layout: Layout, element: Element) -> tuple[int, ..
         "peaks": (layout.records_of_past, space.nodes, element.size),
         "bottom": (space.modes, element.size),
         "bed": (SAMPLES + 1, element.size),
-        "shore": (2,),
+        "shore": (3,),
         "losses": (element.shape.dimension, space.modes, element.size),
         "fluxes": (space.modes, element.shape.sides, layout.side_points),
     }
+    if name == "edge beds":
+        return len(subcells_of(element).sampled_edges), EDGE_SAMPLES + 1
     return special.get(name, (layout.variables, space.modes, element.size))
 
 

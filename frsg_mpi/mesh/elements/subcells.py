@@ -15,6 +15,8 @@ from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.shapes import LINE, QUAD, TRIANGLE, gauss_legendre
 
 SAMPLES = 4  # of the bed in each subcell, with equal shares
+EDGE_SAMPLES = 2  # the same, on each stretch of its boundary
+EDGE_SHARES = (np.arange(EDGE_SAMPLES) + 0.5) / EDGE_SAMPLES - 0.5  # from an edge's middle
 FINE = 60  # cuts along a side, for finding the centres of the samples' shares of a triangle's subcell
 
 
@@ -24,6 +26,7 @@ class Edge:
 
     cell: int
     offset: Array  # from its solution point to the middle
+    along: Array  # from its start to its end
     near: tuple[int, int]  # its samples next to each half
 
 
@@ -57,7 +60,7 @@ class Subcells:
         halves = start + np.outer([0.25, 0.75], end - start)
         distances = np.linalg.norm(halves[:, None] - self.samples[:, cell], axis=2)
         near = distances.argmin(axis=1)
-        return Edge(int(cell), (start + end) / 2 - self.element.points[cell], (int(near[0]), int(near[1])))
+        return Edge(int(cell), (start + end) / 2 - self.element.points[cell], end - start, (int(near[0]), int(near[1])))
 
     def _link(self, left: int, right: int, start: Array, end: Array) -> Link:
         way = self.element.points[right] - self.element.points[left]
@@ -75,6 +78,18 @@ class Subcells:
             for own in self.links
         ]
         return [np.minimum(*(np.maximum(*sides) for sides in own)) for own in halves]
+
+    @property
+    def sampled_edges(self) -> list[Edge]:
+        """Both subcells of a link share its samples."""
+        return [*self.edges, *(link.left for link in self.links)]
+
+    @cached_property
+    def edge_samples(self) -> Array:
+        """(sampled edges, samples, dimension). They lie just inside, so that a mesh may follow a wall."""
+        edges = self.sampled_edges
+        offsets = np.array([edge.offset + np.outer(EDGE_SHARES, edge.along) for edge in edges])
+        return self.element.points[[edge.cell for edge in edges], None] + (1 - 1e-6) * offsets
 
     @cached_property
     def offsets(self) -> Array:

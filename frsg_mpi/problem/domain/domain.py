@@ -98,6 +98,7 @@ class Domain:
             with located(f"monitor.{name}.boundaries"):
                 self.monitored[name] = named.find(item.boundaries) if item.boundaries else np.arange(0)
         self.dykes = find_dykes(problem, topology)
+        self.has_dry_land = problem.has_dry_land
         self.inflows = {name: self._first_side(name, item.point) for name, item in problem.case.inflow.items()}
         probes = {name: self._place(f"monitor.{name}", item.point) for name, item in monitors.items() if item.point}
         self.outline = Outline(
@@ -188,4 +189,6 @@ def _dealt(domain: Domain | None, world: World, owners: Array, is_adaptive: bool
         return world.deal(None)
     named = domain.boundaries, domain.monitored
     water = domain.inflows, domain.dykes
-    return world.deal(Dealer(domain.cells, domain.topology.partners, owners, *named, not is_adaptive, *water))
+    # The elements of a matching group lie far apart, so most groups would hold a shore, and few be wholly dry.
+    groups_lattices = not (is_adaptive or domain.has_dry_land)
+    return world.deal(Dealer(domain.cells, domain.topology.partners, owners, *named, groups_lattices, *water))

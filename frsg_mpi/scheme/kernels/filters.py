@@ -12,7 +12,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, as_list, dot
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.memory import Position, View
-from frsg_mpi.compiler.packs import Mask, Operand, exp, maximum, minimum, negation, sqrt, where
+from frsg_mpi.compiler.packs import Mask, Operand, exp, maximum, minimum, sqrt, where
 from frsg_mpi.compiler.products import largest, product, smallest, tensor_product
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element, reference_element
@@ -37,9 +37,9 @@ class Modal(Block):
     def degrees(self) -> list[int]:
         return as_list(self.element.mode_degrees)
 
-    def spared(self) -> Mask:
-        """The lanes that no filter may change."""
-        return False
+    def exposure(self) -> Operand:
+        """The share of any filter's changes that each lane takes."""
+        return 1.0
 
     def felt(self, jumps: Sequence[Operand]) -> Sequence[Operand]:
         """From those that the faces have recorded."""
@@ -240,7 +240,7 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter, v
     """û ← σ û for each mode of space and of random space."""
     for item in frame.items(BlockItem.SIZE):
         block = view(frame, layout, element, item)
-        acts, changes = _sparing(block.spared(), *kind.prepare(block))
+        acts, changes = _sparing(block.exposure(), *kind.prepare(block))
         layout.notes(frame)[block.number, Note.FILTER] = 0.0
         with when(acts):
             layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(
@@ -252,8 +252,9 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter, v
                         block.add(other + 1, mode, changes(other + 1, mode, block.modes(other + 1, mode)))
 
 
-def _sparing(is_spared: Mask, acts: Mask, changes: Changes) -> tuple[Mask, Changes]:
-    return acts & negation(is_spared), lambda *given: [where(is_spared, 0.0, change) for change in changes(*given)]
+def _sparing(exposure: Operand, acts: Mask, changes: Changes) -> tuple[Mask, Changes]:
+    is_exposed = exposure > 0
+    return acts & is_exposed, lambda *given: [where(is_exposed, exposure * own, 0.0) for own in changes(*given)]
 
 
 def _filter_first_variable(block: Modal, changes: Changes) -> Operand:

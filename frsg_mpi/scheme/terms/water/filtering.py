@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from frsg_mpi.arrays import dot
 from frsg_mpi.compiler.control import loop
 from frsg_mpi.compiler.memory import Position
-from frsg_mpi.compiler.packs import Mask, Operand, maximum, minimum
+from frsg_mpi.compiler.packs import Operand, maximum, minimum
 from frsg_mpi.scheme.kernels.filters import Changes, Modal
 from frsg_mpi.scheme.terms.water.shore import film_depth
-from frsg_mpi.scheme.terms.water.subcells import uses_subcells
+from frsg_mpi.scheme.terms.water.subcells import Shore, notes_of
 
 
 class OnTerrainModal(Modal):
@@ -31,10 +31,11 @@ class OnTerrainModal(Modal):
 
 
 class BesideShores(OnTerrainModal):
-    """Subcells have no modes to filter."""
+    """Subcells are filtered only where water covers all their ground, as in a strong bore. A shore has no modes."""
 
-    def spared(self) -> Mask:
-        return uses_subcells(self)
+    def exposure(self) -> Operand:
+        notes = notes_of(self)
+        return 1 - notes[Shore.SHARE] * (1 - notes[Shore.COVER])
 
 
 def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:

@@ -4,7 +4,7 @@ A solution point's values are then the means of its subcell, so the state keeps 
 decides anew, from the element alone. The plain kernels run first, and these replace their results where it is needed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
@@ -16,16 +16,23 @@ from frsg_mpi.arrays import Array, State, dot
 from frsg_mpi.compiler.control import loop, when
 from frsg_mpi.compiler.functions import inverse_cube_root
 from frsg_mpi.compiler.memory import Position, View
-from frsg_mpi.compiler.packs import Mask, Operand, maximum, sqrt, where
+from frsg_mpi.compiler.packs import Mask, Operand, maximum, minimum, sqrt, where
 from frsg_mpi.compiler.products import largest, product, smallest
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.mesh.elements.subcells import SAMPLES, subcells_of
-from frsg_mpi.mesh.geometry import Cells
+from frsg_mpi.mesh.elements.subcells import EDGE_SAMPLES, EDGE_SHARES, SAMPLES, subcells_of
 from frsg_mpi.mesh.parts import Part
-from frsg_mpi.physics.subcell_water import at_edge, level_over, share_of_subcells, surface_steps, tilted
+from frsg_mpi.physics.subcell_water import (
+    DEEPEST_EDGE,
+    SHALLOW,
+    at_edge,
+    level_over,
+    share_of_subcells,
+    surface_steps,
+    tilted,
+)
 from frsg_mpi.physics.terrain import DRY
-from frsg_mpi.problem.bed import has_subcells, sampled_bed
+from frsg_mpi.problem.bed import bed_on_edges, has_subcells, sampled_bed, with_dry_sills
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.blocks import Blocks
 from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout
@@ -45,6 +52,7 @@ class Shore(IntEnum):
 
     SHARE = 0  # of the subcells in its fluxes
     SPEED = 1  # of the fastest wave in them
+    COVER = 2  # from 0, where a sample of its bed is dry, to 1, where none is shallow
 
 
 ROLES = {name: name for name in ("kept", "within", "shore")}  # the source, its rates from within, and those notes
@@ -73,14 +81,51 @@ def _bed(block: Block) -> View:
     return block.frame.packs("bed", -1, SAMPLES + 1, block.element.size)[block.number]
 
 
+def _edge_beds(block: Block) -> View:
+    edges = len(subcells_of(block.element).edge_samples)
+    return block.frame.packs("edge beds", -1, edges, EDGE_SAMPLES + 1)[block.number]
+
+
 def trace_subcells(frame: Frame, layout: Layout, element: Element, flux: WellBalanced) -> None:
     for item in frame.items(BlockItem.SIZE):
         block = Block(frame, layout, element, item, "source")
         _choose(block)
         with when(uses_subcells(block)):
-            water = _Water(block)
-            water.note_rates(flux)
-            water.write_traces()
+            traces, is_wet = frame.scratch(layout.variables, len(subcells_of(element).edges)), _is_wet(block)
+            _as_dry_land(block, traces)
+            with when(uses_subcells(block) & is_wet):
+                water = _Water(block)
+                water.note_rates(flux)
+                water.find_traces(traces, is_wet)
+            _write_traces(block, traces)
+
+
+def _is_wet(block: Block) -> Mask:
+    return largest(block.state[0, 0]) > 0
+
+
+def _as_dry_land(block: Block, traces: View) -> None:
+    """The traces and the rates of empty elements, which need next to no work."""
+    kept, rates = block.layout.register(block.frame, "kept", block.element)[block.number], within(block)
+    for cell in loop(block.element.size):
+        kept[:, cell] = block.state[:, 0, cell]
+        rates[:, cell] = [0.0] * block.layout.carried + [1.0]
+    for point in loop(len(traces[0])):
+        traces[:, point] = [0.0] * block.layout.carried + [_edge_beds(block)[point, EDGE_SAMPLES]]
+
+
+def _write_traces(block: Block, traces: View) -> None:
+    layout, element = block.layout, block.element
+    rows = partial(moments_on_sides, block.frame, layout, element, block.item, range(layout.moments))
+    traces = traces.reshape(layout.variables, element.shape.sides, layout.side_points)
+    # The plain values are read back. Worked out again, their last bits would depend on the other lanes.
+    with when(notes_of(block)[Shore.SHARE] < 1):
+        for variable, sides in rows():
+            for own, plain in zip(traces[variable], sides, strict=True):
+                own[:] = [blended(block, *pair) for pair in zip(own, plain, strict=True)]
+    for variable, sides in rows(writes=True):
+        for own, row in zip(traces[variable], sides, strict=True):
+            row[:] = own
 
 
 def _choose(block: Block) -> None:
@@ -89,7 +134,7 @@ def _choose(block: Block) -> None:
     mean, rest = dot(block.weights, heights), (_bed(block)[SAMPLES, 0], film_depth(block.frame, block.layout))
     spread = maximum(largest(heights) - mean, mean - smallest(heights))
     at_most = share_of_subcells(mean - float(np.abs(matrix).sum(axis=1).max()) * spread, mean, *rest)
-    notes[:] = 0.0, 0.0
+    notes[:] = 0.0, 0.0, 0.0
     with when(at_most > 0):
         notes[Shore.SHARE] = share_of_subcells(smallest(product(matrix, heights)), mean, *rest)
 
@@ -102,12 +147,17 @@ class _Water:
         frame, size, dimension = block.frame, block.element.size, block.element.shape.dimension
         self.equation: Any = block.equation(size // 2, 0)
         self.heights, self.beds = block.state[0, 0], _bed(block)
+        self.edge_beds = _edge_beds(block)
         self.values = frame.scratch(1 + dimension, size)  # the level, and the velocity
         self.gradients = frame.scratch(1 + dimension, size, dimension)
         self.depths = frame.scratch(SAMPLES, size)  # negative where a sample is dry
+        least = frame.scratch(1)
+        least[0] = enough = SHALLOW * dot(block.weights, self.heights) + DRY
         for cell in loop(size):
-            level = level_over(list(self.beds[:SAMPLES, cell]), self.heights[cell])
+            level = level_over(beds := list(self.beds[:SAMPLES, cell]), self.heights[cell])
+            least[0] = minimum(least[0], level - largest(beds))
             self.values[:, cell] = level, *self.equation.velocity(list(block.state[:, 0, cell]))
+        notes_of(block)[Shore.COVER] = maximum(least[0] - film_depth(frame, block.layout), 0.0) / enough
         self._find_gradients()
         self._tilt()
 
@@ -131,52 +181,41 @@ class _Water:
             self.values[0, cell] = level = level_over(beds, self.heights[cell])
             self.depths[:, cell] = [level - bed for bed in beds]
 
-    def state_at(self, cell: Position, offset: State, near: Sequence[Position]) -> State:
+    def state_at(self, cell: Position, offset: State, along: State, near: Sequence[Position], beds: View) -> State:
         surface, *velocity = (
             own[cell] + dot(offset, slopes[cell]) for own, slopes in zip(self.values, self.gradients, strict=True)
         )
-        height, bottom = at_edge(self.heights[cell], surface, [self.depths[sample, cell] for sample in near])
+        rise = dot(along, self.gradients[0, cell])
+        depths = [surface + float(share) * rise - bed for share, bed in zip(EDGE_SHARES, beds, strict=False)]
+        height, bottom = at_edge(self.heights[cell], surface, depths, [self.depths[sample, cell] for sample in near])
         return [height, *(height * component for component in velocity), bottom]
 
-    def write_traces(self) -> None:
-        block, layout, element = self.block, self.block.layout, self.block.element
-        traces, table = block.frame.scratch(layout.variables, len(self.cells.edges)), _Edges(block, "edges")
+    def find_traces(self, traces: View, is_wet: Mask) -> None:
+        table = _Edges(self.block, "edges")
         for point in loop(len(self.cells.edges)):
-            traces[:, point] = self.state_at(*table[point])
-        rows = partial(moments_on_sides, block.frame, layout, element, block.item, range(layout.moments))
-        traces = traces.reshape(layout.variables, element.shape.sides, layout.side_points)
-        # The plain values are read back. Worked out again, their last bits would depend on the other lanes.
-        for variable, sides in rows():
-            for own, plain in zip(traces[variable], sides, strict=True):
-                own[:] = [blended(block, *pair) for pair in zip(own, plain, strict=True)]
-        for variable, sides in rows(writes=True):
-            for own, row in zip(traces[variable], sides, strict=True):
-                row[:] = own
+            state = self.state_at(*table[point], self.edge_beds[point])
+            traces[:, point] = [where(is_wet, *pair) for pair in zip(state, traces[:, point], strict=True)]
 
     def note_rates(self, flux: WellBalanced) -> None:
         """Those from the tilt of each level and from the links, times each subcell's volume."""
         block, frame, size = self.block, self.block.frame, self.block.element.size
-        kept, rates, notes = (
-            block.layout.register(frame, "kept", block.element)[block.number],
-            within(block),
-            notes_of(block),
-        )
+        rates, notes = within(block), notes_of(block)
         metrics, volumes = self._metrics(), frame.numbers("subcell volumes", size)
         for cell in loop(size):
-            kept[:, cell] = state = list(block.state[:, 0, cell])
-            weight = -self.equation.gravity * state[0] * volumes[cell]
+            weight = -self.equation.gravity * self.heights[cell] * volumes[cell]
             forces = [weight * dot(self.gradients[0, cell], metrics[cell, :, axis]) for axis in range(len(metrics[0]))]
             rates[:, cell] = 0.0, *forces, self._friction_factor(cell) if flux.has_friction else 1.0
+        is_wet = _is_wet(block)
         lefts, rights = _Edges(block, "left edges"), _Edges(block, "right edges")
         for link in loop(len(self.cells.links)):
             *normal, share = frame.numbers("links", -1, len(metrics[0]) + 1)[link]
-            left, right = lefts[link], rights[link]
+            left, right = ((*own[link], self.edge_beds[link + len(self.cells.edges)]) for own in (lefts, rights))
             between = [
                 [a + share * (b - a) for a, b in zip(*rows, strict=True)]
                 for rows in zip(metrics[left[0]], metrics[right[0]], strict=True)
             ]
             speed = self._pass(flux, left, right, [dot(normal, column) for column in zip(*between, strict=True)])
-            notes[Shore.SPEED] = maximum(notes[Shore.SPEED], where(uses_subcells(block), speed, 0.0))
+            notes[Shore.SPEED] = maximum(notes[Shore.SPEED], where(uses_subcells(block) & is_wet, speed, 0.0))
 
     def _metrics(self) -> View:
         """(subcells, reference direction, dimension): J ∇r."""
@@ -194,7 +233,9 @@ class _Water:
         """(h^(5/3) / K)², where the conveyance K is the mean of the samples' h^(5/3)."""
         inverse = 1 / maximum(self.heights[cell], DRY)
         shares = [maximum(depth * inverse, 1e-9) for depth in self.depths[:, cell]]
-        conveyance = maximum(sum(share * share * inverse_cube_root(share) for share in shares) * (1 / SAMPLES), 1.0)
+        conveyance = maximum(
+            sum(share * share * inverse_cube_root(share, steps=2) for share in shares) * (1 / SAMPLES), 1.0
+        )
         return 1 / (conveyance * conveyance)
 
     def _pass(self, flux: WellBalanced, left: Any, right: Any, normal: State) -> Operand:
@@ -214,11 +255,11 @@ class _Edges:
 
     def __init__(self, block: Block, name: str) -> None:
         self._numbers = block.frame.integers(f"{name}' numbers", -1, 3)
-        self._offsets = block.frame.numbers(f"{name}' offsets", -1, block.element.shape.dimension)
+        self._offsets = block.frame.numbers(f"{name}' offsets", -1, 2, block.element.shape.dimension)
 
     def __getitem__(self, number: Position) -> tuple[Position, State, list[Position]]:
         cell, *near = self._numbers[number]
-        return cell, list(self._offsets[number]), near
+        return cell, *map(list, self._offsets[number]), near
 
 
 def subcell_tables(element: Element) -> dict[str, Array]:
@@ -234,7 +275,7 @@ def subcell_tables(element: Element) -> dict[str, Array]:
     }
     for name, edges in kinds.items():
         tables[f"{name}' numbers"] = np.array([[edge.cell, *edge.near] for edge in edges], dtype=np.int64)
-        tables[f"{name}' offsets"] = np.array([edge.offset for edge in edges])
+        tables[f"{name}' offsets"] = np.array([[edge.offset, edge.along] for edge in edges])
     return tables
 
 
@@ -278,7 +319,7 @@ class OnSubcells(VolumeTerm):
 
     def tracing(self, flux: SurfaceFlux, source: str) -> list[Operation]:
         plain = WellBalanced(flux.solver, bool(self.problem.pointwise.manning))
-        return [Operation(trace_subcells, (plain,), ROLES | {"source": source, "bed": "bed"})]
+        return [Operation(trace_subcells, (plain,), ROLES | {"source": source, "bed": "bed", "edge beds": "edge beds"})]
 
     def revising(self, update: Operation) -> list[Operation]:
         _, terms, *kind = update.arguments
@@ -286,22 +327,30 @@ class OnSubcells(VolumeTerm):
         return [replace(update, kernel=update_subcells, arguments=(others, *kind), registers=update.registers | ROLES)]
 
     def least_speed(self, block: Block, at_faces: Operand) -> Operand:
-        return notes_of(block)[Shore.SPEED]
+        """A subcell that is mostly dry fills and drains faster than its waves say. That matters where it sets its own
+        step: elsewhere deeper water does."""
+        notes = notes_of(block)
+        if not block.layout.local_steps:
+            return notes[Shore.SPEED]
+        return maximum(notes[Shore.SPEED], at_faces) * (1 + (DEEPEST_EDGE - 1) / 2 * notes[Shore.SHARE])
 
     def tables(self, blocks: list[Blocks], part: Part) -> Timed | None:
         for own in blocks:
-            bed = np.concatenate([self._bed(cells, own, piece) for piece, cells in enumerate(own.placed)], axis=1)
-            own.write("bed", np.arange(len(own)), bed)
-            own.write("bottom", np.arange(len(own)), bed[:, :, None, :SAMPLES].mean(axis=3))
+            bed, elements = self._sampled(sampled_bed, own), np.arange(len(own))
+            own.write("bed", elements, bed)
+            own.write("bottom", elements, bed[:, :, None, :SAMPLES].mean(axis=3))
+            own.write("edge beds", elements, with_dry_sills(self._sampled(bed_on_edges, own), bed, own.element))
             own.geometry |= subcell_tables(own.element)
         return None
 
-    def _bed(self, cells: Cells, blocks: Blocks, piece: int) -> Array:
-        problem, inputs = self.problem, self.problem.space.values
-        if len(blocks.placed) > 1:
-            inputs = {name: values[piece : piece + 1] for name, values in inputs.items()}
-        work = partial(sampled_bed, problem, cells, blocks.element, inputs)
-        return problem.once_if_certain([problem.terrain["bottom"]], ("bed", blocks.element), cells, work)
+    def _sampled(self, sample: Callable[..., Array], blocks: Blocks) -> Array:
+        problem, parts = self.problem, []
+        for piece, cells in enumerate(blocks.placed):
+            pieces = slice(piece, piece + 1) if len(blocks.placed) > 1 else slice(None)
+            inputs = {name: values[pieces] for name, values in problem.space.values.items()}
+            work = partial(sample, problem, cells, blocks.element, inputs)
+            parts.append(problem.once_if_certain([problem.terrain["bottom"]], (sample, blocks.element), cells, work))
+        return np.concatenate(parts, axis=1)
 
 
 def on_subcells(problem: Problem) -> VolumeTerm | None:
