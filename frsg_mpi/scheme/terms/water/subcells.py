@@ -52,7 +52,7 @@ class Shore(IntEnum):
 
     SHARE = 0  # of the subcells in its fluxes
     SPEED = 1  # of the fastest wave in them
-    COVER = 2  # from 0, where a sample of its bed is dry, to 1, where none is shallow
+    COVER = 2  # from 0, where its highest ground reaches its lowest water, to 1, where that lies well below
 
 
 ROLES = {name: name for name in ("kept", "within", "shore")}  # the source, its rates from within, and those notes
@@ -151,15 +151,18 @@ class _Water:
         self.values = frame.scratch(1 + dimension, size)  # the level, and the velocity
         self.gradients = frame.scratch(1 + dimension, size, dimension)
         self.depths = frame.scratch(SAMPLES, size)  # negative where a sample is dry
-        least = frame.scratch(1)
-        least[0] = enough = SHALLOW * dot(block.weights, self.heights) + DRY
         for cell in loop(size):
-            level = level_over(beds := list(self.beds[:SAMPLES, cell]), self.heights[cell])
-            least[0] = minimum(least[0], level - largest(beds))
+            level = level_over(list(self.beds[:SAMPLES, cell]), self.heights[cell])
             self.values[:, cell] = level, *self.equation.velocity(list(block.state[:, 0, cell]))
-        notes_of(block)[Shore.COVER] = maximum(least[0] - film_depth(frame, block.layout), 0.0) / enough
+        self._note_cover()
         self._find_gradients()
         self._tilt()
+
+    def _note_cover(self) -> None:
+        block, ground = self.block, self.beds[:SAMPLES].reshape(SAMPLES * len(self.heights))
+        depth = smallest(self.values[0]) - largest(ground) - film_depth(block.frame, block.layout)
+        enough = SHALLOW * dot(block.weights, self.heights) + DRY
+        notes_of(block)[Shore.COVER] = minimum(maximum(depth / enough, 0.0), 1.0)
 
     def _find_gradients(self) -> None:
         cells, bottoms = self.cells, list(self.block.state[self.block.layout.carried, 0])
