@@ -20,6 +20,7 @@ FULLEST = 0.6  # of the memory, for a run that chooses how many nodes to hold
 LANES = 8
 ALL_LEVELS = 1.35  # of a multigrid, over its finest
 INDICES_PER_BLOCK = 14  # with those that are needed only to build it
+TERRAIN = 26  # doubles for each solution point: the samples of the bed, and what subcells and friction keep
 STREAMLINES, LINEAR_BASIS = 12, 12  # doubles: for each element and random node, and for each solution point
 
 
@@ -80,7 +81,8 @@ def _scheme_doubles(
     records = min(elements, 200 + 20 * isqrt(elements)) * 4 * (values * (degree + 1) + LANES * pieces)
     working = pieces * nodes * (modes + len(inputs) + 12 * variables * largest)
     notes_and_means = elements * (3 * pieces + 2 * values * course.is_accelerated)
-    return _points(counts, degree) * (registers * values + 16) + notes_and_means + records + working
+    on_terrain = pieces * TERRAIN * ("bottom" in case.equation)
+    return _points(counts, degree) * (registers * values + on_terrain + 16) + notes_and_means + records + working
 
 
 def _correction_doubles(case: Case, inputs: list[RandomInput], counts: Mapping[str, int], variables: int) -> int:

@@ -27,6 +27,7 @@ from frsg_mpi.scheme.terms.water.well_balanced import WellBalanced
 
 NO_CREST = -1e100
 SAMPLES, TIMED_SAMPLES = 256, 64  # of the crest, for each flux point: once, or in every stage
+Stretch = tuple[Crossings, Array, Array]  # of one dyke: its faces, their places among the lanes, and points on them
 
 
 class Weirs:
@@ -43,27 +44,36 @@ class Weirs:
             space.pieces, len(sides) // layout.lanes, layout.side_points, space.nodes, 4, layout.lanes
         )
         self.moves = any("t" in formula.needs for formula in problem.crests.values())
-        self._lines = []
+        self._timed, fixed = list[Stretch](), list[Stretch]()
         for number, formula in enumerate(problem.crests.values()):
             line = dykes[dykes.lines == number]
             line = line[np.argsort(line.sides)]
             places = np.flatnonzero(np.isin(sides, line.sides))
-            count = 1 if formula.needs.isdisjoint(AXES) else TIMED_SAMPLES if self.moves else SAMPLES
+            count, stretches = (TIMED_SAMPLES, self._timed) if "t" in formula.needs else (SAMPLES, fixed)
+            count = 1 if formula.needs.isdisjoint(AXES) else count
             line, samples = line[np.searchsorted(line.sides, sides[places])], _along_stretches(points[places], count)
             for batch in batches(len(places), layout.side_points * count * len(space.weights)):
-                self._lines.append((line[np.arange(len(places))[batch]], places[batch], samples[batch]))
+                stretches.append((line[np.arange(len(places))[batch]], places[batch], samples[batch]))
         self.table[..., :2, :] = NO_CREST
+        self._raise(fixed, 0.0)
+        self._beneath = [self.table[self._rows(places)] for _, places, _ in self._timed]
         self.move_to(0.0)
 
+    def _rows(self, places: Array) -> tuple[Array | slice, ...]:
+        return np.s_[:, places // self._lanes, :, :, :, places % self._lanes]
+
     def move_to(self, time: float) -> None:
-        for _, places, _ in self._lines:
-            self.table[:, places // self._lanes, :, :, :2, places % self._lanes] = NO_CREST
-        for line, places, samples in self._lines:
+        for (_, places, _), fixed in zip(self._timed, self._beneath, strict=True):
+            self.table[self._rows(places)] = fixed
+        self._raise(self._timed, time)
+
+    def _raise(self, stretches: list[Stretch], time: float) -> None:
+        for line, places, samples in stretches:
             flat = samples.reshape(len(samples), -1, samples.shape[-1])
             levels = crest_levels(self._problem, line, flat, time)
             levels = levels.reshape(*samples.shape[:3], *levels.shape[2:]).transpose(0, 3, 1, 4, 2)
             new = _in_two_parts(np.ascontiguousarray(levels), line.widths[:, None, None, None])
-            rows = np.s_[:, places // self._lanes, :, :, :, places % self._lanes]
+            rows = self._rows(places)
             self.table[rows] = np.where(new[..., :1] > self.table[rows][..., :1], new, self.table[rows])
 
 

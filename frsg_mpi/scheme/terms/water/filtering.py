@@ -8,7 +8,7 @@ from frsg_mpi.compiler.memory import Position
 from frsg_mpi.compiler.packs import Operand, maximum, minimum
 from frsg_mpi.scheme.kernels.filters import Changes, Modal
 from frsg_mpi.scheme.terms.water.shore import film_depth
-from frsg_mpi.scheme.terms.water.subcells import Shore, notes_of
+from frsg_mpi.scheme.terms.water.subcell_notes import Shore, notes_of
 
 
 class OnTerrainModal(Modal):

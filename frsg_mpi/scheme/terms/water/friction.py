@@ -26,7 +26,7 @@ from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Equations, Layout
 from frsg_mpi.scheme.terms.limiting import Operation
 from frsg_mpi.scheme.terms.volume import VolumeTerm
-from frsg_mpi.scheme.terms.water.subcells import blended, uses_subcells, within
+from frsg_mpi.scheme.terms.water.subcell_notes import blended, uses_subcells, within
 
 LEAST_HEIGHT = 1e-30  # keeps k² finite
 
