@@ -30,7 +30,6 @@ Kind = TypeVar("Kind", bound=Scheme)
 
 MOST_TRIES = 12
 COLLAPSE = 1e-6  # of the longest step so far
-LEAST_SPEED = 0.2  # of the fastest wave anywhere: what a steady run's local steps are prepared for
 BOOKS: dict[type[Course], Callable[[Scheme, Clock], Books]] = {InTime: Accounts, Steady: ResidualBook}
 MAXIMA = slice(0, Report.RESIDUAL)
 
@@ -170,7 +169,7 @@ class Stepper(Generic[Kind]):
         self.scheme.look_at_state()
         self.scheme.controls["step"][0] = step
         if self.scheme.layout.local_steps:
-            self.scheme.controls["least speed"][0] = LEAST_SPEED * self.pacing.fastest_wave
+            self.scheme.controls["fastest wave"][0] = self.pacing.fastest_wave
         moving = self.scheme.moving
         for item in passes:
             if moving:

@@ -69,7 +69,7 @@ def step_tables(layout: Layout) -> dict[str, Array]:
     return {
         "step": np.zeros(1),
         "step times": np.zeros(2),
-        "least speed": np.zeros(1),
+        "fastest wave": np.zeros(1),
         "report": aligned_zeros(len(Report), layout.lanes),
         "extremes": np.zeros((2, layout.variables)),
         "inverse ranges": np.ones(layout.variables),

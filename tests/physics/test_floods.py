@@ -119,13 +119,13 @@ def test_water_that_soaks_away_takes_its_momentum():
     assert result.mean("height", [50]) == pytest.approx(0.01) and result.mean("velocity_x", [50]) == pytest.approx(1)
 
 
-def test_a_receding_shore_keeps_its_peak_speed_bounded():
+def test_a_receding_shore_leaves_no_false_peak_speed():
     """Thacker's plane surface: all water moves alike, at 2 m/s at most."""
     case = water("line", "10 * (x / 3000)^2", 1345.7, mesh={"box": {"x": [-5000, 5000], "cells": [100]}})
     case |= {"initial": {"surface": "9.796126 - 0.000951895 * x"}, "variables": {"speed": "abs(velocity_x)"}}
     result = solve(changed(case, equation={"manning": 0}, output={"peaks": ["speed"]}))
     peaks = result.mean("peak_speed", np.linspace(2500, 3300, 81))
-    assert peaks.min() > 1.5 and peaks.max() < 5  # a film is left behind, which slides freely
+    assert peaks.min() > 1.5 and peaks.max() < 3
 
 
 def rough_case(seed, shape, degree, kinds):

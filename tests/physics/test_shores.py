@@ -11,7 +11,7 @@ import frsg_mpi
 from frsg_mpi.errors import InputError
 
 WEIR = (2 / 3) ** 1.5 * 9.81**0.5
-# All have about as many unknowns. Triangles pass less through a narrow channel: see the limits in docs/flood.md.
+# All have about as many unknowns. Triangles of degree 2 pass less through the alley: see the limits in docs/flood.md.
 SCHEMES = pytest.mark.parametrize(
     ("shape", "degree", "finer"), [("quad", 2, 1), ("triangle", 2, 0.866), ("quad", 1, 1.5), ("triangle", 1, 1.225)]
 )
@@ -41,7 +41,7 @@ def test_an_alley_that_straddles_a_face_passes_its_flow(shape, degree, finer):
     houses = "3 * (x > 30 and x < 40 and abs(y - 15) > 2.5)"
     result = solve(flood((60, 30), 5, (shape, degree, finer), houses, 0.02, 700, boundary=ends))
     known_miss = (shape, degree) == ("triangle", 2)
-    assert result.mean("height", [[12, 12]]) == pytest.approx(0.57, rel=0.26 if known_miss else 0.15)
+    assert result.mean("height", [[12, 12]]) == pytest.approx(0.57, rel=0.18 if known_miss else 0.15)
 
 
 @SCHEMES
@@ -55,7 +55,7 @@ def test_a_creek_two_elements_wide_flows_at_its_normal_depth(shape, degree, fine
     result = solve(flood((120, 60), 5, (shape, degree, finer), bottom, 0.035, 350, define=define, boundary=ends))
     along = np.linspace(20, 110, 50)
     levels = result.mean("surface", np.column_stack([along * 0.948683, 10 + along * 0.316228])) + 0.002 * along
-    assert levels.mean() == pytest.approx(depth, rel=0.12 if shape == "quad" else 0.2)
+    assert levels.mean() == pytest.approx(depth, rel=0.12)
 
 
 @SCHEMES
@@ -66,7 +66,7 @@ def test_rain_gathers_in_a_gully_within_one_element(shape, degree, finer):
     result = solve(flood((200, 100), 10, (shape, degree, finer), bottom, 0.03, 1800, **tables))
     depth = (rain * 150 * 100 * 0.03 / 7.5 / 0.1) ** (3 / 8)
     section = np.column_stack([np.full(401, 150.0), np.linspace(37, 57, 401)])
-    assert result.mean("height", section).max() == pytest.approx(depth, rel=0.2 if shape == "quad" else 0.27)
+    assert result.mean("height", section).max() == pytest.approx(depth, rel=0.2)
 
 
 @SCHEMES
@@ -189,3 +189,14 @@ def test_a_start_from_running_rain_keeps_its_volume(refine):
     frsg_mpi.run(case | {"source": {"height": 1e-4}}, output="rain", quiet=True)
     later = changed(case, mesh={"refine": refine}, time={"end": 1}) | {"initial": {"from": "rain"}}
     assert frsg_mpi.run(later, quiet=True).integral("height") == pytest.approx(300, rel=1e-3)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("ahead", [0.1, 0.02])
+def test_a_strong_bore_on_terrain_hardly_overshoots(degree, ahead):
+    case = river(1, 1, "wall") | {"initial": {"height": f"where(x < 30, 1, {ahead})"}, "boundary": {"default": "wall"}}
+    case |= {"mesh": {"box": {"x": [0, 100], "cells": [100]}}, "scheme": {"degree": degree}, "time": {"end": 9}}
+    result = solve(changed(case, equation={"manning": 0}, output={"peaks": ["height"]}))
+    x = np.linspace(45, 52, 400)
+    behind = np.median(result.mean("height", x))
+    assert result.mean("peak_height", x).max() - behind < 0.2 * (behind - ahead)

@@ -68,7 +68,7 @@ def test_a_lake_with_an_island_stays_at_rest_on_quads_and_triangles(is_curved, d
 
 def test_thackers_bowl_keeps_its_volume_and_its_step():
     coarse, result = solve(rivers.thacker("mixed", 20, turns=0.75)), run(rivers.thacker("mixed", 40, turns=0.75))
-    assert rivers.thacker_error(result) < min(0.05, rivers.thacker_error(coarse) / 3)
+    assert rivers.thacker_error(result) < min(0.008, rivers.thacker_error(coarse) / 2.5)
     assert result.integral("height") == pytest.approx(frsg_mpi.load("case.out", 0).integral("height"), rel=1e-12)
     assert result.integral("height") == pytest.approx(0.05 * np.pi, rel=2e-3)
     fastest = 0.5 * rivers.FREQUENCY + (0.1 * rivers.GRAVITY) ** 0.5
@@ -130,8 +130,11 @@ def test_a_slope_settles_at_the_normal_depth():
     assert result.summary["converged"] and max(rivers.slope_errors(result)) < 0.005
 
 
-def test_a_steady_river_between_dry_banks_carries_its_inflow():
-    case = example("flood", mesh={"box": {"cells": [24, 10]}}, boundary={"river": {"flow": 100}})
+@pytest.mark.parametrize(("degree", "cells"), [(2, [18, 8]), (1, [24, 10])])
+def test_a_steady_river_between_dry_banks_carries_its_inflow(degree, cells):
+    case = example(
+        "flood", mesh={"box": {"cells": cells}}, boundary={"river": {"flow": 100}}, scheme={"degree": degree}
+    )
     case |= {"random": {}, "stochastic": {}, "define": {"silt": 0, "roughness": 0.035}, "time": {"steady": True}}
     result = solve(case | {"output": {}, "monitor": {"out": {"type": "mass-flow", "boundaries": "right"}}})
     assert result.summary["converged"] and result.mean("height", [[600, 390]]) == 0

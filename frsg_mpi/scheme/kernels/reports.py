@@ -12,6 +12,8 @@ from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout, Report, Siz
 from frsg_mpi.scheme.kernels.records import side_measures
 from frsg_mpi.scheme.terms.volume import VolumeTerm
 
+LEAST_SPEED = 0.2  # of the fastest wave anywhere: what a steady run's local steps are prepared for
+
 
 def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool, terms: tuple[VolumeTerm, ...]) -> None:
     """The inverse of each element's step: λ / h for a given CFL number, else Σ λ |side| / 2 |element|.
@@ -30,7 +32,7 @@ def rates(frame: Frame, layout: Layout, element: Element, by_cfl: bool, terms: t
             speeds = [maximum(least, speed) for speed in speeds] if isinstance(least, Pack) else speeds
         if layout.local_steps:
             report.raise_to(Report.SPEED, largest(speeds))
-            least = frame.numbers("least speed", 1)[0]
+            least = LEAST_SPEED * frame.numbers("fastest wave", 1)[0]
             speeds = [maximum(speed, least) for speed in speeds]
         if by_cfl:
             rate = largest(speeds) * size[Size.INVERSE_WIDTH] / courant_number

@@ -13,19 +13,16 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.compiler.control import when
-from frsg_mpi.compiler.packs import Operand, maximum
+from frsg_mpi.compiler.packs import Operand
 from frsg_mpi.compiler.products import product
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.subcells import SAMPLES, subcells_of
 from frsg_mpi.mesh.parts import Part
-from frsg_mpi.physics.subcell_water import (
-    DEEPEST_EDGE,
-)
 from frsg_mpi.problem.bed import bed_on_edges, has_subcells, sampled_bed, with_dry_sills
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.blocks import Blocks
-from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout
+from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout, Size
 from frsg_mpi.scheme.kernels.records import moments_on_sides
 from frsg_mpi.scheme.kernels.update import StageSum
 from frsg_mpi.scheme.sites import Timed
@@ -86,12 +83,16 @@ class OnSubcells(VolumeTerm):
         return [replace(update, kernel=update_subcells, arguments=(others, *kind), registers=update.registers | ROLES)]
 
     def least_speed(self, block: Block, at_faces: Operand) -> Operand:
-        """A subcell that is mostly dry fills and drains faster than its waves say. That matters where it sets its own
-        step: elsewhere deeper water does."""
-        notes = notes_of(block)
+        return notes_of(block)[Shore.SPEED]
+
+    def rate(self, block: Block) -> Operand:
+        """Thin water on uneven ground answers far faster than its own waves run. With local steps it would never
+        settle, so a shore takes half the step of the fastest wave anywhere."""
         if not block.layout.local_steps:
-            return notes[Shore.SPEED]
-        return maximum(notes[Shore.SPEED], at_faces) * (1 + (DEEPEST_EDGE - 1) / 2 * notes[Shore.SHARE])
+            return 0.0
+        speed = 2 * notes_of(block)[Shore.SHARE] * block.frame.numbers("fastest wave", 1)[0]
+        sides = sum(block.sizes[Size.SIDES + side] for side in range(block.element.shape.sides))
+        return speed * sides / block.frame.numbers("courant number", 1)[0]
 
     def tables(self, blocks: list[Blocks], part: Part) -> Timed | None:
         for own in blocks:
