@@ -13,6 +13,8 @@ from frsg_mpi.errors import InputError, located, simplified
 from frsg_mpi.mesh.box import box_counts
 from frsg_mpi.mesh.cells import Mesh
 from frsg_mpi.mesh.elements.shapes import SHAPES
+from frsg_mpi.mesh.geometry import cells_of
+from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.output.answers.fields import check_statistics
 from frsg_mpi.output.monitors.measurements import check_monitors
 from frsg_mpi.output.monitors.quantities import Quantities
@@ -112,7 +114,8 @@ def prepare(
         problem = Problem(case, dimension, equation, data)
         topology = fitted_to_dykes(problem, topology or read_topology(case, folder)) if world.is_root else None
     if problem.terrain or type(problem.equation) is ShallowWater:
-        problem = _fit_for_dry_land(problem, case, world.on_root(lambda: dry_place(problem, topology)))
+        dry = world.on_root(lambda: dry_place(problem, cells_of(cast(Topology, topology).mesh)))
+        problem = _fit_for_dry_land(problem, case, dry)
     with world.together():
         problem.check()
         check_statistics(problem, case.output.fields)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from studies.budgets import verified
 from studies.rivers import uniform
 from studies.setups import solve
 from support import changed
@@ -34,12 +35,16 @@ def grid(width, height):
     return np.stack(np.meshgrid(np.arange(0.5, width), np.arange(0.5, height)), axis=-1).reshape(-1, 2)
 
 
-@SCHEMES
-def test_an_alley_that_straddles_a_face_passes_its_flow(shape, degree, finer):
+def alley(scheme):
     """Finite volumes at a tenth of the spacing, on a mesh that follows the houses, give 0.57."""
     ends = {"left": {"type": "inlet", "flow": 3}, "right": "outflow"}
     houses = "3 * (x > 30 and x < 40 and abs(y - 15) > 2.5)"
-    result = solve(flood((60, 30), 5, (shape, degree, finer), houses, 0.02, 700, boundary=ends))
+    return flood((60, 30), 5, scheme, houses, 0.02, 700, boundary=ends)
+
+
+@SCHEMES
+def test_an_alley_that_straddles_a_face_passes_its_flow(shape, degree, finer):
+    result = solve(alley((shape, degree, finer)))
     known_miss = (shape, degree) == ("triangle", 2)
     assert result.mean("height", [[12, 12]]) == pytest.approx(0.57, rel=0.18 if known_miss else 0.15)
 
@@ -200,3 +205,10 @@ def test_a_strong_bore_on_terrain_hardly_overshoots(degree, ahead):
     x = np.linspace(45, 52, 400)
     behind = np.median(result.mean("height", x))
     assert result.mean("peak_height", x).max() - behind < 0.2 * (behind - ahead)
+
+
+@pytest.mark.parametrize("cells", [[6, 3], [10, 5]])
+def test_verify_sees_the_error_of_an_alley(cells):
+    case = alley(("quad", 2, 1)) | {"monitor": {"g": {"type": "probe", "point": [12, 12], "steps": 1000}}}
+    reported = verified(changed(case, mesh={"box": {"cells": cells}}), "out")[1]["quantities"]["g.height"]["mean"]
+    assert 0.7 < reported["total"] / abs(reported["value"] - 0.57) < 4

@@ -2,8 +2,11 @@
 
 from math import ceil
 
+from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.output.storage.clock import Clock
+from frsg_mpi.physics.equation import AXES
 from frsg_mpi.problem.config.schema import BY_TOLERANCE, HIGHEST_DEGREE, Case
+from frsg_mpi.problem.domain.dryness import dry_place
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.pace import Pacing
 
@@ -19,6 +22,12 @@ def _with_steps(case: Case, factor: float) -> Case:
 def other_degrees(degree: int) -> list[int]:
     """Lower ones are cheap. Degree 0 is not used: it overstates the error up to twelve times."""
     return [degree + 1] if degree <= 1 else sorted({1, degree - 1})
+
+
+def has_banks(problem: Problem, cells: list[Cells]) -> bool:
+    """Every degree samples the ground under a shore about as coarsely, so only a finer mesh can tell that error."""
+    is_uneven = bool(problem.terrain) and not problem.terrain["bottom"].needs.isdisjoint(AXES)
+    return is_uneven and dry_place(problem, cells) is not None
 
 
 def for_forces(case: Case, problem: Problem, quantities: list[str]) -> Case | None:

@@ -59,6 +59,8 @@ class Verification:
         self._launch.world.on_root(lambda: self._refuse_foreign(meshes))
         self._launch.solve(self._case, self._claim)
         run = self._open(self._directory)
+        if meshes == 1 and self._launch.world.on_root(lambda: companions.has_banks(run.problem, run.cells)):
+            meshes = 2
         if meshes == 1:
             for_fields = [self._at_degree(degree) for degree in companions.other_degrees(self._case.scheme.degree)]
             for_fields += self._for_steps(run, for_fields[0])

@@ -4,7 +4,6 @@ import numpy as np
 
 from frsg_mpi.arrays import batches, format_point
 from frsg_mpi.mesh.geometry import Cells
-from frsg_mpi.mesh.topology import Topology
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import coordinates
 from frsg_mpi.stochastic.extremes import telling_values
@@ -12,17 +11,16 @@ from frsg_mpi.stochastic.extremes import telling_values
 MOST_TRIALS = 64
 
 
-def dry_place(problem: Problem, topology: Topology | None) -> str | None:
+def dry_place(problem: Problem, all_cells: list[Cells]) -> str | None:
     """One for a message, if there is any."""
-    assert topology
-    mesh, formulas = topology.mesh, problem.initial.formulas
+    formulas = problem.initial.formulas
     is_fixed = problem.case.stochastic.method == "galerkin"
     inputs = problem.space.flat_values if is_fixed else telling_values(problem.space)
     inputs = {name: values[:: -(-len(values) // MOST_TRIALS)] for name, values in inputs.items()}
-    for shape, nodes in mesh.nodes.items():
-        reference = shape.quadrature(3)[0]
-        for batch in batches(len(nodes), MOST_TRIALS * len(reference)):
-            points = Cells(shape, mesh.order, mesh.points[nodes[batch]]).at(reference).reshape(-1, shape.dimension)
+    for cells in all_cells:
+        reference = cells.shape.quadrature(3)[0]
+        for batch in batches(len(cells), MOST_TRIALS * len(reference)):
+            points = cells[batch].at(reference).reshape(-1, cells.shape.dimension)
             known = coordinates(points[:, None]) | inputs | {"t": np.float64(0)}
             if "surface" in formulas:
                 is_dry = formulas["surface"](known) <= formulas["bottom"](known)

@@ -66,6 +66,10 @@ class Modal(Block):
     def of_first_variable(self, changes: Changes) -> Changes:
         return changes
 
+    def of_other_variables(self, changes: Changes) -> Changes:
+        """Asked before the first variable changes."""
+        return changes
+
     def modes(self, variable: Position, mode: Position) -> list[Operand]:
         return self.modes_of(self.state[variable, mode])
 
@@ -243,13 +247,14 @@ def apply_filter(frame: Frame, layout: Layout, element: Element, kind: Filter, v
         acts, changes = _sparing(block.exposure(), *kind.prepare(block))
         layout.notes(frame)[block.number, Note.FILTER] = 0.0
         with when(acts):
+            of_others = block.of_other_variables(changes)
             layout.notes(frame)[block.number, Note.FILTER] = _filter_first_variable(
                 block, block.of_first_variable(changes)
             )
             if layout.carried > 1:
                 for other in loop(layout.carried - 1):
                     for mode in loop(layout.space.modes):
-                        block.add(other + 1, mode, changes(other + 1, mode, block.modes(other + 1, mode)))
+                        block.add(other + 1, mode, of_others(other + 1, mode, block.modes(other + 1, mode)))
 
 
 def _sparing(exposure: Operand, acts: Mask, changes: Changes) -> tuple[Mask, Changes]:

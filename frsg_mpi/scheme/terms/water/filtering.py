@@ -6,6 +6,7 @@ from frsg_mpi.arrays import dot
 from frsg_mpi.compiler.control import loop
 from frsg_mpi.compiler.memory import Position
 from frsg_mpi.compiler.packs import Operand, maximum, minimum
+from frsg_mpi.physics.terrain import DRY
 from frsg_mpi.scheme.kernels.filters import Changes, Modal
 from frsg_mpi.scheme.terms.water.shore import film_depth
 from frsg_mpi.scheme.terms.water.subcell_notes import Shore, notes_of
@@ -36,6 +37,16 @@ class BesideShores(OnTerrainModal):
     def exposure(self) -> Operand:
         notes = notes_of(self)
         return 1 - notes[Shore.SHARE] * (1 - notes[Shore.COVER])
+
+    def of_other_variables(self, changes: Changes) -> Changes:
+        """Subcells even out the velocity, and not the discharge, which would make their shallow side race."""
+        heights = self.modes(0, 0)
+        added = self.of_first_variable(changes)(0, 0, heights)
+        kept = [own - plain for own, plain in zip(added, changes(0, 0, heights), strict=True)]
+        weight = notes_of(self)[Shore.SHARE] / maximum(heights[0], DRY)
+        return lambda variable, mode, modes: [
+            change + weight * modes[0] * own for change, own in zip(changes(variable, mode, modes), kept, strict=True)
+        ]
 
 
 def _sparing_lakes_and_sheets(block: Modal, changes: Changes) -> Changes:
