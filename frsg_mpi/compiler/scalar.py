@@ -8,11 +8,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.extending import register_jitable
 
 from frsg_mpi.compiler import cache as disk
 from frsg_mpi.compiler.machine_code import cache_key
 
 Function = TypeVar("Function", bound=Callable[..., object])
+OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 first_calls: list[float] = []  # the seconds that each took to compile, or to load from the cache
 
 
@@ -47,9 +49,15 @@ def _timed(compile_for: Callable[..., object]) -> Callable[..., object]:
     return timed
 
 
+def part_of_compiled(function: Function) -> Function:
+    """For what only compiled loops call. Without a way in from Python, and without memory of its own, it compiles in a
+    fraction of the time. So does any loop that never assigns one array to another, whose error message is dear."""
+    return cast(Function, register_jitable(_nrt=False, **OPTIONS)(function))
+
+
 def compiled(function: Function) -> Function:
     """Whatever it uses must be an argument, or lie in its own module: only a change there compiles it again."""
-    dispatcher = numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(**OPTIONS)(function)
     dispatcher._cache = _Cache(function)
     dispatcher._compile_for_args = _timed(dispatcher._compile_for_args)
     return cast(Function, dispatcher)

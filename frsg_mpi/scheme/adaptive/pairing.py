@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.compiler.scalar import compiled
+from frsg_mpi.compiler.scalar import compiled, part_of_compiled
 
 MIX_COLUMNS = 7
 LEFT, LEFT_OFFSET, RIGHT, RIGHT_OFFSET, FACE, NODE = range(6)  # of a pair; NODE is the slot whose inputs it has
@@ -23,7 +23,7 @@ class Rules(NamedTuple):
     first_nodes: Array
 
 
-@compiled
+@part_of_compiled
 def _mixes_between(old: Array, new: Array) -> int:
     """From the nodes along each input of two rules."""
     size, total = 1, 0
@@ -36,7 +36,7 @@ def _mixes_between(old: Array, new: Array) -> int:
     return total
 
 
-@compiled
+@part_of_compiled
 def _add_mixes(
     mixes: Array, rules: Rules, old: int, new: int, first: int, side_offset: int, spare: int, nearest: Array
 ) -> int:
@@ -80,7 +80,7 @@ def mix_elements(rules: Rules, firsts: Array, spare: int, nearest: Array) -> tup
     return mixes, results
 
 
-@compiled
+@part_of_compiled
 def _add_pairs(
     pairs: Array, count: int, left: int, left_offset: int, right: int, right_offset: int, face: int, node: int
 ) -> int:
@@ -92,7 +92,7 @@ def _add_pairs(
     return count
 
 
-@compiled
+@part_of_compiled
 def _add_rows(
     pairs: Array, rows: Array, face: Array, number: int, firsts: Array, counts: Array, lanes: int
 ) -> tuple[int, int]:
@@ -103,8 +103,8 @@ def _add_rows(
     skipped = -near % lanes
     count = max(0, counts[face[0]] - skipped) // lanes * lanes
     _add_pairs(pairs, count, near + skipped, face[1], far + skipped, face[3], number, near + skipped)
-    rows[: count // lanes, 0] = 1
-    rows[: count // lanes, 1] = (far - near) % lanes == 0
+    for row in range(count // lanes):
+        rows[row, 0], rows[row, 1] = 1, (far - near) % lanes == 0
     return skipped if count else 0, count
 
 

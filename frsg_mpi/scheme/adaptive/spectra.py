@@ -3,12 +3,12 @@
 import numpy as np
 
 from frsg_mpi.arrays import Array
-from frsg_mpi.compiler.scalar import compiled
+from frsg_mpi.compiler.scalar import compiled, part_of_compiled
 
 FIRST_DECAY = 0.02  # of the energy from degree 1 to 2, while only the first is known
 
 
-@compiled
+@part_of_compiled
 def _product(counts: Array) -> int:
     total = 1
     for count in counts:
@@ -56,11 +56,12 @@ def steepness(rows: Array, firsts: Array, counts: Array, weights: Array, mean_we
                 result[element, variable] += weights[slot] * spread
                 if variable == 0:
                     relative += weights[slot] * spread / max(abs(mean), spread, 1e-300)
-        result[element] *= relative
+        for variable in range(variables):
+            result[element, variable] *= relative
     return result
 
 
-@compiled
+@part_of_compiled
 def _combine(factors: Array, rows: Array, result: Array) -> None:
     """result = factors @ rows. Rows are short, so each sweep takes four."""
     whole = len(factors) - len(factors) % 4
@@ -77,7 +78,7 @@ def _combine(factors: Array, rows: Array, result: Array) -> None:
             result[value] += factors[row] * rows[row, value]
 
 
-@compiled
+@part_of_compiled
 def _add_energies(line: Array, to_modes: Array, scales: Array, modes: Array, energies: Array) -> None:
     """Add the squares of the modes along a line (nodes, values) to `energies` (degrees, variables)."""
     count, size, variables = len(to_modes), len(scales), energies.shape[1]
@@ -91,7 +92,7 @@ def _add_energies(line: Array, to_modes: Array, scales: Array, modes: Array, ene
             energies[degree, variable] += total
 
 
-@compiled
+@part_of_compiled
 def _condition(slots: Array, weights: Array, after: int, to_modes: Array, given: Array, scratch: Array) -> None:
     """For each node of one input, `given` gets the mean and the deviation over the other inputs.
 
@@ -123,13 +124,13 @@ def _condition(slots: Array, weights: Array, after: int, to_modes: Array, given:
             spreads[node, value] = np.sqrt(max(spreads[node, value] - means[node, value] ** 2, 0.0))
 
 
-@compiled
+@part_of_compiled
 def _last_degrees(count: int) -> int:
     """How many of those that some nodes hold tell what comes next."""
     return 2 if count == 6 else max(1, (count - 1) // 3)
 
 
-@compiled
+@part_of_compiled
 def _unseen(spectrum: Array, count: int) -> tuple[float, float]:
     """The energy beyond the degrees that some nodes hold, and its decay: that of the last degrees, at least 1 / k³."""
     width = _last_degrees(count)
@@ -144,7 +145,7 @@ def _unseen(spectrum: Array, count: int) -> tuple[float, float]:
     return last / width * decay * np.sqrt(decay) ** (width - 1) / (1 - decay), decay
 
 
-@compiled
+@part_of_compiled
 def _fill_tails(energies: Array, factors: Array, ladder: Array, spectrum: Array, tails: Array) -> None:
     """The energy that each level leaves out, in the variable where it weighs most.
 
@@ -169,14 +170,17 @@ def _fill_tails(energies: Array, factors: Array, ladder: Array, spectrum: Array,
     tails[0] = max(tails[0], spectrum[0])
 
 
-@compiled
+@part_of_compiled
 def _fill_ends(spectrum: Array, count: int, ladder: Array, ends: Array) -> None:
     """The energy in each of the last degrees of each level. A slope and a curvature say nothing of noise."""
     decay = _unseen(spectrum, count)[1]
     for level in range(len(ends)):
         nodes = min(ladder[level], count)
         if nodes > 3:
-            ends[level] = spectrum[nodes - _last_degrees(nodes) : nodes].mean() * decay ** (ladder[level] - nodes)
+            width, total = _last_degrees(nodes), 0.0
+            for degree in range(nodes - width, nodes):
+                total += spectrum[degree]
+            ends[level] = total / width * decay ** (ladder[level] - nodes)
 
 
 @compiled
