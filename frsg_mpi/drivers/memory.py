@@ -70,7 +70,8 @@ def _scheme_doubles(
     case: Case, inputs: list[RandomInput], counts: Mapping[str, int], variables: int, degree: int
 ) -> int:
     pieces, modes, nodes = random_counts(case, inputs)
-    registers = 1 + len({"next", *(stage.target for stage in INTEGRATORS[case.time.integrator].stages)})
+    stages = INTEGRATORS[case.time.integrator or ("ssprk3" if case.time.steady else "ssprk63")].stages
+    registers = 1 + len({"next", *(stage.copy or stage.target for stage in stages)})
     course = course_of(case.time)
     if course.is_accelerated or course.controls_error:
         registers += 1  # the sum of some steps, or the last slope

@@ -186,6 +186,14 @@ class Problem:
         with located("scheme.flux"):
             return choose(f"{self.equation.name} flux", self.case.scheme.flux or next(iter(solvers)), solvers)
 
+    @cached_property
+    def integrator(self) -> str:
+        """By default the one with long steps, where waves or diffusion set them. From degree 3 on its error in time
+        would outgrow that in space."""
+        time = self.case.time
+        is_free = self.course.keeps_time and not (time.dt or time.cfl or self.sources.keys)
+        return time.integrator or ("ssprk63" if is_free and self.case.scheme.degree <= 2 else "ssprk3")
+
     def check(self) -> None:
         """Refuse now what would otherwise be met only in the middle of setting up."""
         check_formulas(self.equation_for(self.space.values))

@@ -33,6 +33,7 @@ def case_record(problem: Problem) -> dict[str, Any]:
     record["correlation"]["smooth"] = smooths_steps(problem.case)
     del record["sweep"]  # each of its runs is a case of its own
     record[DIGESTS] = problem.data.digests
+    record["time"]["integrator"] = problem.integrator
     record["scheme"]["flux"] = problem.flux_name
     record["filter"] = {"type": problem.case.filter.type, **json.loads(json.dumps(problem.case.filter_parameters))}
     method = problem.case.stochastic.method
@@ -99,7 +100,7 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any], may_add_n
         )
         tables["correlation.smooth"] = str(was_smoothed(record)).lower() if is_blurred else None
         tables["order of the random inputs"] = list(record["random"])
-        tables["time"] = {key: record["time"][key] for key in ("integrator", "steady")}
+        tables["time"] = {"steady": record["time"]["steady"]}
         tables["define"] = {name: record["define"].get(name) for name in stored["define"]}  # new names are harmless
         return dict(_flattened(tables))
 

@@ -77,7 +77,8 @@ class WetRegion:
     def _survey(self, register: str) -> None:
         self._grow(register, [np.arange(blocks.count) for blocks in self._all_blocks])
         for blocks, is_inside in zip(self._all_blocks, self._by_shape(self._is_inside), strict=True):
-            blocks.stored["next"][:, ~is_inside] = blocks.stored["state"][:, ~is_inside]
+            for name in blocks.stored.keys() & {"next", "anchor"}:
+                blocks.stored[name][:, ~is_inside] = blocks.stored["state"][:, ~is_inside]
 
     def _grow(self, register: str, candidates: list[Array]) -> None:
         """By the wet ones among some blocks, and by a layer more, so that this is seldom needed."""

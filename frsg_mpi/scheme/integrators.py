@@ -4,7 +4,7 @@ A step starts from the register "state" and leaves its result in "next", so that
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 
 import numpy as np
@@ -14,7 +14,7 @@ from frsg_mpi.arrays import Array
 
 @dataclass(frozen=True)
 class Stage:
-    """With a share, target = (1 − share) · state + share · (source + length · Δt · L(source)).
+    """With a share, target = (1 − share) · anchor + share · (source + length · Δt · L(source)).
 
     Without one, it is Δt · L(source). Then next = Σ weight · register, if there are terms.
     """
@@ -26,12 +26,15 @@ class Stage:
     terms: dict[str, float] = field(default_factory=dict)
     weight: float = 0.0  # of L(source) in the step's result
     length: float = 1.0
+    anchor: str = "state"
+    anchor_time: float = 0.0
+    copy: str | None = None  # a register that keeps the result, as a later stage's anchor
 
     @property
     def reached(self) -> float:
         """The time of what it leaves in "next", as a share of the step."""
         if self.share:
-            return self.share * (self.time + self.length)
+            return self.share * (self.time + self.length) + (1 - self.share) * self.anchor_time
         return sum(weight for name, weight in self.terms.items() if name != "state")
 
 
@@ -47,8 +50,10 @@ class Integrator:
         for stage in self.stages:
             source, share = values[stage.source], stage.share
             values[stage.target] = (
-                (1 - share) * values["state"] + share * (1 + stage.length * z) * source if share else z * source
+                (1 - share) * values[stage.anchor] + share * (1 + stage.length * z) * source if share else z * source
             )
+            if stage.copy:
+                values[stage.copy] = values[stage.target]
             if stage.terms:
                 values["next"] = np.sum([weight * values[name] for name, weight in stage.terms.items()], axis=0)
         return values["next"]
@@ -62,6 +67,14 @@ def _shu_osher(order: int, shares: Sequence[float], lengths: Sequence[float] = (
         stages.append(Stage(time, "next" if stages else "state", "next", share, weight=weight, length=length))
         time = stages[-1].reached
     return Integrator(order, stages)
+
+
+def _anchored(plain: Integrator) -> Integrator:
+    """Its last stage mixes with the first one's result instead, which takes one more register."""
+    first, *middle, last = plain.stages
+    assert last.share
+    first = replace(first, copy="anchor", weight=first.weight + (1 - last.share) * first.length)
+    return Integrator(plain.order, [first, *middle, replace(last, anchor="anchor", anchor_time=first.reached)])
 
 
 def _butcher(order: int, rows: Sequence[Sequence[float]], error: Sequence[float] = ()) -> Integrator:
@@ -91,15 +104,17 @@ TSITOURAS_ERROR = (
     0.45808210592918686,
     -1 / 66,
 )
+# From tools/studies/integrator.py
+SIX_SHARES = 1, 0.4775069972807239, 0.708535059977615, 0.7688651708459944, 0.9218131872167239, 0.7340892060225346
+SIX_LENGTHS = (
+    *(0.3705642568014507, 0.2536460207439375, 0.3818272082183946),
+    *(0.3022754457328778, 0.3152315800476632, 0.3817553125336145),
+)
 
 INTEGRATORS = {
     "euler": _shu_osher(1, [1]),
     "ssprk3": _shu_osher(3, [1, 1 / 4, 2 / 3]),
-    "ssprk53": _shu_osher(
-        3,
-        [1, 1, 0.2799195547583202, 1, 1],
-        [0.5300341884612334, 0.4735861076259314, 0.3605815262896143, 0.3650171494039774, 0.2531160838758236],
-    ),  # from tools/studies/integrator.py
+    "ssprk63": _anchored(_shu_osher(3, SIX_SHARES, SIX_LENGTHS)),
     "rk4": _butcher(4, [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]),
     "bs3": _butcher(3, [[1 / 2], [0, 3 / 4], [2 / 9, 1 / 3, 4 / 9]], [-5 / 72, 1 / 12, 1 / 9, -1 / 8]),
     "tsit5": _butcher(5, TSITOURAS_ROWS, TSITOURAS_ERROR),

@@ -35,7 +35,7 @@ def _step_bounds(scheme: Scheme) -> tuple[float, float]:
     def limit(integrator: str) -> float:
         return min(courant_limit(blocks.element, integrator) for blocks in scheme.blocks)
 
-    own = limit(settings.integrator)
+    own = limit(scheme.problem.integrator)
     share = SAFETY * own / scheme.problem.dimension / settings.cfl if settings.cfl else 1.0
     # Beyond its limit forward Euler grows slowly, and is of use for short runs, up to that of the default method.
     room = max(1.0, limit("ssprk3") / own) if settings.integrator == "euler" else 1.0

@@ -50,7 +50,7 @@ def chosen_filter(problem: Problem) -> filters.Filter | None:
 class Passes:
     def __init__(self, problem: Problem, terms: Terms) -> None:
         self._problem, self._case, self._terms = problem, problem.case, terms
-        self.integrator = INTEGRATORS[self._case.time.integrator]
+        self.integrator = INTEGRATORS[problem.integrator]
         self.controls_error = problem.course.controls_error
         self.limit = Pass(terms.limiter.after_change(), skips_dry_land=False)
         self.measure = Pass([self._rates("state")], "state", measures=True)
@@ -121,7 +121,7 @@ class Passes:
         return [*passes, Pass([*operations, *self._ending()], last.source, last.time, True, last.weight)]
 
     def _advance(self, stage: Stage) -> list[Operation]:
-        roles = {"start": "state", "source": stage.source, "target": stage.target}
+        roles = {"start": stage.anchor, "source": stage.source, "target": stage.target}
         is_slope, is_mixed = stage.share is None, stage.share not in (None, 1)
         share = np.array([stage.share or 1.0, (stage.share or 1.0) * stage.length], dtype=float)
         operations = [
@@ -131,6 +131,8 @@ class Passes:
         ]
         operations += [operation for term in self._terms.volume for operation in term.revising(operations[0])]
         operations += self._keeping_fluxes(float(stage.weight), is_first=stage.source == "state")
+        if stage.copy:
+            operations.append(_combination(stage.copy, {stage.target: 1.0}))
         if stage.terms:
             operations.append(_combination("next", stage.terms))
         return operations + [operation for term in self._terms.volume for operation in term.after(stage)]

@@ -79,5 +79,5 @@ def step_tables(layout: Layout) -> dict[str, Array]:
 
 def element_tables(problem: Problem, element: Element, space: RandomSpace) -> dict[str, Array]:
     kind = chosen_filter(problem)
-    courant_number = problem.case.time.cfl or SAFETY * courant_limit(element, problem.case.time.integrator)
+    courant_number = problem.case.time.cfl or SAFETY * courant_limit(element, problem.integrator)
     return {"courant number": np.array([courant_number])} | (kind.tables(element, space) if kind else {})

@@ -34,7 +34,7 @@ def driven_burgers(**time):
 
 
 @pytest.mark.parametrize(
-    ("name", "order"), [("euler", 1), ("ssprk3", 3), ("ssprk53", 3), ("bs3", 3), ("rk4", 4), ("tsit5", 5)]
+    ("name", "order"), [("euler", 1), ("ssprk3", 3), ("ssprk63", 3), ("bs3", 3), ("rk4", 4), ("tsit5", 5)]
 )
 def test_an_integrator_shows_its_order(name, order):
     states = [final_state(driven_burgers(integrator=name, dt=0.4 / steps))[0] for steps in (40, 80, 160)]

@@ -1,7 +1,8 @@
-"""Finds the coefficients of ssprk53 again: `python tools/studies/integrator.py`.
+"""Finds the coefficients of ssprk63 again: `python tools/studies/integrator.py`.
 
-Among methods of order three whose five stages each mix the state with a forward Euler step, it has the longest step
-that is stable for degrees 1 to 3. No Euler step is longer than ssprk3's, so it keeps states admissible as that does.
+Each of its six stages mixes a forward Euler step with an earlier state: the step's start, or in the last stage the
+first one's result. Among such methods of order three, it has the longest step that is stable for degrees 1 to 3.
+No Euler step is longer than ssprk3's, so it keeps states admissible as that does.
 """
 
 import numpy as np
@@ -11,7 +12,8 @@ from frsg_mpi.mesh.elements.operators import reference_element
 from frsg_mpi.mesh.elements.shapes import LINE, TRIANGLE
 from frsg_mpi.scheme.stability import courant_limit, eigenvalues
 
-STAGES = 5
+ANCHORS = 0, 0, 0, 0, 0, 1  # the state that each stage mixes with
+STAGES = len(ANCHORS)
 
 
 def outline():
@@ -32,7 +34,8 @@ def parts(unknowns):
 def order_conditions(unknowns):
     tableau = np.zeros((STAGES + 1, STAGES))
     for stage, (share, length) in enumerate(zip(*parts(unknowns)[1:], strict=True)):
-        tableau[stage + 1] = share * (tableau[stage] + length * (np.arange(STAGES) == stage))
+        stepped = tableau[stage] + length * (np.arange(STAGES) == stage)
+        tableau[stage + 1] = share * stepped + (1 - share) * tableau[ANCHORS[stage]]
     weights, times = tableau[-1], tableau[:-1].sum(axis=1)
     return [
         weights.sum() - 1,
@@ -43,17 +46,17 @@ def order_conditions(unknowns):
 
 
 def margins(unknowns, spectrum):
-    (step, shares, lengths), growth = parts(unknowns), 1
-    for share, length in zip(shares, lengths, strict=True):
-        growth = 1 - share + share * (1 + length * step * spectrum) * growth
-    return np.append(1.0005 - np.abs(growth), 1 - lengths * step)
+    (step, shares, lengths), growths = parts(unknowns), [1]
+    for share, length, anchor in zip(shares, lengths, ANCHORS, strict=True):
+        growths.append((1 - share) * growths[anchor] + share * (1 + length * step * spectrum) * growths[-1])
+    return np.append(1.0005 - np.abs(growths[-1]), 1 - lengths * step)
 
 
 def search(trials=30):
     random, bounds = np.random.default_rng(0), [(1, 6)] + [(0.02, 1)] * (2 * STAGES - 1)
     constraints = [{"type": "eq", "fun": order_conditions}, {"type": "ineq", "fun": margins, "args": (outline(),)}]
     starts = np.column_stack(
-        [np.full(trials, 1.7), random.uniform(0.3, 1, (trials, 4)), random.uniform(0.2, 0.5, (trials, 5))]
+        [np.full(trials, 2), random.uniform(0.3, 1, (trials, STAGES - 1)), random.uniform(0.2, 0.4, (trials, STAGES))]
     )
     results = [
         minimize(lambda own: -own[0], start, method="SLSQP", bounds=bounds, constraints=constraints, tol=1e-14)

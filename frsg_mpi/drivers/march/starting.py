@@ -24,8 +24,9 @@ def stepper_for(prepared: Prepared, scheme: Discretisation, entry: Entry | None)
 
 
 def follow_new_cfl(stepper: Stepper[Kind], entry: Entry | None) -> None:
-    """The stored length of the next step holds only for the time.cfl that it was found with."""
-    if entry and entry.header.case["time"].get("cfl") != stepper.settings.cfl:
+    """The stored length of the next step holds only for the time.cfl and the integrator that it was found with."""
+    now = stepper.settings.cfl, stepper.scheme.problem.integrator
+    if entry and tuple(map(entry.header.case["time"].get, ("cfl", "integrator"))) != now:
         stepper.measure()
 
 

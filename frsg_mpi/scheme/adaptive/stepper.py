@@ -79,8 +79,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         self._nodes_that_fit = nodes_that_fit
         self._most_slots = max(1.0, nodes_that_fit / BYTES_OF_A_SLOT) * scheme.total_elements
         self._tolerance = scheme.problem.case.stochastic.tolerance
-        integrator = scheme.problem.case.time.integrator
-        courant = SAFETY * min(courant_limit(element, integrator) for element in scheme.elements)
+        courant = SAFETY * min(courant_limit(element, scheme.problem.integrator) for element in scheme.elements)
         self._stride = courant / scheme.problem.dimension  # the elements that a wave crosses in a step
         self._set_floors(scheme)
         super().__init__(scheme, findings.timeline, clock)

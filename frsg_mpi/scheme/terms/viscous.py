@@ -131,4 +131,4 @@ def with_viscosity(problem: Problem, part: Part, flux: SurfaceFlux) -> SurfaceFl
 
 
 def diffusion(problem: Problem) -> VolumeTerm | None:
-    return Diffusion(problem.case.time.integrator) if is_viscous(problem.equation) else None
+    return Diffusion(problem.integrator) if is_viscous(problem.equation) else None
