@@ -11,7 +11,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, Value
 from frsg_mpi.errors import InputError, choose, located, simplified
-from frsg_mpi.physics.catalogue import BoundaryType, riemann_solvers
+from frsg_mpi.physics.catalogue import BoundaryType, is_built_in, riemann_solvers
 from frsg_mpi.physics.equation import (
     AXES,
     Equation,
@@ -21,7 +21,7 @@ from frsg_mpi.physics.equation import (
     variables_of,
     with_parameters,
 )
-from frsg_mpi.physics.gradients import gradient_variables
+from frsg_mpi.physics.gradients import ON_BOUNDARY, gradient_variables
 from frsg_mpi.physics.terrain import Terrain
 from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.problem.course import course_of
@@ -188,11 +188,12 @@ class Problem:
 
     @cached_property
     def integrator(self) -> str:
-        """By default the one with long steps, where waves or diffusion set them. From degree 3 on its error in time
-        would outgrow that in space."""
-        time = self.case.time
+        """By default the one with long steps, if sound or gravity waves set them. Its error in time would outgrow that
+        in space from degree 3 on, and for a scalar, all of whose features move at the speed that sets the step."""
+        time, equation = self.case.time, self.equation
         is_free = self.course.keeps_time and not (time.dt or time.cfl or self.sources.keys)
-        return time.integrator or ("ssprk63" if is_free and self.case.scheme.degree <= 2 else "ssprk3")
+        gains = is_built_in(equation) and len(equation.conserved) > 1 and self.case.scheme.degree <= 2
+        return time.integrator or ("ssprk63" if is_free and gains else "ssprk3")
 
     def check(self) -> None:
         """Refuse now what would otherwise be met only in the middle of setting up."""
@@ -232,7 +233,7 @@ class Problem:
         return [*tables, self.crests, *(state.formulas for state in states)]
 
     def names_in_use(self) -> set[str]:
-        tables = [*self._flow_formulas(), self.own_variables.formulas]
+        tables = [*self._flow_formulas(), self.own_variables.formulas, self.own_variables.with_gradient]
         return set().union(*(formula.needs for table in tables for formula in table.values()))
 
     @cached_property
@@ -277,6 +278,11 @@ class Problem:
         if self.is_without_formulas:
             return name
         with located(key):
+            if (
+                name in gradient_variables(self.equation) | self.own_variables.with_gradient
+                and name not in self.own_variables.formulas
+            ):
+                raise InputError(f"{name} needs a gradient, which no point remembers; follow it with a probe")
             return choose("variable", name, [*self._equation_names, *self.own_variables.formulas])
 
     @property
@@ -318,7 +324,8 @@ class Problem:
 
     @cached_property
     def own_variables(self) -> OwnVariables:
-        return OwnVariables(self.scope, self.case.variables, self._equation_names, self.is_without_formulas)
+        names = self._equation_names, list(gradient_variables(self.equation))
+        return OwnVariables(self.scope, self.case.variables, *names, self.is_without_formulas)
 
     @cached_property
     def variable_names(self) -> list[str]:
@@ -330,8 +337,14 @@ class Problem:
     @cached_property
     def gradient_names(self) -> list[str]:
         """Of the variables that need the gradient. They are worked out only when they are asked for."""
-        taken = set(map(simplified, self.variable_names))
-        return [name for name in gradient_variables(self.equation) if simplified(name) not in taken]
+        own = list(self.own_variables.with_gradient)
+        taken = set(map(simplified, [*self.variable_names, *own]))
+        return [name for name in gradient_variables(self.equation) if simplified(name) not in taken] + own
+
+    def is_only_on_boundary(self, name: str) -> bool:
+        if formula := self.own_variables.with_gradient.get(name):
+            return any(map(self.is_only_on_boundary, formula.needs.intersection(self.gradient_names)))
+        return name in ON_BOUNDARY and name in self.gradient_names
 
     @cached_property
     def positive_names(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""PyFR on the shock–vortex case, with our mesh, degree, flux and stages."""
+"""PyFR on the shock–vortex case with our mesh, and on its own example of a cylinder."""
 
 import configparser
 import os
@@ -11,6 +11,11 @@ import numpy as np
 from studies import meshes
 
 GAMMA = 1.4
+POINTS = {
+    "solver-interfaces-line": {"flux-pts": "gauss-legendre"},
+    "solver-elements-quad": {"soln-pts": "gauss-legendre"},
+    "solver-elements-tri": {"soln-pts": "williams-shunn"},
+}
 
 
 def behind_shock(mach):
@@ -56,36 +61,56 @@ class Peer:
             self._call("import", meshes.write(kind, path.with_suffix(".msh"), self.rows), path)
         return path
 
-    def seconds(self, kind, degree, has_filter, step, steps, mach=1.12, writes=False):
+    def seconds(self, kind, degree, has_filter, step, steps, mach=1.12, writes=False, scheme="tvd-rk3"):
         """The wall time of one whole run."""
-        settings = configparser.ConfigParser()
-        settings.read_dict(
-            {
-                "backend": {"precision": "double"},
-                "constants": {"gamma": GAMMA},
-                "solver": {
-                    "system": "euler",
-                    "order": degree,
-                    "shock-capturing": "entropy-filter" if has_filter else "none",
-                },
-                "solver-time-integrator": {"scheme": "tvd-rk3", "controller": "none", "dt": step, "tend": step * steps},
-                "solver-interfaces": {"riemann-solver": "hll"},
-                "solver-interfaces-line": {"flux-pts": "gauss-legendre"},
-                "solver-elements-quad": {"soln-pts": "gauss-legendre"},
-                "solver-elements-tri": {"soln-pts": "williams-shunn"},
-                "soln-plugin-nancheck": {"nsteps": steps},
-                "soln-bcs-left": {"type": "char-riem-inv", **behind_shock(mach)},
-                "soln-bcs-right": {"type": "char-riem-inv", **behind_shock(1.0)},
-                "soln-bcs-bottom": {"type": "slp-adia-wall"},
-                "soln-bcs-top": {"type": "slp-adia-wall"},
-                "soln-ics": _initial_state(mach),
-            }
-        )
+        settings = {
+            "backend": {"precision": "double"},
+            "constants": {"gamma": GAMMA},
+            "solver": {
+                "system": "euler",
+                "order": degree,
+                "shock-capturing": "entropy-filter" if has_filter else "none",
+            },
+            "solver-time-integrator": {"scheme": scheme, "controller": "none", "dt": step, "tend": step * steps},
+            "solver-interfaces": {"riemann-solver": "hll"},
+            **POINTS,
+            "soln-plugin-nancheck": {"nsteps": steps},
+            "soln-bcs-left": {"type": "char-riem-inv", **behind_shock(mach)},
+            "soln-bcs-right": {"type": "char-riem-inv", **behind_shock(1.0)},
+            "soln-bcs-bottom": {"type": "slp-adia-wall"},
+            "soln-bcs-top": {"type": "slp-adia-wall"},
+            "soln-ics": _initial_state(mach),
+        }
         if writes:
             settings["soln-plugin-writer"] = {"dt-out": step * steps, "basedir": self.folder, "basename": "state-{n}"}
+        return self._run(self._mesh(kind), settings)
+
+    def cylinder_seconds(self, mesh, reynolds, scheme, step, steps):
+        """The wall time of a whole run on its own example's mesh, at Mach 0.2 and degree 2."""
+        stream = {"rho": 1, "u": 1, "v": 0, "p": 1 / (GAMMA * 0.2**2)}
+        settings = {
+            "backend": {"precision": "double"},
+            "constants": {"gamma": GAMMA, "mu": 1 / reynolds, "Pr": 0.72},
+            "solver": {"system": "navier-stokes", "order": 2},
+            "solver-time-integrator": {"scheme": scheme, "controller": "none", "dt": step, "tend": step * steps},
+            "solver-interfaces": {"riemann-solver": "hllc", "ldg-beta": 0.5, "ldg-tau": 0.1},
+            **POINTS,
+            "soln-plugin-nancheck": {"nsteps": steps},
+            "soln-bcs-wall": {"type": "no-slp-adia-wall"},
+            **{f"soln-bcs-{name}": {"type": "char-riem-inv", **stream} for name in ("inlet", "outlet")},
+            "soln-ics": stream | {"v": "0.3*exp(-pow(x - 1.5, 2) - pow(y, 2))"},
+        }
+        if not (path := self.folder / "cylinder.pyfrm").exists():
+            self._call("import", mesh, path)
+        return self._run(path, settings)
+
+    def _run(self, mesh, tables):
+        settings = configparser.ConfigParser()
+        settings.optionxform = str
+        settings.read_dict(tables)
         with (path := self.folder / "case.ini").open("w") as file:
             settings.write(file)
-        mesh, started = self._mesh(kind), perf_counter()
+        started = perf_counter()
         self._call("run", "-b", "openmp", mesh, path)
         return perf_counter() - started
 

@@ -5,7 +5,7 @@ from time import monotonic
 
 from frsg_mpi.drivers.march.archive import Archive
 from frsg_mpi.drivers.march.loop import Callback, March
-from frsg_mpi.output.monitors.averages import Averages
+from frsg_mpi.output.monitors.averages import LONGEST_GAP, Averages
 from frsg_mpi.output.monitors.recording import Gauges
 from frsg_mpi.output.storage.format import RESIDUALS, monitor_file
 from frsg_mpi.output.storage.history import History
@@ -48,15 +48,26 @@ class Monitors(Histories):
         self._append(march, {file: rows[file] for file in beginning})
 
     def after_step(self, march: March, vote: float) -> None:
-        """A row is due if a multiple of its interval lies among the steps that were just taken."""
-        started, clock = monotonic(), march.clock
-        rows = {
-            monitor_file(name): self._gauges.row(name, clock)
-            for name, monitor in self._monitors.items()
-            if march.is_output or clock.steps % monitor.steps < clock.steps - march.steps_before
-        }
+        """Averages do not wait for the file's next row, which may be a whole cycle away."""
+        started, clock, rows = monotonic(), march.clock, {}
+
+        def is_due(interval: int) -> bool:
+            """Whether a multiple of it lies among the steps that were just taken."""
+            return clock.steps % interval < clock.steps - march.steps_before
+
+        for name, monitor in self._monitors.items():
+            if march.is_output or is_due(monitor.steps):
+                rows[monitor_file(name)] = self._gauges.row(name, clock)
+            elif (
+                monitor.average_from is not None and is_due(LONGEST_GAP) and self._is_near(march, monitor.average_from)
+            ):
+                self._gauges.follow(name, clock)
         self._append(march, rows)
         march.seconds["output"] += monotonic() - started
+
+    @staticmethod
+    def _is_near(march: March, start: float) -> bool:
+        return march.clock.time + 2 * LONGEST_GAP * march.stepper.last_step > start
 
 
 class Residuals(Histories):

@@ -14,7 +14,7 @@ from frsg_mpi.output.answers.admissible import pulled_back
 from frsg_mpi.output.answers.questions import checked_inputs, checked_probability, one_number, require_inputs
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.physics.equation import Equation
-from frsg_mpi.physics.gradients import ON_BOUNDARY, gradient_variables
+from frsg_mpi.physics.gradients import gradient_variables
 from frsg_mpi.problem.config.schema import Statistic
 from frsg_mpi.problem.problem import ARRIVAL, AVERAGE, PEAK, Problem
 from frsg_mpi.problem.states import Inputs, coordinates
@@ -133,8 +133,13 @@ class Ensemble:
     def _of_gradient(self, name: str) -> Array:
         if not self.slopes:
             return self.states[0]  # of no points
-        if name in ON_BOUNDARY and np.isnan(self.gradient.normals).any():
+        if self.problem.is_only_on_boundary(name) and np.isnan(self.gradient.normals).any():
             raise InputError(f"{name} exists only on a boundary; ask for it along one")
+        if own := self.problem.own_variables.with_gradient.get(name):
+            needed = {other: self._of_gradient(other) for other in own.needs.intersection(self.problem.gradient_names)}
+            known = self.space.flat_values | coordinates(self.points[:, None]) | {"t": self.setting.clock.time}
+            with np.errstate(all="ignore"):
+                return np.broadcast_to(own(known, self._variables | needed), self.states.shape[1:])
         formula = gradient_variables(self.problem.equation)[name]
         return formula(self.equation, list(self.states), list(self.gradient.values), list(self.gradient.normals))
 

@@ -13,7 +13,6 @@ from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.output.storage.view import View
 from frsg_mpi.parallel.world import World
-from frsg_mpi.physics.gradients import ON_BOUNDARY
 from frsg_mpi.problem.config.schema import Statistic
 from frsg_mpi.problem.problem import Problem
 
@@ -27,7 +26,7 @@ def check_statistics(problem: Problem, asked: Sequence[Statistic]) -> None:
     for index, statistic in enumerate(asked):
         with located(f"output.fields[{index}]"):
             Ensemble.empty(problem).answer(statistic)
-            if (name := problem.variable(statistic.variable)) in set(ON_BOUNDARY).intersection(problem.gradient_names):
+            if problem.is_only_on_boundary(name := problem.variable(statistic.variable)):
                 raise InputError(f"{name} exists only on a boundary; plot or export it along one")
 
 

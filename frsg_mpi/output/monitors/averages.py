@@ -12,6 +12,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.output.storage.clock import Clock
 
+LONGEST_GAP = 10  # steps between two rows, in which the fastest wave crosses no more than a few elements
 MOST_ROWS = 4096  # then every second one is dropped
 BAND = 0.5  # of the rms: a cycle passes from this far below the average to as far above it
 ROUND_OFF = 1e-9  # of the monitor's largest value: anything less is no oscillation
@@ -43,19 +44,22 @@ class Series:
         self._rows = [np.frombuffer(b64decode(row), "<f8") for row in self._stored]
 
     def add(self, time: float, values: Array) -> None:
-        row, rows = np.append(time, values).astype("<f8"), self._rows
-        kept = slice(0) if time <= self._start else slice(None, None, 1 + (len(rows) >= MOST_ROWS))
-        rows[:], self._stored[:] = rows[kept], self._stored[kept]
-        table = np.array([*(own for own in rows if own[0] < time), row])
-        # Once rows have been dropped, new ones keep as far apart as those that are left.
-        if len(table) > len(rows) and (
-            2 * len(rows) < MOST_ROWS or time - rows[-1][0] >= np.diff(table[:-1, 0]).mean()
-        ):
-            rows.append(row)
-            self._stored.append(b64encode(row.tobytes()).decode())
+        """Once rows have been dropped, new ones keep as far apart as those that are left."""
+        self._newest, rows = np.append(time, values).astype("<f8"), self._rows
+        if time <= self._start or len(rows) >= MOST_ROWS:
+            kept = slice(0) if time <= self._start else slice(None, None, 2)
+            rows[:], self._stored[:] = rows[kept], self._stored[kept]
+        gap = (rows[-1][0] - rows[0][0]) / (len(rows) - 1) if 2 * len(rows) >= MOST_ROWS else 0.0
+        if not rows or (time > rows[-1][0] and time - rows[-1][0] >= gap):
+            rows.append(self._newest)
+            self._stored.append(b64encode(self._newest.tobytes()).decode())
+
+    def sum_up(self, nodes: int) -> None:
+        """Until the newest row, into the clock."""
+        table = np.array([*(own for own in self._rows if own[0] < self._newest[0]), self._newest])
         if len(table) > 1 and table[0, 0] < self._start:
             table[0] += (self._start - table[0, 0]) / (table[1, 0] - table[0, 0]) * (table[1] - table[0])
-        self._state.latest[self._monitor] = as_list(over_time(table[:, 0], table[:, 1:]).reshape(-1, values.shape[1]))
+        self._state.latest[self._monitor] = as_list(over_time(table[:, 0], table[:, 1:]).reshape(-1, nodes))
 
 
 def over_time(times: Array, values: Array) -> Array:

@@ -50,11 +50,18 @@ class Gauges:
         space = measurement.widest_space()
         return space, measurement.from_sums(self._world.total(measurement.sums(clock, space)), space)
 
-    def row(self, name: str, clock: Clock) -> dict[str, float]:
+    def follow(self, name: str, clock: Clock) -> tuple[RandomSpace, dict[str, Array]]:
+        """The samples, which also enter the monitor's averages."""
         space, columns = self.samples(name, clock)
         if (start := self._solution.problem.averaged_monitors.get(name)) is not None:
             self._series[name] = self._series.get(name) or Series(clock, name, start)
             self._series[name].add(clock.time, np.array(list(columns.values())))
+        return space, columns
+
+    def row(self, name: str, clock: Clock) -> dict[str, float]:
+        space, columns = self.follow(name, clock)
+        if name in self._series:
+            self._series[name].sum_up(len(space.weights))
             columns |= averaged_columns(clock, name, list(columns))
         if isinstance(space, Nodes):  # a batch keeps each node's own, to be merged with the others'
             return {f"{column} {node}": value for column, row in columns.items() for node, value in enumerate(row)}

@@ -264,7 +264,9 @@ class Filter(Table):
 
 class Time(Table):
     end: NotNegative | None = None
-    integrator: Annotated[str, one_of("integrator", ("ssprk3", "ssprk63", "euler", "rk4", "bs3", "tsit5"))] | None = None
+    integrator: Annotated[str, one_of("integrator", ("ssprk3", "ssprk63", "euler", "rk4", "bs3", "tsit5"))] | None = (
+        None
+    )
     cfl: Positive | None = None
     dt: Positive | None = None
     tolerance: Annotated[Number, Field(ge=1e-14)] | None = None

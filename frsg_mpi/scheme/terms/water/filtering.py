@@ -9,7 +9,7 @@ from frsg_mpi.compiler.packs import Operand, maximum, minimum
 from frsg_mpi.physics.terrain import DRY
 from frsg_mpi.scheme.kernels.filters import Changes, Modal
 from frsg_mpi.scheme.terms.water.shore import film_depth
-from frsg_mpi.scheme.terms.water.subcell_notes import Shore, notes_of
+from frsg_mpi.scheme.terms.water.subcell_notes import Shore, notes_of, shore_share
 
 
 class OnTerrainModal(Modal):
@@ -35,8 +35,7 @@ class BesideShores(OnTerrainModal):
     """Subcells are filtered only where water covers all their ground, as in a strong bore. A shore has no modes."""
 
     def exposure(self) -> Operand:
-        notes = notes_of(self)
-        return 1 - notes[Shore.SHARE] * (1 - notes[Shore.COVER])
+        return 1 - shore_share(self)
 
     def of_other_variables(self, changes: Changes) -> Changes:
         """Subcells even out the velocity, and not the discharge, which would make their shallow side race."""

@@ -26,6 +26,12 @@ def uses_subcells(block: Block) -> Mask:
     return notes_of(block)[Shore.SHARE] > 0
 
 
+def shore_share(block: Block) -> Operand:
+    """The subcells' share, unless water covers all their ground."""
+    notes = notes_of(block)
+    return notes[Shore.SHARE] * (1 - notes[Shore.COVER])
+
+
 def blended(block: Block, of_subcells: Operand, plain: Operand) -> Operand:
     """What has no share need not be finite."""
     share = notes_of(block)[Shore.SHARE]

@@ -31,7 +31,15 @@ from frsg_mpi.scheme.terms.surface import SurfaceFlux
 from frsg_mpi.scheme.terms.volume import VolumeTerm, volume_moments
 from frsg_mpi.scheme.terms.water.slope import Slope
 from frsg_mpi.scheme.terms.water.subcell_fluxes import subcell_tables, trace_subcells
-from frsg_mpi.scheme.terms.water.subcell_notes import ROLES, Shore, blended, notes_of, uses_subcells, within
+from frsg_mpi.scheme.terms.water.subcell_notes import (
+    ROLES,
+    Shore,
+    blended,
+    notes_of,
+    shore_share,
+    uses_subcells,
+    within,
+)
 from frsg_mpi.scheme.terms.water.well_balanced import WellBalanced
 
 
@@ -90,7 +98,7 @@ class OnSubcells(VolumeTerm):
         settle, so a shore takes half the step of the fastest wave anywhere."""
         if not block.layout.local_steps:
             return 0.0
-        speed = 2 * notes_of(block)[Shore.SHARE] * block.frame.numbers("fastest wave", 1)[0]
+        speed = 2 * shore_share(block) * block.frame.numbers("fastest wave", 1)[0]
         sides = sum(block.sizes[Size.SIDES + side] for side in range(block.element.shape.sides))
         return speed * sides / block.frame.numbers("courant number", 1)[0]
 
