@@ -188,12 +188,12 @@ class Problem:
 
     @cached_property
     def integrator(self) -> str:
-        """By default the one with long steps, if sound or gravity waves set them. Its error in time would outgrow that
-        in space from degree 3 on, and for a scalar, all of whose features move at the speed that sets the step."""
+        """By default the one with long steps, for a gas or for water in the plane. Its error in time would outgrow that
+        in space from degree 3 on, and where all features move as fast as the step allows: in a scalar, or on a line."""
         time, equation = self.case.time, self.equation
         is_free = self.course.keeps_time and not (time.dt or time.cfl or self.sources.keys)
-        gains = is_built_in(equation) and len(equation.conserved) > 1 and self.case.scheme.degree <= 2
-        return time.integrator or ("ssprk63" if is_free and gains else "ssprk3")
+        is_flow = is_built_in(equation) and len(equation.conserved) > 1 and self.dimension == 2
+        return time.integrator or ("ssprk63" if is_free and is_flow and self.case.scheme.degree <= 2 else "ssprk3")
 
     def check(self) -> None:
         """Refuse now what would otherwise be met only in the middle of setting up."""

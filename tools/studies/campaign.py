@@ -8,18 +8,23 @@ from studies import cheapest, peer
 
 LOWEST_MACH, HIGHEST_MACH = 1.06, 1.18
 CONVERGED_NODES = 28
+LONGEST_STEPS = {"tvd-rk3": 1.0, "rk4": 1.11, "rk45": 1.67}  # of PyFR's integrators, on the spectrum of degree 2
 
 
 class Campaign:
     def __init__(self, pyfr, our_steps):
+        """`our_steps` are those that ssprk3 takes."""
         self.pyfr, self.our_steps = pyfr, our_steps
         self.run = cache(self._run)
-        pyfr.seconds("quad", 2, True, 1 / our_steps, 1)  # compiles
+        for scheme in LONGEST_STEPS:
+            pyfr.seconds("quad", 2, True, 1 / our_steps, 1, scheme=scheme)  # compiles
+        self.scheme = min(LONGEST_STEPS, key=lambda scheme: self._sample(HIGHEST_MACH, scheme)[0])
 
-    def _sample(self, mach):
-        """Each takes the longest step that its own waves allow, at our Courant number."""
-        steps = round(self.our_steps * peer.fastest_waves(mach) / peer.fastest_waves(HIGHEST_MACH))
-        seconds = self.pyfr.seconds("quad", 2, True, 1 / steps, steps, mach, writes=True)
+    def _sample(self, mach, scheme=None):
+        """Each takes the longest step that its own waves allow, with our margin."""
+        scheme, speed = scheme or self.scheme, peer.fastest_waves(mach) / peer.fastest_waves(HIGHEST_MACH)
+        steps = round(self.our_steps * speed / LONGEST_STEPS[scheme])
+        seconds = self.pyfr.seconds("quad", 2, True, 1 / steps, steps, mach, writes=True, scheme=scheme)
         return seconds, self.pyfr.last_solution()
 
     def _run(self, nodes):

@@ -5,6 +5,11 @@ from pathlib import Path
 import meshio
 import numpy as np
 
+from frsg_mpi.problem.config.reading import overlay
+from studies.setups import solve
+
+PYFR_STEPS = {"tvd-rk3": (0.003, 3), "rk45": (0.0057, 5)}  # with their stages; 5% more ends in NaN on the cylinder
+
 
 def write_cylinder(path, around=24, outward=16, radius=30.0):
     """The mesh of the built-in case: curved quads around a cylinder of diameter 1, closer together in its wake."""
@@ -76,3 +81,28 @@ def shock_tube(cells=100):
         "boundary": {"top": "slip-wall", "default": "wall"},
         "time": {"end": 1},
     }
+
+
+def beside_pyfr(options, pyfr):
+    """The cylinder at Re 100 until t = 6, each at its longest stable step. Both take the same all the way to 120."""
+    if not (pyfr and options.cylinder.exists()):
+        return
+    mesh, end = options.cylinder.resolve(), 6
+    case = cylinder(mesh, 100, end=end) | {"monitor": {}}
+    solve(overlay(case, {"time": {"max_steps": 1}}))  # fills the cache of kernels
+    for scheme, (step, stages) in PYFR_STEPS.items():
+        rounds, steps = [], round(end / step)
+        for _ in range(options.rounds):
+            start = min(pyfr.cylinder_seconds(mesh, 100, scheme, step, 1) for _ in range(2))
+            theirs, summary = pyfr.cylinder_seconds(mesh, 100, scheme, step, 1 + steps) - start, solve(case).summary
+            rounds.append((theirs / summary["seconds"]["stepping"], theirs, summary["seconds"]["stepping"]))
+        ratio, theirs, ours = sorted(rounds)[len(rounds) // 2]
+        each = 1e9 / summary["solution_points"]
+        yield {
+            "their integrator": scheme,
+            "frsg_mpi, seconds": ours,
+            f"{pyfr.version}, seconds": theirs,
+            "ratio": ratio,
+            "our cost": ours * each / summary["rhs_evaluations"],
+            "their cost": theirs * each / (stages * steps),
+        }
