@@ -18,20 +18,24 @@ PERIODIC = 1e-4  # of a side's length
 class Topology:
     """`partners` holds the side that each side meets, or OPEN on the boundary. `groups` holds open sides by name."""
 
-    def __init__(self, mesh: Mesh, walls: Iterable[str] = ()) -> None:
+    def __init__(self, mesh: Mesh, walls: Iterable[str] = (), may_have_seams: bool = True) -> None:
         """Coincident edges are joined, unless their group is among `walls`: then they are a thin plate."""
         self.mesh, self.side_nodes = mesh, mesh.side_nodes()
         self.partners = np.where(self.side_nodes[:, 0] < 0, ABSENT, OPEN)
         self._join_shared()
         self.groups = self._find_groups()
+        if may_have_seams:
+            self._weld(walls)
+        self.groups = self._still_open(self.groups)
+        self.periodic: list[str] = []
+        self.periodic_sides: Array = np.arange(0)
+
+    def _weld(self, walls: Iterable[str]) -> None:
         named = np.concatenate([np.empty(0, int), *(sides for name in walls for sides in self._called(name))])
         candidates = np.setdiff1d(self.open_sides, named)
         self._join_coincident(candidates)
         welded = self.side_nodes[candidates[self.partners[candidates] != OPEN]]
-        check_seams(mesh, self.side_nodes, self.partners, self.open_sides, named, welded)
-        self.groups = self._still_open(self.groups)
-        self.periodic: list[str] = []
-        self.periodic_sides: Array = np.arange(0)
+        check_seams(self.mesh, self.side_nodes, self.partners, self.open_sides, named, welded)
 
     def of_refined(self, mesh: Mesh, partners: Array, origins: Array) -> "Topology":
         """That of a finer mesh. `origins` holds the side of this one on which each of its faces lies, if any."""

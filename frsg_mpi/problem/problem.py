@@ -42,7 +42,7 @@ from frsg_mpi.problem.states import GivenState, Inputs, coordinates, describe_fi
 from frsg_mpi.problem.variables import OwnVariables
 from frsg_mpi.stochastic.inputs import RandomInput
 from frsg_mpi.stochastic.ladder import Ladder
-from frsg_mpi.stochastic.spaces import RandomSpace
+from frsg_mpi.stochastic.spaces import Nodes, RandomSpace
 from frsg_mpi.stochastic.tails import has_heavy_tail
 from frsg_mpi.stochastic.weighted import Discrete
 
@@ -127,6 +127,11 @@ class Problem:
         other = copy.copy(self)
         other.space = space
         return other
+
+    def with_nodes(self, rows: Array) -> "Problem":
+        """Whole realizations at these values (nodes, inputs)."""
+        columns = {name: rows[:, axis, None].copy() for axis, name in enumerate(self.input_names)}
+        return self.with_space(Nodes(self.space.inputs, columns, np.full(len(rows), 1 / len(rows))))
 
     def is_certain(self, formulas: Iterable[Formula]) -> bool:
         return not (self.displacements or any(formula.needs.intersection(self.input_names) for formula in formulas))

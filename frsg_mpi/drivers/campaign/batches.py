@@ -25,7 +25,6 @@ from frsg_mpi.output.storage.spaces import stored_values
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.discretisation import Discretisation
-from frsg_mpi.stochastic.spaces import Nodes
 
 
 @dataclass(frozen=True)
@@ -68,22 +67,19 @@ class BatchSolver:
         self.header = prepared.header
         keep_freed_memory()
 
-    def _problem_at(self, values: Array) -> Problem:
-        problem = self._prepared.problem
-        columns = {name: values[:, axis, None].copy() for axis, name in enumerate(problem.input_names)}
-        return problem.with_space(Nodes(problem.space.inputs, columns, np.full(len(values), 1 / len(values))))
-
     def rehearse(self) -> float:
         """Compile, and set up the most likely node, so that a fault of the case itself leaves no trace.
 
         Returns the seconds of compiling.
         """
         typical = np.array([list(self._prepared.problem.typical_inputs.values())])
-        return stepper_for(self._prepared, self._scheme(self._problem_at(typical)), None).scheme.seconds_compiling
+        return stepper_for(
+            self._prepared, self._scheme(self._prepared.problem.with_nodes(typical)), None
+        ).scheme.seconds_compiling
 
     def solve(self, folder: Path, values: Array, show: Show, lockstep: Lockstep) -> Batch:
         """From where an earlier run left it."""
-        started, problem = monotonic(), self._problem_at(values)
+        started, problem = monotonic(), self._prepared.problem.with_nodes(values)
         archive = Archive(folder, problem, self._prepared.outline, self._group, Progress(True), self.header)
         archive.find_earlier_run()
         scheme, entry = archive.restore(lambda: self._scheme(problem))

@@ -59,7 +59,7 @@ class LocalRules(Way):
         stepper, entry = _stepper(session, new_scheme)
         session.notes += _notes(prepared.problem.case)
         session.begin(describe_ranks(world.size, partitioner), entry)
-        corners = TryCorners(partial(self.fallback.on_all_ranks, session), prepared.outline.volume, session.progress)
+        corners = TryCorners(prepared, partial(self.fallback.on_all_ranks, session), session.deadline, session.progress)
         surroundings = replace(session.surroundings(partitioner, WHY_ONE_GROUP), checks=[corners])
         archive.begin(part)
         archive.renew_fields(new_scheme)

@@ -61,7 +61,7 @@ def _given_topology(case: Case, folder: Path) -> Topology:
         )
         for cells in cells_of(mesh):
             check_cells(cells)
-        topology = Topology(mesh, walls=case.boundary)
+        topology = Topology(mesh, walls=case.boundary, may_have_seams=not settings.box)
     with located("mesh.periodic"):
         for pair in settings.periodic:
             topology.join_periodic(*pair)

@@ -215,15 +215,16 @@ class _Water:
 
 
 class _Edges:
-    """A table of edges, each a subcell, an offset and two samples."""
+    """A table of edges, each a subcell, the way to its middle and that along it, and two samples."""
 
     def __init__(self, block: Block, name: str) -> None:
         self._numbers = block.frame.integers(f"{name}' numbers", -1, 3)
         self._offsets = block.frame.numbers(f"{name}' offsets", -1, 2, block.element.shape.dimension)
 
-    def __getitem__(self, number: Position) -> tuple[Position, State, list[Position]]:
+    def __getitem__(self, number: Position) -> tuple[Position, State, State, list[Position]]:
         cell, *near = self._numbers[number]
-        return cell, *map(list, self._offsets[number]), near
+        offset, along = map(list, self._offsets[number])
+        return cell, offset, along, near
 
 
 def subcell_tables(element: Element) -> dict[str, Array]:
