@@ -12,7 +12,7 @@ FIRST_STEP = 0.25  # of the default: a jump in the initial state sends out waves
 RECOVERY = 1.1  # of the ceiling with each step, from the start or after a rejection
 OUTRUN = 1.5  # a step is taken again if the speeds that it met allow this much less
 RECKLESS = 2.5  # the same for a step that the case chose, which may know better than the estimate
-QUIET_STEPS = 200
+QUIET_STAGES = 600
 
 
 @dataclass
@@ -70,7 +70,7 @@ class Pace:
         if (
             self._boundaries_move and by_waves > end / 3 and self._clock.time < end
         ):  # no wave yet says what they will send
-            by_waves = min(by_waves, end / QUIET_STEPS)
+            by_waves = min(by_waves, end * len(self._passes.integrator.stages) / QUIET_STAGES)
         return min(settings.dt or by_waves, stable)
 
     def _overreach(self, step: float, rate: float) -> float:

@@ -43,6 +43,14 @@ class Between:
         """From (points, pieces × nodes) to (points, n)."""
         return self.bounded(self.interpolant.through(samples), samples)
 
+    def linear(self, samples: Array) -> Array:
+        """The same without bounds. A sampled run gives its nearest samples."""
+        if len(self.space.weights) == 1:
+            return np.repeat(samples, self.count, axis=1)
+        if isinstance(self.space, Sampling):
+            return samples[:, self.space.nearest_nodes(self.values)]
+        return self.interpolant.through(samples)
+
     def bounded(self, guesses: Array, samples: Array) -> Array:
         """Guesses (points, n) from any interpolant of the samples."""
         nearest = samples.take(self.nearest, axis=1)

@@ -57,7 +57,7 @@ class Transfer:
     def _keep_volumes(self, projection: Projection, cells: Cells, element: Element, moments: Array) -> None:
         """Samples of the ground miss some water, and find some twice. Only a lake keeps its level instead."""
         points = cells.at(projection.points)
-        places = self._start.run.locate(points.reshape(-1, points.shape[-1]))
+        places = self._start.locate(points)
         states = self._start.states(places, self._space, on_ground=False)
         samples = states.reshape(len(states), self._space.pieces, 1, *points.shape[:-1]).transpose(3, 1, 0, 2, 4)
         stored, weights = projection.project(cells, samples), cells.quadrature_weights(element)[:, None, None]
@@ -70,9 +70,7 @@ class Transfer:
     def _subdivisions(self, cells: Cells) -> Array:
         """For each element, how many of the stored ones lie along a side of it."""
         points, dimension = cells.at(cells.shape.quadrature(2)[0]), cells.shape.dimension
-        volumes = self._start.of_elements(
-            self._start.volumes, self._start.run.locate(points.reshape(-1, dimension)), np.inf
-        )
+        volumes = self._start.of_elements(self._start.volumes, self._start.locate(points), np.inf)
         ratios = cells.volumes() / volumes.reshape(points.shape[:2]).min(axis=1)
         return np.rint(ratios.clip(1, MOST_SUBCELLS) ** (1 / dimension)).astype(int)
 
@@ -84,7 +82,7 @@ class Transfer:
         """From (..., dimension) to (variables, pieces, nodes, ...)."""
         if self._start.has_terrain:
             return self._water_at(points)[0]
-        states = self._start.states(self._start.run.locate(points.reshape(-1, points.shape[-1])), self._space)
+        states = self._start.states(self._start.locate(points), self._space)
         return states.reshape(len(states), self._space.pieces, self._space.nodes, *points.shape[:-1])
 
     def _moments(self, projection: Projection, cells: Cells, given: Array) -> Array:
@@ -105,7 +103,7 @@ class Transfer:
         A lake reaches into the higher ground beside it, where other samples of the bed dip below its level.
         """
         flat, space = points.reshape(-1, points.shape[-1]), self._space
-        states = self._start.states(places := self._start.run.locate(flat), space)
+        states = self._start.states(places := self._start.locate(flat), space)
         bottom = self._problem.initial(flat, 0.0, space.values)[-1].reshape(states.shape[1:])
         surface, is_lake = states[0] + states[-1], self._start.is_lake(states)
         for node, lakes in enumerate(self._lakes):

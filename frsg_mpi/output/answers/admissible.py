@@ -33,22 +33,24 @@ def is_admissible(equation: Equation, states: Array, anchors: Array, share: floa
     return is_good
 
 
-def _shares_where(problem: Problem, is_bad: Array, states: Array, anchors: Array, inputs: Inputs) -> Array:
+def _shares_where(
+    problem: Problem, is_bad: Array, states: Array, anchors: Array, inputs: Inputs, bisections: int = BISECTIONS
+) -> Array:
     """For the bad states: how much of the way from the anchor is admissible, with a margin."""
     equation = problem.equation_for({name: np.broadcast_to(row, is_bad.shape)[is_bad] for name, row in inputs.items()})
     starts = np.broadcast_to(anchors, states.shape)[:, is_bad]
     ways, shares = states[:, is_bad] - starts, np.zeros(starts.shape[1])
-    for stride in 0.5 ** np.arange(1, BISECTIONS + 1):
+    for stride in 0.5 ** np.arange(1, bisections + 1):
         shares += stride * is_admissible(equation, starts + (shares + stride) * ways, starts, MARGIN)
     return shares
 
 
-def pulled_back(problem: Problem, states: Array, anchors: Array, inputs: Inputs) -> Array:
+def pulled_back(problem: Problem, states: Array, anchors: Array, inputs: Inputs, bisections: int = BISECTIONS) -> Array:
     """The states (variables, ..., *shape of the inputs), with the inadmissible ones moved toward their anchors."""
     is_bad = ~is_admissible(problem.equation_for(inputs), states, anchors)
     if not is_bad.any():
         return states
-    shares, states = _shares_where(problem, is_bad, states, anchors, inputs), states.copy()
+    shares, states = _shares_where(problem, is_bad, states, anchors, inputs, bisections), states.copy()
     states[:, is_bad] = anchors[:, is_bad] + shares * (states[:, is_bad] - anchors[:, is_bad])
     return states
 

@@ -23,8 +23,9 @@ from frsg_mpi.stochastic.between import Between, evenly_between
 from frsg_mpi.stochastic.spaces import RandomSpace, Sampling
 
 FINE_RESOLUTION = 2**14  # values of the inputs at which an expansion is evaluated for its distribution
-LINE_RESOLUTION = 2**11
+EASY_RESOLUTIONS = 2**11, 2**12  # with one input and with more: they find a probability to about 0.001
 FIELD_RESOLUTION = 2**10
+ROUGH_BISECTIONS = 5  # where an interpolant is inadmissible, it is a rough guess anyway
 ROUND_OFF = 1e-11  # of a conserved variable's scale: what a long run may gather
 
 
@@ -197,9 +198,9 @@ class Ensemble:
 
     def quantile(self, variable: str, probability: float) -> Array:
         probability = checked_probability(probability)
-        # Along one input the values are evenly spaced, so few of them find a quantile that is not far out.
-        is_easy = len(self.space.inputs) == 1 and 0.01 <= probability <= 0.99
-        ensemble = replace(self, resolution=min(self.resolution, LINE_RESOLUTION)) if is_easy else self
+        is_far_out = not 0.01 <= probability <= 0.99
+        enough = FINE_RESOLUTION if is_far_out else EASY_RESOLUTIONS[len(self.space.inputs) > 1]
+        ensemble = replace(self, resolution=min(self.resolution, enough))
         return ensemble._of_distribution(
             variable, lambda values: np.quantile(values, probability, axis=1, method="hazen")
         )
@@ -221,8 +222,9 @@ class Ensemble:
         conserved = self.problem.equation.conserved
         if name in conserved and not self.space.expanded_inputs and self.anchors is None:
             values = between(samples)
-            if name not in self.problem.positive_names or (values > 0).all():
-                return values
+            if name in self.problem.positive_names and (is_bad := values <= 0).any():
+                return np.where(is_bad, samples.take(between.nearest, axis=1), values)
+            return values
         values = self._derive(self._states_between(points, between), inputs, points)[name]
         is_expansion = self.space.modes > 1  # then the nodes show only the same polynomial
         return values if is_expansion else between.bounded(values, samples)
@@ -231,14 +233,14 @@ class Ensemble:
         states = between.interpolant.realize(self.moments[:, points])
         if not self.problem.positive_names:
             return states
-        return pulled_back(self.problem, states, self.states[:, points][..., between.nearest], between.values)
+        anchors = self.states[:, points][..., between.nearest]
+        return pulled_back(self.problem, states, anchors, between.values, ROUGH_BISECTIONS)
 
     def states_for(self, between: Between) -> Array:
         """(variables, points, n). A sampled run gives those of its nearest samples."""
-        if len(self.space.weights) == 1:
-            return np.repeat(self.states, between.count, axis=2)
-        if isinstance(self.space, Sampling):
-            return self.states[..., self.space.nearest_nodes(between.values)]
+        if len(self.space.weights) == 1 or isinstance(self.space, Sampling):
+            states = self.states
+            return between.linear(states.reshape(-1, states.shape[2])).reshape(*states.shape[:2], between.count)
         return self._states_between(slice(None), between)
 
     def _within_range(self, record: str, values: Array) -> Array:

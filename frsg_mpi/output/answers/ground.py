@@ -40,10 +40,6 @@ class Ground:
         mean = (heights * self._weights).sum(axis=2)
         return share_of_subcells(lowest, mean, self._bed[:, :, SAMPLES, 0], self._film) < 1
 
-    def either(self, heights: Array, nodal: Array) -> Array:
-        """Another variable: by its polynomial where these heights are deep, and else by its subcell."""
-        return np.where(self.is_deep(heights)[self._owners], self.polynomial(nodal), self.of_subcell(nodal))
-
     def depths(self, heights: Array, terrain: Array) -> Array:
         levels, deep = self.polynomial(heights + self._bed[:, :, :SAMPLES].mean(axis=2)), self.is_deep(heights)
         is_shore = (~deep & heights.any(axis=2)).any(axis=1)
@@ -71,10 +67,8 @@ class Ground:
 
     def states(self, nodal: Array, terrain: Array) -> Array:
         """(variables, points, pieces), from (variables, elements, pieces, subcells)."""
-        heights, depths = nodal[0], self.depths(nodal[0], terrain)
-        solved = np.maximum(self.either(heights, heights), DRY)
-        shares = np.where(
-            self.is_deep(heights)[self._owners], np.minimum(depths / (SHOAL * solved), 1.0), depths / solved
-        )
-        discharges = [shares * self.either(heights, row) for row in nodal[1:-1]]
-        return np.array([depths, *discharges, terrain])
+        depths, is_deep = self.depths(nodal[0], terrain), self.is_deep(nodal[0])[self._owners]
+        solved, *discharges = (np.where(is_deep, self.polynomial(row), self.of_subcell(row)) for row in nodal[:-1])
+        solved = np.maximum(solved, DRY)
+        shares = np.where(is_deep, np.minimum(depths / (SHOAL * solved), 1.0), depths / solved)
+        return np.array([depths, *(shares * row for row in discharges), terrain])

@@ -23,6 +23,7 @@ from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.physics.subcell_water import THIN
 from frsg_mpi.problem.problem import PEAK, Problem
 from frsg_mpi.problem.states import coordinates
+from frsg_mpi.stochastic.between import Between
 from frsg_mpi.stochastic.ladder import COUNTS, Ladder
 from frsg_mpi.stochastic.spaces import RandomSpace
 
@@ -76,11 +77,30 @@ class Patch:
             return self.moments, None
         return limited(problem, space, self.element, self.moments, means, doubtful), means
 
+    def between(self, between: Between, problem: Problem) -> "Patch":
+        """Of water over subcells, at other values of the inputs, which are the nodes of that problem."""
+        assert self.bed is not None
+        elements, size = len(self.cells), self.element.size
+        states = self.as_solved(self.element.points).states_for(between).reshape(-1, elements, size, between.count)
+        bed = between.linear(np.moveaxis(self.bed, 1, -1).reshape(-1, self.bed.shape[1]))
+        return Patch(
+            replace(self.setting, problem=problem, space=problem.space),
+            self.element,
+            self.cells,
+            states.transpose(1, 3, 0, 2)[:, :, :, None],
+            self.notes,
+            self.places,
+            moved=self.moved,
+            bed=np.moveaxis(bed.reshape(elements, -1, size, between.count), -1, 1),
+        )
+
     def as_solved(self, reference: Array) -> Ensemble:
         """At solution points or flux points, which the limiter has seen."""
-        if self.bed is not None and not np.array_equal(reference, self.element.points):
+        is_nodal = np.array_equal(reference, self.element.points)  # then dry land must stay exactly empty
+        if self.bed is not None and not is_nodal:
             return self.in_each(reference)
-        return self._in_each(interpolated(self.moments, self.element.interpolation(reference)), reference, None)
+        matrix = np.eye(self.element.size) if is_nodal else self.element.interpolation(reference)
+        return self._in_each(interpolated(self.moments, matrix), reference, None)
 
     def in_each(self, reference: Array) -> Ensemble:
         """At the same reference points in every element."""

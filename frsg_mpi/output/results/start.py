@@ -1,8 +1,8 @@
 """A stored run as the initial state of another: its states at any points, for the other's inputs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import ClassVar
 
@@ -13,6 +13,7 @@ from frsg_mpi.errors import InputError, OtherCaseError
 from frsg_mpi.mesh.locate import Places
 from frsg_mpi.output.answers.accuracy import Ranges
 from frsg_mpi.output.answers.ensemble import Ensemble
+from frsg_mpi.output.answers.patches import Patch
 from frsg_mpi.output.answers.questions import RAREST_SCORE
 from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.clock import Clock
@@ -31,11 +32,35 @@ class Origin:
     start_checksum: int = 0  # of the snapshot that a run in time began with
 
 
+class _Wanted:
+    """The nodes of another space, among the stored run's."""
+
+    def __init__(self, stored: Problem, space: RandomSpace, values: dict[str, Array]) -> None:
+        self.space, count = space, len(space.weights)
+        self._between = cache(lambda own: Between(own, values, count))
+        self._problem = stored.with_nodes(np.reshape(list(values.values()), (-1, count)).T)
+        self._patches: dict[bytes, Patch] = {}
+
+    def patch(self, stored: Patch) -> Patch:
+        """Laying water on the ground is dear, so that is done only for these nodes."""
+        if stored.bed is None:
+            return stored
+        if (key := stored.cells.coordinates.tobytes()) not in self._patches:
+            self._patches[key] = stored.between(self._between(stored.setting.space), self._problem)
+        return replace(self._patches[key], places=stored.places)
+
+    def states(self, ensemble: Ensemble) -> Array:
+        is_ready = ensemble.space is self._problem.space
+        return (ensemble.states if is_ready else ensemble.states_for(self._between(ensemble.space))).swapaxes(1, 2)
+
+
 class Start:
     def __init__(self, directory: Path, problem: Problem) -> None:
         self.run, self._problem = StoredRun(directory), problem
         own, theirs = (list(item.equation.conserved) for item in (problem, self.run.problem))
         self.has_terrain = bool(problem.terrain)
+        self._wanted: _Wanted | None = None
+        self._places: dict[int, Places] = {}
         if own[: len(own) - self.has_terrain] != theirs[: len(theirs) - bool(self.run.problem.terrain)]:
             raise InputError(
                 f"{directory} has the variables {', '.join(theirs)}, and this case has {', '.join(own)}; "
@@ -91,16 +116,28 @@ class Start:
         return {item.name: values[item.name].clip(*item.distribution.support) for item in inputs}
 
     def states(self, places: Places, space: RandomSpace, on_ground: bool = True) -> Array:
-        """(variables, the space's nodes, points), and NaN outside the mesh. A flat bed is a bottom of zero."""
-        values, betweens = self._values_for(space), dict[RandomSpace, Between]()
+        """(variables, the space's nodes, points), and NaN outside the mesh. A flat bed is a bottom of zero.
 
-        def question(ensemble: Ensemble) -> Array:
-            if ensemble.space not in betweens:
-                betweens[ensemble.space] = Between(ensemble.space, values, len(space.weights))
-            return ensemble.states_for(betweens[ensemble.space]).swapaxes(1, 2)
+        Water that is not laid on the true ground has exactly its element's volume.
+        """
+        if self._wanted is None or self._wanted.space is not space:
+            self._wanted = _Wanted(self.run.problem, space, self._values_for(space))
+        wanted = self._wanted
 
-        states = self.run.ask(places, question, on_ground)
+        def seen_as(patch: Patch) -> Patch:
+            return wanted.patch(patch) if on_ground else replace(wanted.patch(patch), bed=None)
+
+        states = self.run.ask(places, wanted.states, seen_as)
         return np.concatenate([states, 0 * states[:1]]) if self.has_terrain and not self.run.problem.terrain else states
+
+    def locate(self, points: Array) -> Places:
+        """Of points (..., dimension). Every batch of a campaign asks for the same, unless its mesh moves."""
+        flat = points.reshape(-1, points.shape[-1])
+        if self._problem.displacements:
+            return self.run.locate(flat)
+        if (key := hash(flat.tobytes())) not in self._places:
+            self._places[key] = self.run.locate(flat)
+        return self._places[key]
 
     def of_elements(self, values: Array, places: Places, outside: float) -> Array:
         """From (..., the stored elements) to (..., places)."""
@@ -125,4 +162,4 @@ class Start:
         """Of the elements: their centres, their widths, and their states there."""
         centres = np.vstack([cells.at(cells.shape.corners.mean(axis=0)[None])[:, 0] for cells in self.run.cells])
         widths = np.concatenate([np.linalg.norm(np.ptp(cells.coordinates, axis=1), axis=1) for cells in self.run.cells])
-        return centres, widths, self.states(self.run.locate(centres), space)
+        return centres, widths, self.states(self.locate(centres), space)

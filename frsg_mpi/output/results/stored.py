@@ -122,24 +122,26 @@ class StoredRun:
             ends = self._slot_ends[shape][elements[places]]
             yield places, space, (ends[:, None] + np.arange(-space.pieces, 0)).ravel()
 
-    def ask(self, places: Places, question: Callable[[Ensemble], Array], on_ground: bool = True) -> Array:
-        """The answers (..., points), and NaN for points outside the mesh. Water that is not laid on the true ground
-        has exactly its element's volume."""
+    def ask(
+        self, places: Places, question: Callable[[Ensemble], Array], seen_as: Callable[[Patch], Patch] | None = None
+    ) -> Array:
+        """The answers (..., points), and NaN for points outside the mesh. `seen_as` changes each patch first."""
         layout = question(Ensemble.empty(self.problem)).shape[:-1]
         answers = np.full((*layout, len(places.rows)), np.nan)
-        for patch, elements, points in self._patches_at(places):
-            answers[..., points] = question(
-                (patch if on_ground else replace(patch, bed=None)).at(elements, places.reference[points])
-            )
+        for patch, elements, points in self._patches_at(places, seen_as):
+            answers[..., points] = question(patch.at(elements, places.reference[points]))
         return answers
 
-    def _patches_at(self, places: Places) -> Iterator[tuple[Patch, Array, Array]]:
+    def _patches_at(
+        self, places: Places, seen_as: Callable[[Patch], Patch] | None = None
+    ) -> Iterator[tuple[Patch, Array, Array]]:
         """A patch, some of its elements, and the place in each. An element is read once for all its places."""
         for shape in range(len(self.cells)):
             inside = np.flatnonzero(places.groups == shape)
             inside = inside[np.argsort(places.rows[inside], kind="stable")]
             rows, firsts, counts = np.unique(places.rows[inside], return_index=True, return_counts=True)
-            for patch in self.patches(shape, rows, self.snapshot.clock):
+            patches = self.patches(shape, rows, self.snapshot.clock)
+            for patch in map(seen_as, patches) if seen_as else patches:
                 elements = np.repeat(np.arange(len(patch.places)), counts[patch.places])
                 points = inside[runs(firsts[patch.places], counts[patch.places])]
                 values_each = len(patch.setting.space.weights) * patch.moments.shape[2] * patch.element.size
