@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from itertools import count
 from pathlib import Path
 from time import process_time
 
@@ -28,17 +29,29 @@ def verified(case, folder, meshes=1):
     return result, json.loads(Path(folder, "errors.json").read_text(encoding="utf-8")), cost
 
 
-def field_ratios(result, errors, points, samples):
-    """For the mean and the deviation of the first variable, from its exact samples (points, equally likely)."""
-    name, true = result.variables[0], {"mean": samples.mean(axis=1), "std": samples.std(axis=1)}
-    misses = {kind: np.abs(getattr(result, kind)(name, points) - true[kind]).sum() / true["std"].sum() for kind in true}
-    return [errors["fields"][name][kind]["total"] / miss for kind, miss in misses.items()]
+def field_errors(result, points, states):
+    """For each conserved variable, from its exact samples (points, equally likely)."""
+    errors = {}
+    for name, samples in zip(result.variables, states, strict=False):
+        true = {"mean": samples.mean(axis=1), "std": samples.std(axis=1)}
+        misses = {kind: np.abs(getattr(result, kind)(name, points) - true[kind]).sum() for kind in true}
+        errors[name] = {kind: miss / true["std"].sum() for kind, miss in misses.items()}
+    return errors
+
+
+def _gas(density, velocity, pressure):
+    kinetic = 0.5 * density * sum(own**2 for own in velocity)
+    return [density, *(density * own for own in velocity), pressure / 0.4 + kinetic]
 
 
 def _on_a_line(setup):
+    """A case, and from its result to the true errors, over the deviation."""
     x = exact.midpoints(*setup.case["mesh"]["box"]["x"], 1500)
-    samples = next(iter(setup.solution(x[:, None]).values()))
-    return without_method(setup.case), lambda result, errors: field_ratios(result, errors, x, samples)
+    states = list(setup.solution(x[:, None]).values())
+    if len(states) > 1:
+        density, velocity, temperature = states
+        states = _gas(density, [velocity], density * temperature)
+    return without_method(setup.case), lambda result: field_errors(result, x, states)
 
 
 def dry_dam_break():
@@ -51,8 +64,9 @@ def dry_dam_break():
         "time": {"end": 0.12},
     }
     x, level = exact.midpoints(-1, 1, 1500), 1 + 0.2 * Z
-    fan = np.maximum(2 * np.sqrt(9.81 * level) - x[:, None] / 0.12, 0) ** 2 / (9 * 9.81)
-    return case, lambda result, errors: field_ratios(result, errors, x, np.minimum(fan, level))
+    height = np.minimum(np.maximum(2 * np.sqrt(9.81 * level) - x[:, None] / 0.12, 0) ** 2 / (9 * 9.81), level)
+    discharge = 2 * height * (np.sqrt(9.81 * level) - np.sqrt(9.81 * height))
+    return case, lambda result: field_errors(result, x, [height, discharge])
 
 
 def oblique_shock(shape, rows=20):
@@ -71,8 +85,11 @@ def oblique_shock(shape, rows=20):
     pressure = exact.oblique_shock_pressure(mach, turn)
     angle = np.arcsin(np.sqrt((6 * pressure + 1) / 7) / mach) - turn
     points = np.column_stack([axis.ravel() for axis in np.meshgrid(*[exact.midpoints(0, 1, 131)] * 2)])
-    samples = np.where(points[:, 1:] < points[:, :1] * np.tan(angle), (6 * pressure + 1) / (pressure + 6), 1.0)
-    return case, lambda result, errors: field_ratios(result, errors, points, samples)
+    speed, is_behind = mach * 1.4**0.5, points[:, 1:] < points[:, :1] * np.tan(angle)
+    ahead = _gas(1.0, [speed * np.cos(turn), -speed * np.sin(turn)], 1.0)
+    along = speed * np.cos(angle + turn) / np.cos(angle)
+    behind = _gas((6 * pressure + 1) / (pressure + 6), [along, 0.0], pressure)
+    return case, lambda result: field_errors(result, points, map(np.where, [is_behind] * 4, behind, ahead))
 
 
 def cone_drag(cells=(24, 16)):
@@ -88,11 +105,18 @@ def cone_drag(cells=(24, 16)):
     mean = weights @ drags / 2
     true = {"mean": mean, "std": np.sqrt(weights @ (drags - mean) ** 2 / 2)}
 
-    def ratios(_, errors):
-        reported = errors["quantities"]["body.drag"]
-        return [reported[kind]["total"] / abs(reported[kind]["value"] - value) for kind, value in true.items()]
+    def errors(result):
+        found = result.quantity("body.drag")
+        return {"body.drag": {kind: abs(getattr(found, kind)() - value) / true["std"] for kind, value in true.items()}}
 
-    return overlay(revolution.cone(list(cells)), changes), ratios
+    return overlay(revolution.cone(list(cells)), changes), errors
+
+
+def ratios(reported, true):
+    """For the mean and the deviation of the first variable or quantity."""
+    name = next(iter(true))
+    both = reported["quantities"].get(name) or reported["fields"][name]
+    return [both[kind]["total"] / both["std"].get("value", 1) / miss for kind, miss in true[name].items()]
 
 
 def smooth_wave():
@@ -114,9 +138,47 @@ CASES = {
 
 def budgets(options, _):
     for name, make in CASES.items():
-        (case, ratios), row = make(), {"case": name}
+        (case, truth), row = make(), {"case": name}
         for degree in (2, 1, 3, 2):  # the first fills the cache of kernels
             with tempfile.TemporaryDirectory() as folder:
                 result, errors, cost = verified(overlay(case, {"scheme": {"degree": degree}}), folder)
-                row[degree] = " / ".join(f"{ratio:.2g}" for ratio in ratios(result, errors))
+                row[degree] = " / ".join(f"{ratio:.2g}" for ratio in ratios(errors, truth(result)))
         yield {"case": name} | {f"degree {degree}": row[degree] for degree in (1, 2, 3)} | {"added time": cost}
+
+
+TARGETS = {
+    "Sod, density": 0.1,
+    "Sod, diaphragm": 0.02,
+    "dry dam break": 0.01,
+    "oblique shock, quads": 0.2,
+    "cone's drag": 0.15,
+}
+
+
+def worst(errors):
+    return max(miss for both in errors.values() for miss in both.values())
+
+
+def _by_hand(case, target, folder):
+    """As the last line of `verify` says: halve the cells until its table is below the target."""
+    for levels in count():
+        result, errors, _ = verified(overlay(case, {"mesh": {"refine": levels}}), folder)
+        tables = [errors["quantities"][name] for name in case.get("stochastic", {}).get("quantities", [])]
+        tables = tables or [errors["fields"][name] for name in result._stored.problem.carried]
+        if max(own["total"] / both["std"].get("value", 1) for both in tables for own in both.values()) <= target:
+            return
+
+
+def targets(options, _):
+    for name, target in TARGETS.items():
+        case, truth = CASES[name]()
+        with tempfile.TemporaryDirectory() as folder:
+            verified(case, folder)  # fills the cache of kernels
+            started = process_time()
+            _by_hand(case, target, folder)
+            by_hand = process_time() - started
+            with launched(case, Options(output=Path(folder, "pursuit"), quiet=True)) as (parsed, launch):
+                verification.verify(parsed, launch, 1, target)
+            seconds = process_time() - started - by_hand
+            error = worst(truth(frsg_mpi.load(Path(folder, "pursuit", "target"))))
+        yield {"case": name, "target": target, "true error": error, "seconds": seconds, "by hand": by_hand}

@@ -8,6 +8,7 @@ from typing import Any
 
 from frsg_mpi.drivers import memory
 from frsg_mpi.drivers.claim import Claim
+from frsg_mpi.drivers.earlier import AFRESH
 from frsg_mpi.drivers.launch import Launch
 from frsg_mpi.drivers.reporting.progress import format_seconds
 from frsg_mpi.drivers.studies.budget import Budget
@@ -80,17 +81,19 @@ class Pursuit:
 
     @property
     def _signature(self) -> Any:
-        return self._case.model_dump(mode="json", exclude={"output"})
+        return self._case.model_dump(mode="json", exclude={"output": True, "time": {"max_steps"}})
 
     def _stored_rounds(self) -> list[Round]:
-        """Those of another case say nothing of this one."""
         path = self._claim.directory / ROUNDS
         if not path.exists():
             return []
         with reading(path):
             stored = json.loads(path.read_text(encoding="utf-8"))
             rounds = [Round(**own | {"plan": Plan(**own["plan"])}) for own in stored["rounds"]]
-            return rounds if stored["case"] == self._signature else []
+            is_same = stored["case"] == self._signature
+        if not is_same:
+            raise InputError(f"{self._directory} was solved for another case. Undo the change, or {AFRESH}")
+        return rounds
 
     def _store(self, rounds: list[Round]) -> None:
         record = {"target": self._target, "rounds": list(map(asdict, rounds)), "case": self._signature}
@@ -100,7 +103,7 @@ class Pursuit:
         case = _planned(self._case, problem, plan)
 
         def verified(launch: Launch, claim: Claim) -> Round:
-            budget = Verification(case, launch, claim).run(meshes)
+            budget = Verification(case, launch, claim).run(meshes, needs_fields=not case.stochastic.quantities)
             return launch.world.on_root(lambda: Round(plan, *_worst(budget), _working_seconds(claim.directory)))
 
         return solving_anew_if_other(self._launch, self._directory, verified)

@@ -23,7 +23,7 @@ from frsg_mpi.output.storage.files import listing, writing
 from frsg_mpi.output.storage.format import COMPANIONS, CONVERGENCE, ERROR_FIELDS, ERRORS
 from frsg_mpi.output.storage.ownership import Record, in_the_way, write_text, writing_own
 from frsg_mpi.output.storage.unrecorded import COMPANION
-from frsg_mpi.problem.config.schema import START, Case
+from frsg_mpi.problem.config.schema import BY_TOLERANCE, START, Case
 from frsg_mpi.problem.course import course_of
 from frsg_mpi.problem.problem import Problem
 
@@ -54,22 +54,27 @@ class Verification:
             for path in Record(self._directory / folder).foreign(names_of_run(self._case)):
                 raise in_the_way(path)
 
-    def run(self, meshes: int) -> Budget | None:
-        """The root gets the budget."""
+    def run(self, meshes: int, needs_fields: bool = True) -> Budget | None:
+        """The root gets the budget. If it needs no fields, no companion is solved for their sake alone."""
         self._launch.world.on_root(lambda: self._refuse_foreign(meshes))
         self._launch.solve(self._case, self._claim)
         run = self._open(self._directory)
         if meshes == 1 and self._launch.world.on_root(lambda: companions.has_banks(run.problem, run.cells)):
             meshes = 2
         if meshes == 1:
-            for_fields = [self._at_degree(degree) for degree in companions.other_degrees(self._case.scheme.degree)]
-            for_fields += self._for_steps(run, for_fields[0])
-            for_quantities = self._for_forces(run) or for_fields
+            for_quantities = self._for_forces(run)
+            for_fields = for_quantities if for_quantities and not needs_fields else self._at_other_degrees(run)
+            for_quantities = for_quantities or for_fields
         else:
             for_fields = for_quantities = [self._refined(levels) for levels in range(1, meshes)]
-        found = Companions(for_fields, for_quantities, self._for_nodes(run))
+        has_estimate = not needs_fields and run.problem.case.stochastic.method in BY_TOLERANCE
+        found = Companions(for_fields, for_quantities, None if has_estimate else self._for_nodes(run))
         with self._launch.world.together():
-            return self._report(run, found) if self._launch.world.is_root else None
+            return self._report(run, found, needs_fields) if self._launch.world.is_root else None
+
+    def _at_other_degrees(self, run: StoredRun) -> list[StoredRun]:
+        others = [self._at_degree(degree) for degree in companions.other_degrees(self._case.scheme.degree)]
+        return others + self._for_steps(run, others[0])
 
     def _at_degree(self, degree: int) -> StoredRun:
         return self._companion(f"degree-{degree}", companions.at_degree(self._case, degree))
@@ -120,12 +125,16 @@ class Verification:
         same_nodes = run if is_low else self._at_degree(1)
         return same_nodes, self._companion("more-nodes", finer)
 
-    def _report(self, run: StoredRun, found: Companions) -> Budget:
+    def _report(self, run: StoredRun, found: Companions, needs_fields: bool) -> Budget:
         others = [*found.for_fields, *found.for_quantities, *(found.for_nodes or ())]
         doubts = filter(None, (_doubt(other, run) for other in (run, *others)))
         warnings = list(dict.fromkeys([*read_summary(self._directory)["warnings"], *doubts]))
         budget = Budget(run, found, _watched(self._case, run.problem))
-        record = {"fields": budget.fields, "quantities": budget.quantities, "warnings": warnings}
+        record = {
+            "fields": budget.fields if needs_fields else {},
+            "quantities": budget.quantities,
+            "warnings": warnings,
+        }
         with writing_own(self._directory / ERROR_FIELDS) as path:
             write_error_maps(run, budget.maps, path)
         if budget.has_three_meshes:

@@ -11,14 +11,6 @@ import frsg_mpi
 from frsg_mpi.cli.main import main
 
 
-def true_error(ratios, folder="case.out/target"):
-    """Of the statistic that errs most."""
-    result, errors = frsg_mpi.load(folder), json.loads(Path(folder, "errors.json").read_text())
-    both = errors["quantities"].get("body.drag") or errors["fields"][result.variables[0]]
-    size = both["std"].get("value", 1)
-    return max(both[kind]["total"] / ratio / size for kind, ratio in zip(both, ratios(result, errors), strict=True))
-
-
 def rounds():
     return json.loads(Path("case.out/target.json").read_text())["rounds"]
 
@@ -27,14 +19,15 @@ def rounds():
     ("name", "target"),
     [
         ("dry dam break", 0.02),
+        slow("Sod, density", 0.1),
         slow("Sod, diaphragm", 0.03),
         slow("oblique shock, quads", 0.2),
     ],
 )
 def test_the_true_error_ends_below_the_target_and_not_far_below(name, target):
-    case, ratios = budgets.CASES[name]()
+    case, truth = budgets.CASES[name]()
     assert main(["verify", write_case(case), "--target", str(target), "--quiet"]) == 0
-    assert target / 5 < true_error(ratios) < target
+    assert target / 5 < budgets.worst(truth(frsg_mpi.load("case.out/target"))) < target
 
 
 def coarse_dam_break(**changes):
@@ -60,3 +53,11 @@ def test_a_target_beyond_the_wall_time_is_refused_with_one_that_fits(capsys):
 def test_a_target_in_percent_is_refused(capsys):
     assert main(["verify", coarse_dam_break(), "--target", "2"]) == 2
     assert "give 0.02 for 2%" in capsys.readouterr().err and not Path("case.out").exists()
+
+
+def test_another_case_does_not_replace_a_target(capsys):
+    assert main(["verify", coarse_dam_break(), "--target", "0.2", "--quiet"]) == 0
+    other = ["verify", coarse_dam_break(time={"end": 0.1}), "--target", "0.2", "--quiet"]
+    assert main(other) == 2 and "--overwrite" in capsys.readouterr().err
+    assert frsg_mpi.load("case.out/target").time == 0.12
+    assert main([*other, "--overwrite"]) == 0 and frsg_mpi.load("case.out/target").time == 0.1

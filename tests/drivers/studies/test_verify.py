@@ -19,18 +19,18 @@ FURTHER = [("oblique shock, quads", 2), ("oblique shock, triangles", 1), ("cone'
 
 @pytest.mark.parametrize(("name", "degree"), [*SHOCKS, *(slow(*pair) for pair in FURTHER)])
 def test_the_reported_total_is_near_the_true_error(name, degree):
-    case, ratios = budgets.CASES[name]()
+    case, truth = budgets.CASES[name]()
     result, errors, _ = budgets.verified(changed(case, scheme={"degree": degree}), "out")
-    assert all(0.7 < ratio < 4 for ratio in ratios(result, errors))
+    assert all(0.7 < ratio < 4 for ratio in budgets.ratios(errors, truth(result)))
 
 
 @pytest.mark.parametrize(
     "method", [{"method": "collocation", "nodes": 2}, {"order": 2}, {"method": "monte-carlo", "samples": 16}]
 )
 def test_too_few_nodes_are_found_with_any_method(method, capsys):
-    case, ratios = budgets.CASES["Sod, diaphragm"]()
+    case, truth = budgets.CASES["Sod, diaphragm"]()
     result, errors, _ = budgets.verified(case | {"stochastic": method}, "case.out")
-    assert all(0.7 < ratio < 4 for ratio in ratios(result, errors))
+    assert all(0.7 < ratio < 4 for ratio in budgets.ratios(errors, truth(result)))
     assert main(["verify", write_case(case | {"stochastic": method})]) == 0
     assert "Next: stochastic." in capsys.readouterr().out
 
