@@ -84,8 +84,9 @@ KINDS = (tube, blast, tube, piston)
 def with_fixed_step(case):
     """The fastest node sets the default step, and two steps differ by an error of time, not of random space."""
     deterministic = {name: law.get("mean") or (law["low"] + law["high"]) / 2 for name, law in case["random"].items()}
-    steps = solve(case | {"random": {}, "define": deterministic | case["define"]}).summary["steps"]
-    return overlay(case, {"time": {"dt": SHORTER * case["time"]["end"] / steps}})
+    result = solve(case | {"random": {}, "define": deterministic | case["define"]})
+    step = SHORTER * case["time"]["end"] / result.summary["steps"]
+    return overlay(case, {"time": {"dt": step, "integrator": result._stored.problem.integrator}})
 
 
 def trial(seed, **changes):

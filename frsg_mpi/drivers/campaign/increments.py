@@ -12,7 +12,7 @@ fills the grid up to a tensor, unless that would pass the limit on the nodes.
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -77,11 +77,35 @@ class IncrementRefinement(Refinement):
             if _is_on_axis(index):
                 yield child, self._of_child(index, axis, child)
         values = self._values_by_level(self._grid.grid)
-        for levels in product(*values):
+        together = self._share_together()
+        for levels in (levels for levels in product(*values) if levels not in self._of_increments):
+            first = tuple(own[level][0] for own, level in zip(values, levels, strict=True))
             parents = [_lowered(levels, axis) for axis, level in enumerate(levels) if level]
-            if levels not in self._of_increments and all(parent in self._of_increments for parent in parents):
-                first = tuple(own[level][0] for own, level in zip(values, levels, strict=True))
+            if all(parent in self._of_increments for parent in parents):
                 yield first, self._of_increment(levels, parents)
+            if (foreseen := self._from_pairs(levels)) is not None:
+                yield first, together * foreseen
+
+    def _from_pairs(self, levels: Index) -> Array | None:
+        """What three inputs would do together in a product, from what each pair does. Its parents alone would mislead
+        where the ends of an input's range happen to lie near a zero."""
+        effects, guesses = self._of_increments, []
+        for first, second in combinations(range(3), 2) if np.count_nonzero(levels) == 3 else ():
+            one, other = moved(levels, first, 0), moved(levels, second, 0)
+            if one in effects and other in effects:
+                a, b, c = effects[one], effects[other], effects[moved(one, second, 0)]
+                guesses.append(np.minimum(a * b / np.maximum(c, 1e-300), np.minimum(a, b)))
+        return np.max(guesses, axis=0) if guesses else None
+
+    def _share_together(self) -> Array:
+        """How much of that the known increments show."""
+        pairs = [
+            (own, self._from_pairs(levels))
+            for levels, own in self._of_increments.items()
+            if len(levels) == 3 and all(levels)
+        ]
+        seen, foreseen = np.sum([np.zeros((2, len(self._unseen))), *pairs], axis=0)
+        return np.minimum(seen / np.maximum(foreseen, 1e-300), 1.0)
 
     def _of_increment(self, levels: Index, parents: list[Index]) -> Array:
         """Parent × parent / grandparent, along the input where that is largest; but at most the smallest parent.
@@ -120,8 +144,9 @@ class IncrementRefinement(Refinement):
         return np.linalg.norm([of_values, *(own for index, own in missing.items() if not _is_on_axis(index))], axis=0)
 
     def _errors(self, newer_half: Array) -> Array:
-        """Small misses are wiggles, and the increments' own changes show how far those have averaged out."""
-        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID)
+        """On a tensor grid small misses are wiggles, and the increments' own changes show how far those have averaged
+        out. On any other they may be an increment that is missing."""
+        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID and self._stays_tensor())
         return self._foreseen + np.where(is_explained, 0.0, self._unseen)
 
     def _completed(self, wanted: Sequence[Index], as_tensor: bool) -> list[Index]:

@@ -2,9 +2,11 @@
 
 import json
 from dataclasses import asdict, dataclass
-from math import ceil, log, log2
+from math import ceil, inf, log, log2
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from frsg_mpi.drivers import memory
 from frsg_mpi.drivers.claim import Claim
@@ -23,9 +25,11 @@ from frsg_mpi.output.storage.ownership import Record, write_text
 from frsg_mpi.problem.config.schema import BY_TOLERANCE, SAMPLERS, Case
 from frsg_mpi.problem.problem import Problem
 
-RANDOM_SHARE = 0.25  # of a round's error: nodes cost far less for each halving of the error than cells do
+RANDOM_SHARE = 0.25  # of an early round's error: nodes cost far less for each halving of the error than cells do
 FIRST_ERROR = 0.1  # that the first round expects
-AIM = 0.9  # of the target, so that a round seldom misses it narrowly
+LEAST_SHARE = 0.03  # of the target, for random space
+NODES_POWER = 0.7  # of one over their error: the nodes that a shock at an uncertain place takes
+AIM = 0.9  # of an error that is foreseen, so that a round seldom misses it narrowly
 ORDERS = 0.7, 4.0  # between which the observed order is believed
 PROGRESS = 0.9  # two rounds in a row must bring the error below this share
 LARGEST_STEP = 8  # of the cells along an axis, in one round
@@ -110,26 +114,42 @@ class Pursuit:
 
     def _next_plan(self, rounds: list[Round], problem: Problem) -> Plan:
         """The first refinement is a small one, which shows the order. Then it goes as far as that foresees."""
-        last, target = rounds[-1], self._target
+        last = rounds[-1]
         if len(rounds) > 2 and last.total > PROGRESS * rounds[-3].total:
             raise InputError(
                 f"--target: the error has stopped falling, at {percent(last.total)}; "
                 f"see the table above for its source, and ask for more than that"
             )
         order, may_jump = _order(rounds)
-        wanted = AIM * target - min(last.random, RANDOM_SHARE * target)
-        needed = last.plan.cuts * max(last.mesh / wanted, 1.0) ** (1 / order)
-        cuts = self._possible(min(needed, (LARGEST_STEP if may_jump else 2) * last.plan.cuts))
-        allowed = RANDOM_SHARE * max(target, last.mesh * (last.plan.cuts / cuts) ** order)
-        shrinking = min(1.0, AIM * allowed / max(last.random, 1e-300)) if last.random > allowed else 1.0
-        plan = Plan(
-            cuts, max(min(last.plan.tolerance * shrinking, 2 * allowed), 1e-8), last.plan.doublings + (shrinking < 1)
+        final = self._cheapest_cuts(last, order, problem.dimension)
+        cuts = min(final, (LARGEST_STEP if may_jump else 2) * last.plan.cuts)
+        room = self._room(last, cuts, order) if cuts == final else RANDOM_SHARE * _mesh_error(last, cuts, order)
+        shrinking = AIM * room / max(last.random, 1e-300)
+        tolerance = max(min(last.plan.tolerance * shrinking, AIM * room), 1e-8)
+        self._launch.world.on_root(
+            lambda: self._refuse_too_much(last, final if may_jump else cuts, order, problem.dimension)
         )
-        final = self._possible(needed) if may_jump else cuts
-        self._launch.world.on_root(lambda: self._refuse_too_much(last, final, order, problem.dimension))
-        seconds = _seconds(last, cuts, problem.dimension)
+        seconds = _seconds(last, cuts, problem.dimension) * max(1 / shrinking, 1.0) ** NODES_POWER
         self._say(f"next: cells {cuts} times as fine as the case's, which takes about {format_seconds(seconds)}\n")
-        return plan
+        return Plan(cuts, tolerance, last.plan.doublings + (last.random > room))
+
+    def _room(self, last: Round, cuts: int, order: float) -> float:
+        """What the mesh leaves of the target. The error of another mesh is only foreseen."""
+        return self._target - _mesh_error(last, cuts, order) / (AIM if cuts > last.plan.cuts else 1.0)
+
+    def _cheapest_cuts(self, last: Round, order: float, dimension: int) -> int:
+        """Between a mesh that leaves random space next to nothing, and one that leaves it half of the target."""
+
+        def leaving(share: float) -> float:
+            return last.plan.cuts * max(last.mesh / (AIM * (1 - share) * self._target), 1.0) ** (1 / order)
+
+        def cost(cuts: int) -> float:
+            room = self._room(last, cuts, order)
+            nodes = max(last.random / room, 1.0) ** NODES_POWER if room > LEAST_SHARE * self._target else inf
+            return nodes * cuts ** (dimension + 1)
+
+        choices = {self._possible(leaving(share)) for share in np.linspace(2 * LEAST_SHARE, 0.5, 10)}
+        return min(sorted({last.plan.cuts, *choices}), key=cost)
 
     def _possible(self, cuts: float) -> int:
         """A box can be cut by any whole number, and another mesh only be halved."""
@@ -156,7 +176,7 @@ class Pursuit:
         if reason := obstacle(cuts):
             while cuts > last.plan.cuts and obstacle(cuts):
                 cuts = min(cuts - 1, round(0.9 * cuts)) if _is_plain_box(self._case) else cuts // 2
-            reachable = (last.mesh * min(last.plan.cuts / cuts, 1) ** order) / (AIM - RANDOM_SHARE)
+            reachable = _mesh_error(last, max(cuts, last.plan.cuts), order) / (AIM - RANDOM_SHARE)
             raise InputError(
                 f"--target {self._target:g} would need {reason}; about {min(reachable, last.total):.2g} would fit. "
                 "Ask for that, or go on with more ranks or a longer --wall-time"
@@ -169,6 +189,10 @@ def _working_seconds(directory: Path) -> float:
         read_summary(path.parent) for path in (directory / SUMMARY, *directory.glob(f"{COMPANIONS}/*/{SUMMARY}"))
     ]
     return sum(own["seconds"]["stepping"] + own["seconds"]["output"] for own in summaries)
+
+
+def _mesh_error(last: Round, cuts: int, order: float) -> float:
+    return float(last.mesh * (last.plan.cuts / cuts) ** order)
 
 
 def _seconds(last: Round, cuts: int, dimension: int) -> float:

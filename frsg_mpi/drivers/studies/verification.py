@@ -90,7 +90,8 @@ class Verification:
         expected = companions.step_factor(self._case.scheme.degree, other.problem.case.scheme.degree)
         if log(clock.steps / theirs.steps) / log(expected) > 0.5:
             return []
-        return [self._companion("shorter-steps", companions.with_shorter_steps(self._case, clock))]
+        case = self._case.changed("time", integrator=run.problem.integrator)  # a given step has another default
+        return [self._companion("shorter-steps", companions.with_shorter_steps(case, clock))]
 
     def _for_forces(self, run: StoredRun) -> list[StoredRun]:
         quantities = self._launch.world.on_root(lambda: list(run.finite_quantities()))
