@@ -155,7 +155,7 @@ def test_the_summary_has_its_promised_keys():
         "ranks": 1,
         "rejected_steps": 0,
     }
-    assert counts.items() <= summary.items() and summary["rhs_evaluations"] == 3 * summary["steps"]
+    assert counts.items() <= summary.items() and summary["rhs_evaluations"] == 6 * summary["steps"]
     assert {"partitioner", "peak_memory_bytes", "limiter"} < summary.keys()
     assert summary["seconds"].keys() == {"setup", "compile", "stepping", "waiting", "output"}
 

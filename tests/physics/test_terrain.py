@@ -61,7 +61,7 @@ def test_a_lake_with_an_island_stays_at_rest_on_quads_and_triangles(is_curved, d
     case = changed(LAKE, equation={"bottom": f"{datum} + {LAKE['equation']['bottom']}"})
     case = changed(case, initial={"surface": datum + 0.5})
     result = solve(case | {"mesh": write_mesh("lake.msh", "mixed", (10, 10), order=2)} if is_curved else case)
-    assert result.summary["steps"] > 50 and largest_discharge(result) < 1e-13 * (1 + datum)
+    assert result.summary["rhs_evaluations"] > 150 and largest_discharge(result) < 1e-13 * (1 + datum)
     assert result.realization("height", [[0.51, 0.51]], top=0.7 + 0.3 * 0.6**0.5) == pytest.approx(0, abs=1e-12)
     assert result.mean("surface", [[0.1, 0.1]]) == pytest.approx(datum + 0.5, abs=1e-11)
 
@@ -280,3 +280,9 @@ def test_bad_terrain_gets_one_message(valley, changes, message, words, capfd):
 def test_galerkin_refuses_dry_land_and_names_the_cure():
     with pytest.raises(frsg_mpi.InputError, match=r"height is 0 at .* galerkin needs water.*collocation"):
         run(changed(RITTER, stochastic={"order": 2}))
+
+
+@pytest.mark.parametrize("height", [0.66, 1.3])
+def test_a_strong_jump_behind_a_hump_comes_to_rest(height):
+    case = changed(rivers.HUMP | {"random": {}}, define={"r": height}, time={"max_steps": 15_000})
+    assert solve(case).summary["converged"]

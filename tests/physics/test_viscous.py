@@ -10,6 +10,7 @@ from support import assert_same_series, changed, command, copy_until, slow, writ
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
+from frsg_mpi.errors import InputError
 
 GAMMA, PRANDTL = 1.4, 0.72
 POINTS = np.random.default_rng(0).uniform(0.02, 0.98, (400, 2))
@@ -317,3 +318,22 @@ def test_variables_of_the_gradient_are_drawn_and_exported():
     assert main(["export", "case.out", "--variable", "heat_flux", "--boundary", "top"]) == 0
     rows = np.genfromtxt("case.out/boundary.csv", delimiter=",", names=True)
     assert rows["heat_flux_mean"] == pytest.approx(0.05, rel=0.01)
+
+
+def test_an_own_variable_may_be_made_of_the_gradient():
+    mesh, own = {"box": {"x": [0, 1], "y": [0, 1], "cells": [2, 4]}}, {"spin": "-vorticity / 2", "cf": "2 * wall_shear"}
+    case = couette(mesh, variables=own)
+    result = solve(case)
+    assert result.mean("spin", [[0.3, 0.4]]) == pytest.approx(0.5, rel=0.01)
+    assert result.mean("cf", [[0.3, 0]]) == pytest.approx(0.2, rel=0.01)
+    with pytest.raises(InputError, match="cf exists only on a boundary"):
+        result.mean("cf", [[0.3, 0.4]])
+    with pytest.raises(InputError, match="spin needs a gradient"):
+        solve(changed(case, output={"peaks": ["spin"]}))
+
+
+def test_averages_do_not_depend_on_how_often_a_monitor_is_written():
+    case = changed(travelling_wave(), monitor={"p": {"steps": 1000}}, define={"c": 1.5}) | {"random": {}}
+    result = solve(case)
+    assert result.quantity("p.frequency_u").mean() == pytest.approx(1.5, rel=0.01)
+    assert result.quantity("p.rms_u").mean() == pytest.approx(0.5**0.5, rel=0.01)

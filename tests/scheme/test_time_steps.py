@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from studies import setups
 from studies.timing import stepper_for
-from support import BOTH_WAYS, PLAIN, gas, scalar, set_state, state_of
+from support import BOTH_WAYS, PLAIN, changed, gas, scalar, set_state, state_of
 
 import frsg_mpi
 from frsg_mpi.mesh.elements.operators import reference_element
@@ -123,14 +123,15 @@ def noise_growth(stepper, steps=400):
 
 
 @pytest.mark.parametrize("shape", ["quad", "triangle"])
-def test_the_default_step_is_within_thirty_percent_of_the_limit(shape):
+@pytest.mark.parametrize("integrator", ["ssprk3", "ssprk63"])
+def test_the_default_step_is_within_thirty_percent_of_the_limit(shape, integrator):
     calm = {"density": 1, "velocity_x": 0.1, "velocity_y": 0.05, "pressure": 1}
     case = gas(PLAIN, mesh={"box": {"shape": shape, "cells": [6, 6]}, "periodic": BOTH_WAYS}, initial=calm) | {
         "random": {}
     }
-    stepper = stepper_for(case)
+    stepper = stepper_for(case := changed(case, time={"integrator": integrator}))
     assert noise_growth(stepper) < 5
-    assert noise_growth(stepper_for(case | {"time": {"end": 1, "dt": 1 / stepper.pacing.rate / 0.7}}), 60) > 1e3
+    assert noise_growth(stepper_for(changed(case, time={"end": 1, "dt": 1 / stepper.pacing.rate / 0.7})), 60) > 1e3
 
 
 def test_cfl_means_step_times_speed_over_size():
@@ -182,3 +183,18 @@ def test_the_units_of_an_inflow_do_not_matter(size):
     x = np.linspace(0.01, 0.4, 50)
     u = fed("advection", f"{size} * sin(6 * pi * t)^3", 0.5).mean("u", x) / size
     assert np.abs(u - np.sin(6 * np.pi * (0.5 - x)) ** 3).mean() < 0.005
+
+
+@pytest.mark.parametrize("name", ["ssprk3", "ssprk63"])
+def test_the_stages_weights_add_up_and_end_with_the_step(name):
+    stages = INTEGRATORS[name].stages
+    assert sum(stage.weight for stage in stages) == pytest.approx(1, abs=1e-13)
+    assert stages[-1].reached == pytest.approx(1, abs=1e-13) and all(0 <= stage.time <= 1 for stage in stages)
+
+
+def test_the_long_steps_take_a_quarter_fewer_stages_through_a_blast():
+    blast = {"density": 1, "velocity_x": 0, "velocity_y": 0, "pressure": "where(hypot(x, y) < 0.3, 1000, 0.01)"}
+    case = gas(mesh={"box": {"cells": [20, 10]}}, initial=blast, time={"end": 0.02}) | {"random": {}}
+    long, plain = (solve(changed(case, time=time)) for time in ({}, {"integrator": "ssprk3"}))
+    assert long.summary["rhs_evaluations"] < 0.82 * plain.summary["rhs_evaluations"]
+    assert long.integral("energy") == pytest.approx(plain.integral("energy"), rel=1e-3)

@@ -32,7 +32,7 @@ def assert_equals_an_uninterrupted_run(case=CASE):
     "changes", [{}, slow({"time": {"integrator": "bs3", "tolerance": 1e-4}})], ids=["default", "error control"]
 )
 def test_a_run_that_stops_after_every_step_equals_one_that_never_does(changes):
-    case, stops = changed(CASE, changes, time={"end": 0.025}), 0
+    case, stops = changed(CASE, changes, time={"end": 0.05}), 0
     while True:
         try:
             run(case, resume=True, wall_time=0)

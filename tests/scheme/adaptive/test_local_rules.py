@@ -242,8 +242,8 @@ TUBE = tolerance.tube((1, 0, "1 + 0.5 * z"), (0.125, 0, 0.1), 0.16, {"z": UNIT},
 
 @pytest.mark.parametrize("case", [GROWING, slow(RESTARTING), TUBE], ids=["growing", "starting again", "tube"])
 def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monkeypatch):
-    whole = run(case, output="whole").summary
-    assert (whole["rhs_evaluations"] > 3 * (whole["steps"] + whole["rejected_steps"])) == (case is not GROWING)
+    whole, stages = run(case, output="whole").summary, 3 if case is TUBE else 6
+    assert (whole["rhs_evaluations"] > stages * (whole["steps"] + whole["rejected_steps"])) == (case is not GROWING)
     calls, stops = iter(range(10**6)), 0
     monkeypatch.setattr(
         "frsg_mpi.drivers.march.stopping.Deadline.is_near", lambda *_: next(calls) % (whole["steps"] // 3) == 10

@@ -30,6 +30,8 @@ from frsg_mpi.scheme.terms.water.shore import film_depth
 from frsg_mpi.scheme.terms.water.subcell_notes import Shore, blended, notes_of, uses_subcells, within
 from frsg_mpi.scheme.terms.water.well_balanced import WellBalanced
 
+STANDING_JUMPS = 2.0  # a steady run takes subcells this much sooner: a jump that is half in them swings
+
 
 def _kept(block: Block) -> View:
     return block.layout.register(block.frame, "kept", block.element)[block.number]
@@ -94,10 +96,11 @@ def _choose(block: Block) -> None:
     heights, matrix, notes = list(block.state[0, 0]), block.element.to_control_points, notes_of(block)
     mean, rest = dot(block.weights, heights), (_bed(block)[SAMPLES, 0], film_depth(block.frame, block.layout))
     spread = maximum(largest(heights) - mean, mean - smallest(heights))
-    at_most = share_of_subcells(mean - float(np.abs(matrix).sum(axis=1).max()) * spread, mean, *rest)
+    depth = mean * (STANDING_JUMPS if block.layout.local_steps else 1.0)
+    at_most = share_of_subcells(mean - float(np.abs(matrix).sum(axis=1).max()) * spread, depth, *rest)
     notes[:] = 0.0, 0.0, 0.0
     with when(at_most > 0):
-        notes[Shore.SHARE] = share_of_subcells(smallest(product(matrix, heights)), mean, *rest)
+        notes[Shore.SHARE] = share_of_subcells(smallest(product(matrix, heights)), depth, *rest)
 
 
 class _Water:
