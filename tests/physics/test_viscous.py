@@ -337,3 +337,10 @@ def test_averages_do_not_depend_on_how_often_a_monitor_is_written():
     result = solve(case)
     assert result.quantity("p.frequency_u").mean() == pytest.approx(1.5, rel=0.01)
     assert result.quantity("p.rms_u").mean() == pytest.approx(0.5**0.5, rel=0.01)
+
+
+def test_a_slip_wall_feels_no_friction():
+    monitor = {"c": {"type": "force", "boundaries": ["bottom"]}}
+    case = couette({"box": {"x": [0, 1], "y": [0, 1], "cells": [2, 4]}}, monitor=monitor)
+    case["boundary"] = case["boundary"] | {"bottom": "slip-wall"}
+    assert solve(case).quantity("c.friction_drag").mean() == pytest.approx(0, abs=1e-12)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from studies import setups
+from studies.setups import solve
 from studies.timing import stepper_for
 from support import BOTH_WAYS, PLAIN, changed, gas, scalar, set_state, state_of
 

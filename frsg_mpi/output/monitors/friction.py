@@ -11,7 +11,6 @@ from frsg_mpi.output.answers.ensemble import Ensemble
 from frsg_mpi.output.answers.patches import Patch, Solution
 from frsg_mpi.output.monitors.stencils import Stencil
 from frsg_mpi.physics.boundaries import Site
-from frsg_mpi.physics.viscous import gas_wall
 
 
 class Friction:
@@ -20,7 +19,7 @@ class Friction:
 
     def __init__(self, solution: Solution, centre: tuple[float, float], conditions: Callable[[str], Array]) -> None:
         tables = solution.problem.case.boundary
-        self._walls = {name: conditions(name) for name, table in tables.items() if table.type == "wall"}
+        self._walls = {name: conditions(name) for name, table in tables.items() if table.is_wall}
         self._centre, self._firsts = centre, np.cumsum([0, *map(len, solution.cells)])
 
     def __call__(self, stencil: Stencil, patch: Patch, ensemble: Ensemble) -> Array:
@@ -35,10 +34,12 @@ class Friction:
         sides = np.repeat(SIDES * elements + stencil.side, len(stencil.reference))
         for name, own in self._walls.items():
             if (is_here := np.isin(sides, own)).any():
-                given, wall = np.zeros((3, *state[0].shape)), ensemble.problem.boundary_states[name]
-                time, inputs = ensemble.setting.clock.time, ensemble.space.flat_values
-                given[:, is_here] = wall.at(ensemble.points[is_here, None], time, inputs)
-                _, flux = gas_wall(gas, Site(normal, state, list(given), []), gradient, penalty)
+                problem, given = ensemble.problem, np.zeros((3, *state[0].shape))
+                if wall := problem.boundary_states.get(name):
+                    time, inputs = ensemble.setting.clock.time, ensemble.space.flat_values
+                    given[:, is_here] = wall.at(ensemble.points[is_here, None], time, inputs)
+                site = Site(normal, state, list(given), [])
+                _, flux = problem.boundary_type(name).viscous(gas, site, gradient, penalty)
                 traction = np.where(is_here[:, None], flux[1:3], traction)
         (x, y), arms = traction * np.linalg.norm(weighted, axis=0), ensemble.points - self._centre
         return -np.sum([x, y, arms[:, :1] * y - arms[:, 1:] * x], axis=1)
