@@ -226,7 +226,7 @@ def stored_values(path):
 
 
 def test_snapshots_hold_only_the_nodes_that_the_field_shows():
-    case = burst(mesh={"box": {"shape": "quad", "x": [0, 4], "cells": [128, 8]}}, time={"end": 0.05})
+    case = burst(mesh={"box": {"shape": "quad", "x": [0, 5], "cells": [160, 8]}}, time={"end": 0.05})
     summary = run(case).summary
     run(tolerance.collocation(case, [summary["random_nodes"]]), output="everywhere")
     ours, theirs = (Path(folder, "snapshot-000001.h5") for folder in ("case.out", "everywhere"))
@@ -246,7 +246,7 @@ def test_a_run_that_stops_again_and_again_equals_one_that_never_does(case, monke
     assert (whole["rhs_evaluations"] > stages * (whole["steps"] + whole["rejected_steps"])) == (case is not GROWING)
     calls, stops = iter(range(10**6)), 0
     monkeypatch.setattr(
-        "frsg_mpi.drivers.march.stopping.Deadline.is_near", lambda *_: next(calls) % (whole["steps"] // 3) == 10
+        "frsg_mpi.drivers.march.stopping.Deadline.is_near", lambda *_: next(calls) % (whole["steps"] // 3) == 8
     )
     while True:
         try:
