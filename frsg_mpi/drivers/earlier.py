@@ -78,7 +78,8 @@ def _too_late(entries: list[Entry], problem: Problem) -> Iterator[str]:
     for key in STEP_KEYS if is_over and clock.steps else ():
         if (before := stored["time"].get(key)) != (now := getattr(course.settings, key)):
             yield f"it took all its steps with time.{key} {before or 'not set'}, and that is now {now or 'not set'}"
-    if is_over and clock.steps and course.settings.integrator not in (None, before := stored["time"]["integrator"]):
+    before = stored["time"]["integrator"]
+    if is_over and clock.steps and before not in (problem.integrator, course.settings.integrator or "ssprk3"):
         yield f"it took all its steps with time.integrator {before}, and that is now {problem.integrator}"
     times = np.array([entry.clock.time for entry in entries if entry.is_in_series])
     wanted = output if is_over and output.every != stored["output"].get("every") else Output(times=output.times)

@@ -51,7 +51,11 @@ class TryCorners(Callback):
     def _agree_roughly(self, march: March, rows: Array) -> bool:
         """This march keeps no files. If it cannot end, the full one says why, or stops where it can be resumed."""
         problem, started, end = march.scheme.problem, monotonic(), march.clock.time
-        if problem.dimension == 1 or problem.case.scheme.degree <= ROUGH_DEGREE:
+        if (
+            problem.dimension == 1
+            or problem.case.scheme.degree <= ROUGH_DEGREE
+            or len(rows) > self._prepared.most_pieces
+        ):
             return False
         try:
             rough = problem.at_degree(ROUGH_DEGREE).with_nodes(rows)

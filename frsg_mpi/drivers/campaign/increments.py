@@ -104,7 +104,7 @@ class IncrementRefinement(Refinement):
             for levels, own in self._of_increments.items()
             if len(levels) == 3 and all(levels)
         ]
-        seen, foreseen = np.sum([np.zeros((2, len(self._unseen))), *pairs], axis=0)
+        seen, foreseen = np.array(pairs).reshape(-1, 2, len(self._unseen)).sum(axis=0)
         return np.minimum(seen / np.maximum(foreseen, 1e-300), 1.0)
 
     def _of_increment(self, levels: Index, parents: list[Index]) -> Array:

@@ -43,6 +43,7 @@ def start_from_run(stepper: Stepper[Discretisation], start: Start) -> None:
     transfer = Transfer(start, scheme)
     with scheme.world.together():
         transfer.apply()
+    start.release()
     if uncovered := int(scheme.world.total(transfer.uncovered)):
         lack = f"{uncovered:,} elements lie outside the mesh of {start.run.directory}"
         if not case.initial_formulas:

@@ -2,9 +2,12 @@
 
 from math import ceil
 
-from frsg_mpi.mesh.geometry import Cells
+import numpy as np
+
+from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.physics.equation import AXES
+from frsg_mpi.problem.bed import has_subcells
 from frsg_mpi.problem.config.schema import BY_TOLERANCE, HIGHEST_DEGREE, Case
 from frsg_mpi.problem.domain.dryness import dry_place
 from frsg_mpi.problem.problem import Problem
@@ -24,10 +27,17 @@ def other_degrees(degree: int) -> list[int]:
     return [degree + 1] if degree <= 1 else sorted({1, degree - 1})
 
 
-def has_banks(problem: Problem, cells: list[Cells]) -> bool:
+def is_uneven(problem: Problem) -> bool:
+    return has_subcells(problem) and not problem.terrain["bottom"].needs.isdisjoint(AXES)
+
+
+def has_banks(run: StoredRun) -> bool:
     """Every degree samples the ground under a shore about as coarsely, so only a finer mesh can tell that error."""
-    is_uneven = bool(problem.terrain) and not problem.terrain["bottom"].needs.isdisjoint(AXES)
-    return is_uneven and dry_place(problem, cells) is not None
+    if not is_uneven(run.problem):
+        return False
+    patches = (run.patches(shape, np.arange(len(cells)), run.snapshot.clock) for shape, cells in enumerate(run.cells))
+    ends_dry = any((patch.moments[:, :, 0] <= 0).any() for own in patches for patch in own)
+    return ends_dry or dry_place(run.problem, run.cells) is not None
 
 
 def for_forces(case: Case, problem: Problem, quantities: list[str]) -> Case | None:

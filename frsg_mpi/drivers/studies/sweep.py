@@ -1,6 +1,8 @@
 """One run for each value of a name in `[define]`, and a table of their quantities."""
 
+import csv
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +19,8 @@ from frsg_mpi.output.storage.history import csv_line
 from frsg_mpi.output.storage.ownership import Record, in_the_way, write_text
 from frsg_mpi.problem.config.schema import Case
 from frsg_mpi.stochastic.between import BAND
+
+Quantiles = dict[tuple[str, str, float, float], list[float]]  # by a value's folder, a quantity, its mean and deviation
 
 
 def at_value(case: Case, name: str, value: float | str) -> Case:
@@ -68,6 +72,25 @@ def _refuse_unless_one_is_good(case: Case, launch: Launch, values: Sequence[floa
     raise errors[0]
 
 
+def _columns(quantity: str) -> list[str]:
+    return [f"{quantity}_{kind}" for kind in ("mean", "std", *(f"quantile_{share:g}" for share in BAND))]
+
+
+def _quantiles_in(table: Path) -> Quantiles:
+    """Of an earlier table. They are dear, and still hold where a mean and a deviation have kept every bit."""
+    known = Quantiles()
+    with (
+        suppress(OSError, ValueError, KeyError, TypeError, csv.Error),
+        table.open(encoding="utf-8", newline="") as text,
+    ):
+        for row in csv.DictReader(text):
+            (swept, value), *_ = row.items()
+            for name in (str(key).removesuffix("_mean") for key in row if str(key).endswith("_mean") and row[key]):
+                mean, std, *band = (float(row[column]) for column in _columns(name))
+                known[folder_name(swept, float(value)), name, mean, std] = band
+    return known
+
+
 @dataclass(frozen=True)
 class Point:
     value: float
@@ -87,6 +110,7 @@ class Sweep:
         self._groups = Groups(launch.world, launch.options.groups or min(launch.world.size, len(self.values)))
         quietly = replace(launch.options, groups=None, quiet=True)
         self._launch = replace(launch, world=self._groups.own, options=quietly, is_of_study=True)
+        self._known: Quantiles = {}
         self._points: list[Point] = []  # that this rank's group has solved
 
     def folder(self, value: float) -> Path:
@@ -96,6 +120,7 @@ class Sweep:
         return folder_name(self.name, value).replace("=", " = ")
 
     def run(self) -> None:
+        self._known = self._world.on_root(lambda: _quantiles_in(self._directory / SWEEP))
         self._tabulate()  # so that no row of an earlier case outlasts a crash
         try:
             self._groups.share(self.values, self._solve, self._directory)
@@ -130,8 +155,9 @@ class Sweep:
     def _statistics(self, folder: Path) -> dict[str, float]:
         run, row = StoredRun(folder, equation=self._options.equation), dict[str, float]()
         for name, quantity in run.finite_quantities().items():
-            row |= {f"{name}_mean": quantity.mean(), f"{name}_std": quantity.std()}
-            row |= {f"{name}_quantile_{probability:g}": quantity.quantile(probability) for probability in BAND}
+            moments = quantity.mean(), quantity.std()
+            band = self._known.get((folder.name, name, *moments)) or map(quantity.quantile, BAND)
+            row |= dict(zip(_columns(name), (*moments, *band), strict=True))
         return row
 
     def _tabulate(self) -> list[Point]:

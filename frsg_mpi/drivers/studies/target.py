@@ -14,10 +14,10 @@ from frsg_mpi.drivers.earlier import AFRESH
 from frsg_mpi.drivers.launch import Launch
 from frsg_mpi.drivers.reporting.progress import format_seconds
 from frsg_mpi.drivers.studies.budget import Budget
+from frsg_mpi.drivers.studies.companions import is_uneven
 from frsg_mpi.drivers.studies.table import percent
 from frsg_mpi.drivers.studies.verification import Verification, solving_anew_if_other
 from frsg_mpi.errors import InputError
-from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.output.storage.directory import read_summary
 from frsg_mpi.output.storage.files import writing
 from frsg_mpi.output.storage.format import COMPANIONS, ROUNDS, SUMMARY, TARGET, reading
@@ -64,7 +64,9 @@ class Pursuit:
     def run(self, meshes: int) -> None:
         launch, claim = self._launch, self._claim
         claim.look({TARGET, ROUNDS}.__contains__)
-        problem = launch.plan(self._case, self._directory / "trial")[0].problem
+        prepared = launch.plan(self._case, self._directory / "trial")[0]
+        problem, self._counts = prepared.problem, prepared.outline.counts
+        self._finest = 2 ** max(meshes - 1, problem.has_dry_land and is_uneven(problem))  # companion, over its run
         claim.take()
         launch.world.on_root(writing(claim.directory)(lambda: Record(claim.directory).add_folders([TARGET])))
         rounds = launch.world.on_root(self._stored_rounds)
@@ -126,9 +128,7 @@ class Pursuit:
         room = self._room(last, cuts, order) if cuts == final else RANDOM_SHARE * _mesh_error(last, cuts, order)
         shrinking = AIM * room / max(last.random, 1e-300)
         tolerance = max(min(last.plan.tolerance * shrinking, AIM * room), 1e-8)
-        self._launch.world.on_root(
-            lambda: self._refuse_too_much(last, final if may_jump else cuts, order, problem.dimension)
-        )
+        self._launch.world.on_root(lambda: self._refuse_too_much(last, final if may_jump else cuts, order, problem))
         seconds = _seconds(last, cuts, problem.dimension) * max(1 / shrinking, 1.0) ** NODES_POWER
         self._say(f"next: cells {cuts} times as fine as the case's, which takes about {format_seconds(seconds)}\n")
         return Plan(cuts, tolerance, last.plan.doublings + (last.random > room))
@@ -155,13 +155,12 @@ class Pursuit:
         """A box can be cut by any whole number, and another mesh only be halved."""
         return ceil(cuts) if _is_plain_box(self._case) else 2 ** ceil(log2(cuts))
 
-    def _refuse_too_much(self, last: Round, cuts: int, order: float, dimension: int) -> None:
+    def _refuse_too_much(self, last: Round, cuts: int, order: float, problem: Problem) -> None:
         """With the target that the finest mesh which does fit would meet."""
-        run, launch = StoredRun(self._directory, equation=self._launch.options.equation), self._launch
+        launch, dimension = self._launch, problem.dimension
 
         def obstacle(cuts: int) -> str | None:
-            growth, problem = (cuts / last.plan.cuts) ** dimension, run.problem
-            counts = {cells.shape.name: round(growth * len(cells)) for cells in run.cells}
+            counts = {shape.name: own * (self._finest * cuts) ** dimension for shape, own in self._counts.items()}
             variables = len(problem.equation.conserved)
             needs = memory.estimate(problem.case, list(problem.space.inputs), counts, variables, launch.world.size)
             if not (needs.of_batch(1) if problem.space.modes == 1 else needs).fits(launch.world.machine.size, 1):

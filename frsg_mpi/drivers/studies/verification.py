@@ -59,7 +59,7 @@ class Verification:
         self._launch.world.on_root(lambda: self._refuse_foreign(meshes))
         self._launch.solve(self._case, self._claim)
         run = self._open(self._directory)
-        if meshes == 1 and self._launch.world.on_root(lambda: companions.has_banks(run.problem, run.cells)):
+        if meshes == 1 and self._launch.world.on_root(lambda: companions.has_banks(run)):
             meshes = 2
         if meshes == 1:
             for_quantities = self._for_forces(run)

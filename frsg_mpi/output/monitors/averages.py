@@ -43,9 +43,11 @@ class Series:
         self._stored = self._state.rows.setdefault(monitor, [])
         self._rows = [np.frombuffer(b64decode(row), "<f8") for row in self._stored]
 
-    def add(self, time: float, values: Array) -> None:
+    def add(self, time: float, values: Array, is_kept: bool = True) -> None:
         """Once rows have been dropped, new ones keep as far apart as those that are left."""
         self._newest, rows = np.append(time, values).astype("<f8"), self._rows
+        if rows and not is_kept:
+            return
         if time <= self._start or len(rows) >= MOST_ROWS:
             kept = slice(0) if time <= self._start else slice(None, None, 2)
             rows[:], self._stored[:] = rows[kept], self._stored[kept]

@@ -54,8 +54,9 @@ class Gauges:
         """The samples, which also enter the monitor's averages."""
         space, columns = self.samples(name, clock)
         if (start := self._solution.problem.averaged_monitors.get(name)) is not None:
+            goes_on = name in self._series  # the step at which a run is resumed must not add a row
             self._series[name] = self._series.get(name) or Series(clock, name, start)
-            self._series[name].add(clock.time, np.array(list(columns.values())))
+            self._series[name].add(clock.time, np.array(list(columns.values())), is_kept=goes_on)
         return space, columns
 
     def row(self, name: str, clock: Clock) -> dict[str, float]:

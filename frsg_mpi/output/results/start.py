@@ -130,6 +130,10 @@ class Start:
         states = self.run.ask(places, wanted.states, seen_as)
         return np.concatenate([states, 0 * states[:1]]) if self.has_terrain and not self.run.problem.terrain else states
 
+    def release(self) -> None:
+        """Free what was worked out for the last space."""
+        self._wanted = None
+
     def locate(self, points: Array) -> Places:
         """Of points (..., dimension). Every batch of a campaign asks for the same, unless its mesh moves."""
         flat = points.reshape(-1, points.shape[-1])

@@ -78,3 +78,11 @@ def test_more_nodes_are_added_on_resume_and_a_single_run_does_not_write_into_it(
         assert result.summary["random_nodes"] == most
     with pytest.raises(frsg_mpi.InputError, match="holds a sweep"):
         frsg_mpi.run(case | {"sweep": {}}, quiet=True)
+
+
+def test_a_resumed_sweep_does_not_work_its_quantiles_out_again(monkeypatch):
+    frsg_mpi.run(DECAY, quiet=True)
+    before = table()
+    monkeypatch.delattr(frsg_mpi.Quantity, "values")
+    frsg_mpi.run(DECAY, quiet=True, resume=True)
+    assert table() == before
