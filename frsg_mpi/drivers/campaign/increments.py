@@ -33,6 +33,7 @@ from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, with_ancestors
 
 # In a rough flow, the missing increments total about twice one in which all three inputs move. So that may take half.
 LARGE_EFFECT = 0.5  # of the tolerance
+ALIKE = 0.99  # of an output that is one number, in effect
 JUMP = 0.1  # of the deviation: two inputs that change this much together may share a threshold
 
 
@@ -144,9 +145,10 @@ class IncrementRefinement(Refinement):
         return np.linalg.norm([of_values, *(own for index, own in missing.items() if not _is_on_axis(index))], axis=0)
 
     def _errors(self, newer_half: Array) -> Array:
-        """On a tensor grid small misses are wiggles, and the increments' own changes show how far those have averaged
-        out. On any other they may be an increment that is missing."""
-        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID and self._stays_tensor())
+        """Small misses are wiggles, and the increments' own changes show how far those have averaged out. But where all
+        of an output's points change alike, they may be an increment that a grid short of a tensor lacks."""
+        is_explained = (self._unseen < SMALL_MISS) & (self._grid.size >= LARGE_GRID)
+        is_explained &= (self._likeness < ALIKE) | self._stays_tensor()
         return self._foreseen + np.where(is_explained, 0.0, self._unseen)
 
     def _completed(self, wanted: Sequence[Index], as_tensor: bool) -> list[Index]:

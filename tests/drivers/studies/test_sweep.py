@@ -83,6 +83,6 @@ def test_more_nodes_are_added_on_resume_and_a_single_run_does_not_write_into_it(
 def test_a_resumed_sweep_does_not_work_its_quantiles_out_again(monkeypatch):
     frsg_mpi.run(DECAY, quiet=True)
     before = table()
-    monkeypatch.delattr(frsg_mpi.Quantity, "values")
+    monkeypatch.delattr("frsg_mpi.output.results.quantity.Quantity.quantile")
     frsg_mpi.run(DECAY, quiet=True, resume=True)
     assert table() == before
