@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import log2
 
 SAFETY = 1.25  # Roache's, with three meshes
+SAFETY_WITHOUT_ORDER = 3.0  # his for a study that shows none
 LOWEST_ORDER = 0.5  # that of a captured contact, and the least that is extrapolated with
 ORDER_ROOM = 0.5  # by which an observed order may pass the highest that is expected
 
@@ -37,7 +38,8 @@ class Extrapolation:
             rest = second / (2**order - 1)
             gci = SAFETY * abs(rest / fine) if fine else None
             return Extrapolation(values, order, True, True, fine + rest, gci, SAFETY * abs(fine + rest - coarse))
-        band = max(max(values) - min(values), SAFETY * abs(second) * remainder(order, 0) * is_monotone)
+        spread = max(values) - min(values)
+        band = max(spread, SAFETY * abs(second) * remainder(order, 0)) if is_monotone else SAFETY_WITHOUT_ORDER * spread
         return Extrapolation(
             values, order, is_monotone, False, fine, band / abs(fine) if fine else None, abs(fine - coarse) + band
         )

@@ -131,3 +131,9 @@ def test_it_repeats_the_runs_warnings_and_reports_no_less_than_the_run_has_admit
     assert errors["warnings"] == result.summary["warnings"] != []
     admitted = result.summary["trust"]["estimated_error"] * result.quantity("t.u").std()
     assert errors["quantities"]["t.u"]["mean"]["random"] >= admitted * (1 - 1e-12)
+
+
+def test_values_that_swing_on_one_side_of_the_truth_get_an_index_that_covers_it():
+    """The density behind Sod's fan on three meshes, and the exact one."""
+    study = Extrapolation.of([0.4262529, 0.4262437, 0.4262761], 3)
+    assert not study.monotone and study.gci > abs(0.4262761 / 0.4263194 - 1)
