@@ -42,9 +42,9 @@ def test_a_flood_is_resumed_to_the_same_map(tmp_path):
     case = changed(FLOOD, define={"silt": 0, "roughness": 0.03}, stochastic={"tolerance": 0.2})
     case["random"] = {"storm": FLOOD["random"]["storm"]}
     whole = frsg_mpi.run(case, output=folder / "whole", quiet=True)
-    frsg_mpi.run(changed(case, time={"max_steps": 100}), output=folder / "resumed", quiet=True)
+    frsg_mpi.run(changed(case, time={"max_steps": 50}), output=folder / "resumed", quiet=True)
     resumed = frsg_mpi.run(case, output=folder / "resumed", quiet=True, resume=True)
-    assert resumed.summary["started_from"]["steps"] == 100 and resumed.summary["ranks"] == world.size
+    assert resumed.summary["started_from"]["steps"] == 50 and resumed.summary["ranks"] == world.size
     points = np.column_stack([np.linspace(1, 1199, 60), np.full(60, 210)])
     assert resumed.mean("peak_height", points) == pytest.approx(whole.mean("peak_height", points), abs=1e-9)
 
