@@ -32,6 +32,15 @@ class Team(Protocol):
     def gather_all(self, item: Item) -> list[Item]: ...
 
 
+class Alone:
+    """A team of one."""
+
+    rank = 0
+
+    def gather_all(self, item: Item) -> list[Item]:
+        return [item]
+
+
 @dataclass(frozen=True)
 class Kernel:
     source: Source

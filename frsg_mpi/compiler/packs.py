@@ -190,6 +190,11 @@ class Pack:
         return FUNCTIONS[function](*plain)
 
 
+def lanes_for(count: int) -> int:
+    """Of the smallest pack that holds this many numbers."""
+    return max(2, 1 << (count - 1).bit_length())
+
+
 def where(mask: Mask, chosen: Operand, other: Operand) -> Operand:
     if not isinstance(mask, Pack):
         return chosen if mask else other

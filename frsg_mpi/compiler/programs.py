@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from frsg_mpi.arrays import Array, aligned_zeros
+from frsg_mpi.arrays import Array, Value, aligned_zeros
 from frsg_mpi.compiler.control import loop, provided
-from frsg_mpi.compiler.machine_code import Kernel, Team, compile_all
+from frsg_mpi.compiler.machine_code import Alone, Kernel, Team, compile_all
 from frsg_mpi.compiler.memory import Index, Position, View, integer, prefetch_line
 from frsg_mpi.compiler.packs import INTEGER, LANE, current
 from frsg_mpi.compiler.recordings import recorded
@@ -96,6 +96,27 @@ class Workshop:
     def compile(self, team: Team) -> None:
         self._driver, *kernels = compile_all([driver(self.lanes, timed=False), *self._sources.values()], team)
         self._kernels = dict(zip(self._sources, kernels, strict=True))
+
+
+def run_once(
+    kernel: Callable[..., None], lanes: int, arguments: tuple[object, ...], columns: list[Value], **arrays: Array
+) -> None:
+    """For work whose arrays change from call to call. Those that it writes must be contiguous.
+
+    Each of the columns has an integer for each item, or one for all.
+    """
+    items = np.column_stack(np.broadcast_arrays(*columns)).astype(np.int64, copy=False)
+    if len(items):
+        compiled, scratch = _compiled_alone(kernel, lanes, arguments)
+        plain = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        call = Call(compiled, {"scratch": scratch, **plain}, items, np.array([0, len(items)]))
+        NATIVE_CALL(compiled.address)(call.table.ctypes.data, items.ctypes.data, len(items), 0)
+
+
+@cache
+def _compiled_alone(kernel: Callable[..., None], lanes: int, arguments: tuple[object, ...]) -> tuple[Kernel, Array]:
+    source = recorded(kernel, lanes, *arguments)
+    return compile_all([source], Alone())[0], aligned_zeros(source.scratch_packs, lanes)
 
 
 def driver(lanes: int, timed: bool) -> Source:

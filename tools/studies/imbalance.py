@@ -26,7 +26,6 @@ def _places(centres, rows):
 def measured_run(rows):
     """The nodes of each cell of the shock–vortex case at even times; the steps; and the seconds of one node's step."""
     stepper, frames, seconds = stepper_for(tolerance.shock_vortex(1, rows).case), [], 0.0
-    stepper.warm_up()
     scheme, clock = stepper.scheme, stepper.clock
     places = _places(scheme.cells[0].at(np.zeros((1, 2)))[:, 0], rows)
     for frame in range(1, FRAMES + 1):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from frsg_mpi.compiler.scalar import first_calls
 from frsg_mpi.drivers.campaign.corners import TryCorners
 from frsg_mpi.drivers.march.assembly import assemble
 from frsg_mpi.drivers.march.rules import ChooseRules
@@ -81,11 +80,9 @@ def _notes(case: Case) -> list[str]:
 
 
 def _stepper(session: Session, new_scheme: Callable[[], AdaptiveScheme]) -> tuple[AdaptiveStepper, Entry | None]:
-    prepared, known_loops = session.prepared, len(first_calls)
+    prepared = session.prepared
     scheme, entry = session.archive.restore(new_scheme)
     clock, balancer = entry.clock if entry else Clock(), Balancer(prepared.domain)
     stepper = AdaptiveStepper(scheme, prepared.findings, clock, balancer, prepared.most_pieces)
-    stepper.warm_up()
-    scheme.seconds_compiling += sum(first_calls[known_loops:])
     follow_new_cfl(stepper, entry)
     return stepper, entry

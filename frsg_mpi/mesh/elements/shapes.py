@@ -7,7 +7,7 @@ Side s runs counter-clockwise from corner s to the next; the sides of a line are
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import lru_cache, reduce, wraps
+from functools import cache, lru_cache, reduce, wraps
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,12 @@ def remembered(evaluate: AtPoints) -> AtPoints:
     return at_any
 
 
+@cache
 def gauss_legendre(count: int) -> tuple[Array, Array]:
     points, weights = legendre.leggauss(count)
-    return points, weights / 2
+    weights /= 2
+    points.flags.writeable = weights.flags.writeable = False
+    return points, weights
 
 
 class Shape(ABC):

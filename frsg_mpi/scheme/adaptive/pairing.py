@@ -1,4 +1,4 @@
-"""Which slots meet at each face, and which must be interpolated for that. The loops that `placement` needs.
+"""Which slots meet at each face, and which must be interpolated for that.
 
 Interpolated values go to spare slots, which are numbered after all others. A mix has the columns of `MixItem`.
 """
@@ -7,170 +7,107 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
-from frsg_mpi.compiler.scalar import compiled, part_of_compiled
+from frsg_mpi.arrays import Array, any_along, runs
+from frsg_mpi.scheme.adaptive.slots import SlotTable
+from frsg_mpi.scheme.kernels.mortars import MixItem
+from frsg_mpi.scheme.schedule import Work
+from frsg_mpi.stochastic.ladder import COUNTS, FIRSTS
 
-MIX_COLUMNS = 7
 LEFT, LEFT_OFFSET, RIGHT, RIGHT_OFFSET, FACE, NODE = range(6)  # of a pair; NODE is the slot whose inputs it has
 ENDS = (LEFT, LEFT_OFFSET), (RIGHT, RIGHT_OFFSET)
 
 
-class Rules(NamedTuple):
-    """Each array is (elements, inputs)."""
-
-    levels: Array
-    counts: Array
-    first_nodes: Array
-
-
-@part_of_compiled
-def _mixes_between(old: Array, new: Array) -> int:
-    """From the nodes along each input of two rules."""
-    size, total = 1, 0
-    for count in old:
-        size *= count
-    for axis in range(len(old)):
-        if old[axis] != new[axis]:
-            size = size // old[axis] * new[axis]
-            total += size
-    return total
+class Pairing(NamedTuple):
+    pairs: Array  # (6, batches × lanes)
+    cuts: Array  # of the batches
+    in_lanes: Array  # (batches, 2): whether each side stays in its lanes
+    mixes: Work
+    balances: Work
 
 
-@part_of_compiled
-def _add_mixes(
-    mixes: Array, rules: Rules, old: int, new: int, first: int, side_offset: int, spare: int, nearest: Array
-) -> int:
-    """From the rule of the element `old`, whose slots start at `first`, to that of `new`, one input after another.
+def mixes_between(
+    old: Array, new: Array, firsts: Array, side_offsets: Array, tiles: Array, spare: int, nearest: Array
+) -> tuple[Array, Array, Array]:
+    """From the old levels of some elements to new ones, one input after another. Each tile uses the spare slots anew.
 
-    Returns the first slot of the result.
+    Returns the mixes, the first of each element with the end of the last, and the first slot of each result.
     """
-    inputs, numbered = nearest.shape[0], nearest.shape[1]
-    before, after, row = 1, 1, 0
-    for count in rules.counts[old]:
-        after *= count
-    for axis in range(inputs):
-        have, want = rules.counts[old, axis], rules.counts[new, axis]
-        after //= have
-        if have != want:
-            start = spare + row
-            for outer in range(before):
-                for node in range(rules.first_nodes[new, axis], rules.first_nodes[new, axis] + want):
-                    closest = nearest[axis, node, rules.levels[old, axis]]
-                    for inner in range(after):
-                        source, mix = first + outer * have * after + inner, mixes[row]
-                        mix[0], mix[1], mix[2], mix[3] = spare + row, source + closest * after, source, side_offset
-                        mix[4], mix[5] = after, have
-                        mix[6] = (axis * numbered + node) * numbered + rules.first_nodes[old, axis]
-                        row += 1
-            first, side_offset = start, 0
-        before *= want
-    return first
+    have, want, numbered = COUNTS[old], COUNTS[new], nearest.shape[1]
+    strides = have.prod(axis=1, keepdims=True) // have.cumprod(axis=1)
+    sizes = (have != want) * want.cumprod(axis=1) * strides
+    starts = np.append(0, np.cumsum(sizes))
+    first_mixes = starts[:: old.shape[1]]
+    targets = spare + starts[:-1].reshape(sizes.shape) - first_mixes[np.searchsorted(tiles, tiles), None]
+    mixes, firsts, side_offsets = np.empty((starts[-1], MixItem.SIZE), np.int64), firsts.copy(), side_offsets.copy()
+    for axis, counts in enumerate(sizes.T):
+        owners, places = np.repeat(np.arange(len(counts)), counts), runs(0 * counts, counts)
+        stride, terms, level = strides[owners, axis], have[owners, axis], old[owners, axis]
+        lines, inner = np.divmod(places, stride)
+        outer, nodes = np.divmod(lines, want[owners, axis])
+        nodes += FIRSTS[new[owners, axis]]
+        sources, weights = firsts[owners] + outer * terms * stride + inner, (axis * numbered + nodes) * numbered
+        slots = targets[owners, axis] + places, sources + nearest[axis, nodes, level] * stride, sources
+        rows = starts[owners * old.shape[1] + axis] + places
+        mixes[rows] = np.column_stack([*slots, side_offsets[owners], stride, terms, weights + FIRSTS[level]])
+        firsts[counts > 0], side_offsets[counts > 0] = targets[counts > 0, axis], 0
+    return mixes, first_mixes, firsts
 
 
-@compiled
-def mix_elements(rules: Rules, firsts: Array, spare: int, nearest: Array) -> tuple[Array, Array]:
-    """The first half of the rules are old and the second half new. Returns mixes, and the first slot of each result."""
-    count, total = len(firsts), 0
-    for element in range(count):
-        total += _mixes_between(rules.counts[element], rules.counts[count + element])
-    mixes, results, row = np.empty((total, MIX_COLUMNS), np.int64), np.empty(count, np.int64), 0
-    for old in range(count):
-        results[old] = _add_mixes(mixes[row:], rules, old, count + old, firsts[old], 0, spare + row, nearest)
-        row += _mixes_between(rules.counts[old], rules.counts[count + old])
-    return mixes, results
+def pair_slots(faces: Array, face_cuts: Array, slots: SlotTable, lanes: int, own_slots: int) -> Pairing:
+    """Faces are (faces, 2 sides, element and its side's offset), and `face_cuts` deals them to tiles.
 
-
-@part_of_compiled
-def _add_pairs(
-    pairs: Array, count: int, left: int, left_offset: int, right: int, right_offset: int, face: int, node: int
-) -> int:
-    for step in range(count):
-        pair = pairs[step]
-        pair[LEFT], pair[LEFT_OFFSET] = left + step, left_offset
-        pair[RIGHT], pair[RIGHT_OFFSET] = right + step, right_offset
-        pair[FACE], pair[NODE] = face, node + step
-    return count
-
-
-@part_of_compiled
-def _add_rows(
-    pairs: Array, rows: Array, face: Array, number: int, firsts: Array, counts: Array, lanes: int
-) -> tuple[int, int]:
-    """Of a face between like rules: the pairs that fill whole blocks of the left element. Their side records can stay
-    in lanes, and so can the right element's if its blocks begin at the same node. Returns their first and their count.
+    Only the first `own_slots` may stay in lanes.
     """
-    near, far = firsts[face[0]], firsts[face[2]]
-    skipped = -near % lanes
-    count = max(0, counts[face[0]] - skipped) // lanes * lanes
-    _add_pairs(pairs, count, near + skipped, face[1], far + skipped, face[3], number, near + skipped)
-    for row in range(count // lanes):
-        rows[row, 0], rows[row, 1] = 1, (far - near) % lanes == 0
-    return skipped if count else 0, count
+    elements, offsets = faces[..., 0], faces[..., 1]
+    tiles = np.repeat(np.arange(len(face_cuts) - 1), np.diff(face_cuts))
+    firsts, counts = slots.firsts[elements], slots.counts[elements]
+    is_uneven = any_along(slots.levels[elements[:, 0]] != slots.levels[elements[:, 1]], 1)
+    may_stay = ~is_uneven & (np.maximum(*firsts.T) < own_slots)
+    starts, lengths = _like_runs(firsts, offsets, counts[:, 0], may_stay, lanes)
+
+    uneven = np.flatnonzero(is_uneven)
+    levels, firsts, offsets, counts = slots.levels[elements[uneven]], firsts[uneven], offsets[uneven], counts[uneven]
+    old, new = (own.reshape(-1, levels.shape[2]) for own in (levels, levels[:, ::-1]))
+    mixes, first_mixes, images = mixes_between(
+        old, new, firsts.ravel(), offsets.ravel(), np.repeat(tiles[uneven], 2), slots.size, slots.ladder.nearest
+    )
+    for end, (slot, offset) in enumerate(ENDS):  # its image meets each node of the other side
+        starts[slot, uneven, 1 + end], starts[offset, uneven, 1 + end] = images[end::2], 0
+        starts[NODE, uneven, 1 + end], lengths[uneven, 1 + end] = firsts[:, 1 - end], counts[:, 1 - end]
+    sides, cuts = np.stack([firsts, offsets, counts], axis=2), np.searchsorted(uneven, face_cuts)
+    coarse_first = np.where((counts[:, 0] <= counts[:, 1])[:, None, None], sides, sides[:, ::-1])
+    batches = _in_batches(starts, lengths, tiles, len(face_cuts), lanes)
+    return Pairing(*batches, Work(mixes, first_mixes[2 * cuts]), Work(coarse_first.reshape(-1, 6), cuts))
 
 
-@compiled
-def pair_slots(
-    faces: Array,
-    face_cuts: Array,
-    rules: Rules,
-    firsts: Array,
-    counts: Array,
-    spare: int,
-    nearest: Array,
-    lanes: int,
-    own_slots: int,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """A face is (left element, its side's offset, right element, its side's offset); `face_cuts` deals them to tiles.
+def _like_runs(firsts: Array, offsets: Array, counts: Array, may_stay: Array, lanes: int) -> tuple[Array, Array]:
+    """Three runs of pairs for each face between like rules, as their first pairs (6, faces, 3) and their lengths.
 
-    Returns pairs, mixes and balances, the cuts of these three, and whether each batch's two sides stay in lanes. Only
-    the first `own_slots` may. Each tile's pairs fill whole batches.
+    The first fills whole blocks of the left element, which can stay in lanes. The others lie before and after it.
     """
-    tiles = len(face_cuts) - 1
-    needed = np.empty((len(faces), 2), np.int64)
-    pair_count, mix_count = tiles * lanes, 0
-    for face in range(len(faces)):
-        left, right = faces[face, 0], faces[face, 2]
-        is_same = True
-        for axis in range(rules.levels.shape[1]):
-            is_same &= rules.levels[left, axis] == rules.levels[right, axis]
-        needed[face, 0] = 0 if is_same else _mixes_between(rules.counts[left], rules.counts[right])
-        needed[face, 1] = 0 if is_same else _mixes_between(rules.counts[right], rules.counts[left])
-        pair_count += counts[left] + (0 if is_same else counts[right])
-        mix_count += needed[face, 0] + needed[face, 1]
-    pairs, mixes = np.empty((pair_count, 6), np.int64), np.empty((mix_count, MIX_COLUMNS), np.int64)
-    balances, cuts = np.empty((len(faces), 6), np.int64), np.zeros((3, tiles + 1), np.int64)
+    before = -firsts[:, 0] % lanes
+    whole = np.maximum(counts - before, 0) // lanes * lanes * may_stay
+    before *= whole > 0
+    starts = np.empty((6, len(counts), 3), dtype=np.int64)
+    skipped = np.column_stack([before, 0 * before, before + whole])
+    for end, (slot, offset) in enumerate(ENDS):
+        starts[slot], starts[offset] = firsts[:, end, None] + skipped, offsets[:, end, None]
+    starts[FACE], starts[NODE] = np.arange(len(counts))[:, None], starts[LEFT]
+    return starts, np.column_stack([whole, before, counts - before - whole])
 
-    in_lanes, in_rows = np.zeros((pair_count // lanes + 1, 2), np.int64), np.zeros((len(faces), 2), np.int64)
-    pair, mix, balance = 0, 0, 0
-    for tile in range(tiles):
-        for face in range(face_cuts[tile], face_cuts[tile + 1]):
-            if not needed[face, 0] and max(firsts[faces[face, 0]], firsts[faces[face, 2]]) < own_slots:
-                row = _add_rows(pairs[pair:], in_lanes[pair // lanes :], faces[face], face, firsts, counts, lanes)
-                in_rows[face, 0], in_rows[face, 1] = row
-                pair += row[1]
-        free = spare - mix  # each tile uses the spare slots anew
-        for face in range(face_cuts[tile], face_cuts[tile + 1]):
-            left, left_offset, right, right_offset = faces[face, 0], faces[face, 1], faces[face, 2], faces[face, 3]
-            near, far = firsts[left], firsts[right]
-            if not needed[face, 0]:
-                pair += _add_pairs(pairs[pair:], in_rows[face, 0], near, left_offset, far, right_offset, face, near)
-                done = in_rows[face, 0] + in_rows[face, 1]
-                near, far = near + done, far + done
-                pair += _add_pairs(pairs[pair:], counts[left] - done, near, left_offset, far, right_offset, face, near)
-                continue
-            image = _add_mixes(mixes[mix:], rules, left, right, near, left_offset, free + mix, nearest)
-            pair += _add_pairs(pairs[pair:], counts[right], image, 0, far, right_offset, face, far)
-            mix += needed[face, 0]
-            image = _add_mixes(mixes[mix:], rules, right, left, far, right_offset, free + mix, nearest)
-            pair += _add_pairs(pairs[pair:], counts[left], near, left_offset, image, 0, face, near)
-            mix += needed[face, 1]
-            row, at = balances[balance], 0 if counts[left] <= counts[right] else 3  # the coarse side comes first
-            row[at], row[at + 1], row[at + 2] = near, left_offset, counts[left]
-            row[3 - at], row[4 - at], row[5 - at] = far, right_offset, counts[right]
-            balance += 1
-        while pair % lanes:
-            for column in range(6):
-                pairs[pair, column] = pairs[pair - 1, column]
-            pair += 1
-        cuts[0, tile + 1], cuts[1, tile + 1], cuts[2, tile + 1] = pair // lanes, mix, balance
-    return pairs[:pair], mixes, balances[:balance], cuts, in_lanes[: pair // lanes]
+
+def _in_batches(starts: Array, lengths: Array, tiles: Array, ends: int, lanes: int) -> tuple[Array, Array, Array]:
+    """In each tile the whole blocks come first, and the last pair is repeated until it fills a batch."""
+    order = np.flatnonzero(lengths)
+    order = order[np.argsort(2 * tiles[order // 3] + (order % 3 > 0), kind="stable")]
+    lengths, run_cuts = lengths.ravel()[order], np.searchsorted(tiles[order // 3], np.arange(ends))
+    sizes, padded = np.diff(np.append(0, np.cumsum(lengths))[run_cuts]), lengths.copy()
+    padded[run_cuts[1:][sizes > 0] - 1] += -sizes[sizes > 0] % lanes
+    owners = np.repeat(order, padded)
+    pairs = starts.reshape(6, -1).take(owners, axis=1)
+    places = np.minimum(runs(0 * padded, padded), np.repeat(lengths - 1, padded))
+    for slot in (LEFT, RIGHT, NODE):
+        pairs[slot] += places
+    is_whole = owners[::lanes] % 3 == 0
+    in_lanes = np.column_stack([is_whole, is_whole & (pairs[RIGHT, ::lanes] % lanes == 0)])
+    return pairs, np.append(0, np.cumsum(-(-sizes // lanes))), in_lanes

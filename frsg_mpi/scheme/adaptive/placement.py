@@ -28,7 +28,7 @@ class FaceSet:
         elements, numbers = np.divmod(sides, SIDES)
         latest = np.where(turns[elements[:, 0]] > turns[elements[:, 1]], elements[:, 0], elements[:, 1])
         order = np.argsort(turns[latest], kind="stable")
-        table = np.stack([elements, numbers * side_step(layout)], axis=2).reshape(-1, 4)
+        table = np.stack([elements, numbers * side_step(layout)], axis=2)
         return FaceSet(order, table[order], latest[order])
 
 
@@ -51,6 +51,8 @@ class Sweep:
         last_turns = turns.copy()
         np.maximum.at(last_turns, sides // SIDES, turns[sides[:, ::-1] // SIDES])
         self.last_neighbours = np.append(order, ghosts)[last_turns[: self.elements]]
+        self.neighbours = np.tile(np.arange(len(turns)), (SIDES + 1, 1))  # across each side, and the element itself
+        self.neighbours[sides % SIDES, sides // SIDES] = sides[:, ::-1] // SIDES
         self.cut_elements, self.cut_offsets = cuts.sides // SIDES, cuts.sides % SIDES * side_step(layout)
 
 
@@ -70,43 +72,37 @@ class SlotPlacement:
         self._element_tiles[sweep.elements :] = self._tiles - 1
 
         own_slots = slots.padded[-1]
-        pairs, mixes, balances, cuts, in_lanes = self._pair(sweep.faces, own_slots)
+        paired = self._pair(sweep.faces, own_slots)
         counts = [used - first for used, first in zip(slots.used, slots.padded, strict=False)]
-        self.schedule = Schedule(sweep.layout, sweep.cells, counts, main_shape, self._timing(pairs, in_lanes))
-        further = int(mixes[:, MixItem.TARGET].max(initial=slots.size)) + 1 - own_slots
+        self.schedule = Schedule(sweep.layout, sweep.cells, counts, main_shape, self._timing(paired))
+        further = int(paired.mixes.items[:, MixItem.TARGET].max(initial=slots.size)) + 1 - own_slots
         self.record_starts = self.schedule.record_starts(further)
         self.record_values = self.schedule.record_values(further)
-        self.faces = self._batches(pairs, cuts[0], in_lanes)
-        self.mixes, self.balances = Work(mixes, cuts[1]), Work(balances, cuts[2])
-        self.boundaries = {name: self._boundary_batches(faces) for name, faces in sweep.boundaries.items()}
+        self.faces = self._batches(paired)
+        self.mixes, self.balances = paired.mixes, paired.balances
+        self.boundaries = {name: self._batches(self._pair(faces, 0)) for name, faces in sweep.boundaries.items()}
 
-    def _pair(self, faces: FaceSet, own_slots: int) -> tuple[Array, Array, Array, Array, Array]:
-        slots = self._slots
+    def _pair(self, faces: FaceSet, own_slots: int) -> pairing.Pairing:
         cuts = np.searchsorted(np.maximum(self._element_tiles[faces.latest], 1), np.arange(self._tiles + 1))
-        rules = pairing.Rules(slots.levels, slots.nodes_along, slots.first_nodes)
-        places = slots.firsts, slots.counts, slots.size
-        return pairing.pair_slots(faces.table, cuts, rules, *places, slots.ladder.nearest, self._lanes, own_slots)
+        return pairing.pair_slots(faces.table, cuts, self._slots, self._lanes, own_slots)
 
-    def _timing(self, pairs: Array, in_lanes: Array) -> Timing:
+    def _timing(self, paired: pairing.Pairing) -> Timing:
         """A block is traced with its first element, and updated once all its elements' neighbours are traced."""
         owners = self._slots.owners[: self._slots.padded[-1]].reshape(-1, self._lanes)
         done = np.maximum(self._element_tiles[self._sweep.last_neighbours], 1)
         stays_in_lanes = np.zeros((len(owners), SIDES), dtype=bool)
         for end, (slot, offset) in enumerate(pairing.ENDS):
-            firsts = pairs[:: self._lanes][in_lanes[:, end] > 0]
-            stays_in_lanes[firsts[:, slot] // self._lanes, firsts[:, offset] // side_step(self._sweep.layout)] = True
+            firsts = paired.pairs[:, :: self._lanes][:, paired.in_lanes[:, end]]
+            stays_in_lanes[firsts[slot] // self._lanes, firsts[offset] // side_step(self._sweep.layout)] = True
         traced, updated = self._element_tiles[owners[:, 0]], done[owners.T].max(axis=0, initial=1)
         return Timing(self._tiles, traced, updated, stays_in_lanes)
 
-    def _batches(self, pairs: Array, cuts: Array, in_lanes: Array) -> Batches:
-        starts = (self.record_starts[pairs[:, slot]] + pairs[:, offset] for slot, offset in pairing.ENDS)
+    def _batches(self, paired: pairing.Pairing) -> Batches:
+        pairs, tiles = paired.pairs, np.repeat(np.arange(self._tiles), np.diff(paired.cuts))
+        starts = (self.record_starts[pairs[slot]] + pairs[offset] for slot, offset in pairing.ENDS)
         left, right = (own.reshape(-1, self._lanes) for own in starts)
-        work = self.schedule.face_work(left, right, in_lanes, np.repeat(np.arange(self._tiles), np.diff(cuts)))
-        return Batches(work, pairs[:, pairing.FACE].copy(), pairs[:, pairing.NODE])
-
-    def _boundary_batches(self, faces: FaceSet) -> Batches:
-        pairs, _, _, cuts, in_lanes = self._pair(faces, 0)
-        return self._batches(pairs, cuts[0], in_lanes)
+        work = self.schedule.face_work(left, right, paired.in_lanes, tiles)
+        return Batches(work, pairs[pairing.FACE], pairs[pairing.NODE])
 
     def block_work(self, shape: int) -> tuple[Work, Work]:
         geometry = self._slots.geometry_rows[shape]

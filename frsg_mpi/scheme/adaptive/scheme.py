@@ -7,6 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from frsg_mpi.arrays import Array, runs
+from frsg_mpi.compiler.packs import lanes_for
 from frsg_mpi.compiler.programs import Arrays, PerPiece
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.elements.operators import Element
@@ -18,10 +19,10 @@ from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.parallel.world import World
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme import tables
-from frsg_mpi.scheme.adaptive.estimator import Nodal
 from frsg_mpi.scheme.adaptive.placement import Batches, SlotPlacement, Sweep
 from frsg_mpi.scheme.adaptive.room import Room
-from frsg_mpi.scheme.adaptive.slots import SlotTable, to_lanes, to_rows
+from frsg_mpi.scheme.adaptive.rows import Nodal, by_variable, to_lanes, to_rows
+from frsg_mpi.scheme.adaptive.slots import SlotTable
 from frsg_mpi.scheme.blocks import element_geometry, register_shape
 from frsg_mpi.scheme.coefficients import Allocate, local_parameters
 from frsg_mpi.scheme.faces import (
@@ -110,6 +111,12 @@ class AdaptiveScheme(Scheme):
     def with_ghosts(self, values: Array) -> Array:
         """From one row for each element. Collective."""
         return np.concatenate([values, self.halo.exchange(values[self.sweep.cut_elements])])
+
+    def widened(self, levels: Array, layers: int) -> Array:
+        """Each element takes the finest rules within some layers of neighbours. Collective."""
+        for _ in range(layers):
+            levels = self.with_ghosts(levels).take(self.sweep.neighbours[:, : len(levels)], axis=0).max(axis=0)
+        return levels
 
     def table_for(self, levels: Array) -> SlotTable:
         return SlotTable(self.ladder, self.with_ghosts(levels), self.shape_starts, self.layout.lanes)
@@ -256,13 +263,14 @@ class AdaptiveScheme(Scheme):
         for shape, blocks in enumerate(self.blocks):
             state, own = blocks.stored["state"][0], slots.elements(shape)
             rows = self.more_rows(shape, state.shape[0] * state.shape[-1], keep=False)
-            to_rows(state, rows)
+            rows[..., self.layout.variables :] = 0.0
+            to_rows(state, by_variable(rows, self.layout.variables))
             weights, firsts = slots.weights[slots.of_shape(shape)], slots.firsts[own] - slots.padded[shape]
             states.append(Nodal(rows, weights, firsts, slots.levels[own], blocks.measures["mean weights"]))
         return states
 
     def more_rows(self, shape: int, count: int, keep: bool = True) -> Array:
-        sizes = self.layout.variables, self.elements[shape].size
+        sizes = self.elements[shape].size, lanes_for(self.layout.variables)
         return self._row_room.numbers(f"rows {shape}", count, *sizes, keep=keep)
 
     def slots_of(self, shape: int, elements: Array) -> Array:

@@ -1,9 +1,8 @@
-"""Numbering the nodes of all elements in one row, and moving their values between rows and lanes."""
+"""Numbering the nodes of all elements in one row."""
 
 import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
-from frsg_mpi.compiler.scalar import compiled
 from frsg_mpi.problem.states import Inputs
 from frsg_mpi.stochastic.ladder import COUNTS, FIRSTS, Ladder
 
@@ -17,14 +16,35 @@ class SlotTable:
         self.ladder, self.levels, self.shape_starts = ladder, levels, shape_starts
         ladder.reach(levels.max(axis=0, initial=0))
         self.nodes_along, self.first_nodes = COUNTS[levels], FIRSTS[levels]
-        self.counts, self.firsts, ends = _number(self.nodes_along, np.array(shape_starts), lanes)
-        self.used, self.padded, self.size = as_list(ends[:-1, 0]), [0, *as_list(ends[:-1, 1])], int(ends[-1, 0])
-        self.owners, self.nodes, self.weights = _describe(
-            self.nodes_along, self.first_nodes, self.firsts, self.size, ladder.weights
-        )
+        self.counts = self.nodes_along.prod(axis=1)
+        self._number(lanes)
+        self._describe()
         # For each shape: the elements in the lanes of each distinct block, and which of those each block is.
         owners = [self.owners[self.of_shape(shape)] - shape_starts[shape] for shape in range(len(self.used))]
         self.members, self.geometry_rows = zip(*(_distinct(own.reshape(-1, lanes)) for own in owners), strict=True)
+
+    def _number(self, lanes: int) -> None:
+        """The first slot of each element, and where each shape's end without and with their spare lanes."""
+        unpadded = np.append(0, np.cumsum(self.counts))
+        sizes = np.diff(unpadded[self.shape_starts])
+        spares = -sizes % lanes
+        self.padded = [0, *as_list(np.cumsum(sizes + spares))]
+        self.used, self.size = as_list(self.padded[1:] - spares), int(unpadded[-1] + spares.sum())
+        elements = np.diff([*self.shape_starts, len(self.counts)])
+        self.firsts = unpadded[:-1] + np.repeat(np.append(0, np.cumsum(spares)), elements)
+
+    def _describe(self) -> None:
+        """Each slot's element, its node along each input, and its probability, which is zero in a spare lane."""
+        self.owners = owners = np.repeat(np.arange(len(self.counts)), np.diff(self.firsts, append=self.size))
+        places, lasts = np.arange(self.size) - self.firsts[owners], self.counts[owners] - 1
+        self.weights, places = 1.0 * (places <= lasts), np.minimum(places, lasts)
+        self.nodes = self.first_nodes[owners]
+        for axis in range(self.levels.shape[1] - 1, 0, -1):
+            places, along = np.divmod(places, self.nodes_along[owners, axis])
+            self.nodes[:, axis] += along
+        self.nodes[:, 0] += places
+        for weights, nodes in zip(self.ladder.weights, self.nodes.T, strict=True):
+            self.weights *= weights[nodes]
 
     def of_shape(self, shape: int) -> slice:
         """With the spare lanes."""
@@ -43,84 +63,3 @@ def _distinct(owners: Array) -> tuple[Array, Array]:
     is_new = np.ones(len(owners), dtype=bool)
     is_new[1:] = owners[:-1, 0] != owners[1:, -1]
     return owners[is_new].ravel(), np.cumsum(is_new) - 1
-
-
-@compiled
-def _number(nodes_along: Array, shape_starts: Array, lanes: int) -> tuple[Array, Array, Array]:
-    """Counts, first slots, and for each shape and the ghosts where they end without and with spare lanes."""
-    counts, firsts = np.empty(len(nodes_along), np.int64), np.empty(len(nodes_along), np.int64)
-    ends, slot = np.empty((len(shape_starts), 2), np.int64), 0
-    for shape in range(len(shape_starts)):
-        stop = shape_starts[shape + 1] if shape + 1 < len(shape_starts) else len(nodes_along)
-        for element in range(shape_starts[shape], stop):
-            count = 1
-            for nodes in nodes_along[element]:
-                count *= nodes
-            counts[element], firsts[element] = count, slot
-            slot += count
-        ends[shape, 0] = slot
-        slot += -slot % lanes
-        ends[shape, 1] = slot
-    return counts, firsts, ends
-
-
-@compiled
-def _describe(
-    nodes_along: Array, first_nodes: Array, firsts: Array, size: int, node_weights: Array
-) -> tuple[Array, Array, Array]:
-    """Each slot's element, its node along each input, and its probability, which is zero in a spare lane."""
-    inputs = nodes_along.shape[1]
-    owners, nodes, weights = np.empty(size, np.int64), np.empty((size, inputs), np.int64), np.empty(size)
-    places = np.empty(inputs, np.int64)
-    for element in range(len(firsts)):
-        for axis in range(inputs):
-            places[axis] = 0
-        is_spare = False
-        for slot in range(firsts[element], firsts[element + 1] if element + 1 < len(firsts) else size):
-            owners[slot], weight = element, 0.0 if is_spare else 1.0
-            for axis in range(inputs):
-                nodes[slot, axis] = first_nodes[element, axis] + places[axis]
-                weight *= node_weights[axis, nodes[slot, axis]]
-            weights[slot] = weight
-            axis = inputs - 1
-            while axis >= 0 and places[axis] + 1 == nodes_along[element, axis]:
-                axis -= 1
-            is_spare = axis < 0
-            if not is_spare:
-                places[axis] += 1
-                for later in range(axis + 1, inputs):
-                    places[later] = 0
-    return owners, nodes, weights
-
-
-def to_lanes(rows: Array, members: Array, blocks: Array) -> None:
-    """Fill blocks (blocks, ..., lanes) with the rows that `members` names, lane after lane."""
-    if len(members):
-        _to_lanes(rows.reshape(len(rows), -1), members, blocks.reshape(len(blocks), -1, blocks.shape[-1]))
-
-
-def to_rows(blocks: Array, rows: Array) -> None:
-    if len(blocks):
-        _to_rows(blocks.reshape(len(blocks), -1, blocks.shape[-1]), rows.reshape(len(rows), -1))
-
-
-@compiled
-def _to_lanes(rows: Array, members: Array, blocks: Array) -> None:
-    lanes = blocks.shape[2]
-    for block in range(len(blocks)):
-        for lane in range(0, lanes, 2):
-            first, second = rows[members[block * lanes + lane]], rows[members[block * lanes + lane + 1]]
-            pair = blocks[block, :, lane:]
-            for value in range(len(first)):
-                pair[value, 0], pair[value, 1] = first[value], second[value]
-
-
-@compiled
-def _to_rows(blocks: Array, rows: Array) -> None:
-    lanes = blocks.shape[2]
-    for block in range(len(blocks)):
-        for lane in range(0, lanes, 2):
-            first, second = rows[block * lanes + lane], rows[block * lanes + lane + 1]
-            pair = blocks[block, :, lane:]
-            for value in range(len(first)):
-                first[value], second[value] = pair[value, 0], pair[value, 1]

@@ -1,236 +1,131 @@
-"""What an element's chaos spectrum says about the error of each rule. Rows are (slots, variables, points)."""
+"""Each element's deviations, and its chaos spectrum along each input."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
-from frsg_mpi.compiler.scalar import compiled, part_of_compiled
+from frsg_mpi.arrays import Array, Value, difference, dot
+from frsg_mpi.compiler.control import loop
+from frsg_mpi.compiler.memory import Index, Position, View
+from frsg_mpi.compiler.packs import Operand, current, maximum, sqrt
+from frsg_mpi.compiler.programs import run_once
+from frsg_mpi.compiler.tracing import Frame
+from frsg_mpi.scheme.adaptive.rows import Nodal
+from frsg_mpi.stochastic.ladder import COUNTS, FIRSTS, Ladder
 
-FIRST_DECAY = 0.02  # of the energy from degree 1 to 2, while only the first is known
-
-
-@part_of_compiled
-def _product(counts: Array) -> int:
-    total = 1
-    for count in counts:
-        total *= count
-    return total
+MOST_DEGREES = int(COUNTS[-1])
 
 
-@compiled
-def deviations(rows: Array, firsts: Array, counts: Array, weights: Array, mean_weights: Array) -> Array:
-    """(elements, variables), averaged over the element. `counts` is (elements, inputs)."""
-    variables, points = rows.shape[1], rows.shape[2]
-    flat, result = rows.reshape(len(rows), variables * points), np.zeros((len(firsts), variables))
-    first_moments, second_moments = np.empty(variables * points), np.empty(variables * points)
-    for element in range(len(firsts)):
-        first, count = firsts[element], _product(counts[element])
-        base = flat[first + count // 2]
-        for value in range(len(base)):
-            first_moments[value], second_moments[value] = 0.0, 0.0
-        for slot in range(first, first + count):
-            row, weight = flat[slot], weights[slot]
-            for value in range(len(base)):
-                first_moments[value] += weight * (row[value] - base[value])
-                second_moments[value] += weight * (row[value] - base[value]) ** 2
-        for value in range(len(base)):
-            deviation = np.sqrt(max(second_moments[value] - first_moments[value] ** 2, 0.0))
-            result[element, value // points] += mean_weights[element, value % points] * deviation
-    return result
+def spreads(state: Nodal) -> Array:
+    """(elements, 2, lanes): the deviation, averaged over the element, and the steepness.
 
-
-@compiled
-def steepness(rows: Array, firsts: Array, counts: Array, weights: Array, mean_weights: Array) -> Array:
-    """(elements, variables): E[s] E[s / |mean| of the first variable], where s is the deviation over the element's
-    points. Its integral vanishes with the mesh's width, except at a jump."""
-    variables, points = rows.shape[1], rows.shape[2]
-    result = np.zeros((len(firsts), variables))
-    for element in range(len(firsts)):
-        first, count, relative = firsts[element], _product(counts[element]), 0.0
-        for slot in range(first, first + count if count > 1 else first):
-            for variable in range(variables):
-                mean, square = 0.0, 0.0
-                for point in range(points):
-                    mean += mean_weights[element, point] * rows[slot, variable, point]
-                    square += mean_weights[element, point] * rows[slot, variable, point] ** 2
-                spread = np.sqrt(max(square - mean * mean, 0.0))
-                result[element, variable] += weights[slot] * spread
-                if variable == 0:
-                    relative += weights[slot] * spread / max(abs(mean), spread, 1e-300)
-        for variable in range(variables):
-            result[element, variable] *= relative
-    return result
-
-
-@part_of_compiled
-def _combine(factors: Array, rows: Array, result: Array) -> None:
-    """result = factors @ rows. Rows are short, so each sweep takes four."""
-    whole = len(factors) - len(factors) % 4
-    for value in range(len(result)):
-        result[value] = 0.0
-    for row in range(0, whole, 4):
-        for value in range(len(result)):
-            total = result[value]
-            for offset in range(4):
-                total += factors[row + offset] * rows[row + offset, value]
-            result[value] = total
-    for row in range(whole, len(factors)):
-        for value in range(len(result)):
-            result[value] += factors[row] * rows[row, value]
-
-
-@part_of_compiled
-def _add_energies(line: Array, to_modes: Array, scales: Array, modes: Array, energies: Array) -> None:
-    """Add the squares of the modes along a line (nodes, values) to `energies` (degrees, variables)."""
-    count, size, variables = len(to_modes), len(scales), energies.shape[1]
-    points = size // variables
-    for degree in range(1, count):
-        _combine(to_modes[degree, :count], line, modes)
-        for variable in range(variables):
-            total = 0.0
-            for value in range(variable * points, (variable + 1) * points):
-                total += scales[value] * modes[value] ** 2
-            energies[degree, variable] += total
-
-
-@part_of_compiled
-def _condition(slots: Array, weights: Array, after: int, to_modes: Array, given: Array, scratch: Array) -> None:
-    """For each node of one input, `given` gets the mean and the deviation over the other inputs.
-
-    The first row of `scratch` gets the expected square of the slope along this input.
+    That is E[s] E[s / |mean| of the first variable], where s is the deviation over the element's points. Its integral
+    vanishes with the mesh's width, except at a jump.
     """
-    count, size = len(to_modes), slots.shape[1]
-    means, spreads, slopes, slope, base = given[0], given[1], scratch[0], scratch[1], slots[len(slots) // 2]
-    for value in range(size):
-        slopes[value] = 0.0
-    for node in range(count):
-        for value in range(size):
-            means[node, value], spreads[node, value] = 0.0, 0.0
-    for line in range(len(slots) // count):
-        first = line // after * after * count + line % after
-        weight = weights[first] / to_modes[0, 0]
-        for value in range(size):
-            slope[value] = 0.0
-        for node in range(count):
-            row, factor = slots[first + node * after], to_modes[1, node]
-            for value in range(size):
-                change = row[value] - base[value]
-                means[node, value] += weight * change
-                spreads[node, value] += weight * change * change
-                slope[value] += factor * change
-        for value in range(size):
-            slopes[value] += weight * slope[value] ** 2
-    for node in range(count):
-        for value in range(size):
-            spreads[node, value] = np.sqrt(max(spreads[node, value] - means[node, value] ** 2, 0.0))
+    counts, results = COUNTS[state.levels].prod(axis=1), np.zeros((len(state.firsts), 2, state.rows.shape[2]))
+    elements = np.flatnonzero(counts > 1)
+    _run(find_spreads, state, elements, [counts[elements]], (), results=results)
+    return results
 
 
-@part_of_compiled
-def _last_degrees(count: int) -> int:
-    """How many of those that some nodes hold tell what comes next."""
-    return 2 if count == 6 else max(1, (count - 1) // 3)
+def energies(state: Nodal, ladder: Ladder, axis: int, elements: Array, degrees: int) -> Array:
+    """(elements, degrees, lanes): the mean square of each mode along one input.
 
-
-@part_of_compiled
-def _unseen(spectrum: Array, count: int) -> tuple[float, float]:
-    """The energy beyond the degrees that some nodes hold, and its decay: that of the last degrees, at least 1 / k³."""
-    width = _last_degrees(count)
-    last, earlier = 0.0, 0.0
-    for step in range(width):
-        last += spectrum[count - 1 - step]
-        earlier += spectrum[max(count - 1 - width - step, 1)]
-    decay = last / (earlier + 1e-300) if count > 2 else FIRST_DECAY
-    if width > 1:
-        decay **= 1 / width
-    decay = min(decay, (count / (count + 1)) ** 3)
-    return last / width * decay * np.sqrt(decay) ** (width - 1) / (1 - decay), decay
-
-
-@part_of_compiled
-def _fill_tails(energies: Array, factors: Array, ladder: Array, spectrum: Array, tails: Array) -> None:
-    """The energy that each level leaves out, in the variable where it weighs most.
-
-    A coarser rule is judged no better than it would judge itself, or an element would go to and fro.
+    The other inputs' rules average out much of what varies with this one. What counts is the rest: how the mean and
+    the deviation over the others depend on it. But a single node would lose all of its effect for good, so degree 0
+    gets the expected square of the slope.
     """
-    count = len(energies)
-    for degree in range(count):
-        spectrum[degree] = 0.0
-        for variable in range(len(factors)):
-            spectrum[degree] = max(spectrum[degree], factors[variable] * energies[degree, variable])
-    unseen, decay = _unseen(spectrum, count)
-    for level in range(len(tails)):
-        nodes = ladder[level]
-        if nodes > 3 * count:
-            break
-        tail = unseen * decay ** max(nodes - count, 0)
-        for degree in range(nodes, count):
-            tail += spectrum[degree]
-        if 1 < nodes < count:
-            tail = max(tail, _unseen(spectrum, nodes)[0])
-        tails[level] = tail
-    tails[0] = max(tails[0], spectrum[0])
+    counts, results = COUNTS[state.levels[elements]], np.zeros((len(elements), degrees, state.rows.shape[2]))
+    lines = counts[:, :axis].prod(axis=1), counts[:, axis], counts[:, axis + 1 :].prod(axis=1)
+    columns = [*lines, FIRSTS[state.levels[elements, axis]], degrees * np.arange(len(elements))]
+    _run(
+        find_energies, state, elements, columns, (counts.shape[1] > 1,), to_modes=ladder.to_modes[axis], results=results
+    )
+    return results
 
 
-@part_of_compiled
-def _fill_ends(spectrum: Array, count: int, ladder: Array, ends: Array) -> None:
-    """The energy in each of the last degrees of each level. A slope and a curvature say nothing of noise."""
-    decay = _unseen(spectrum, count)[1]
-    for level in range(len(ends)):
-        nodes = min(ladder[level], count)
-        if nodes > 3:
-            width, total = _last_degrees(nodes), 0.0
-            for degree in range(nodes - width, nodes):
-                total += spectrum[degree]
-            ends[level] = total / width * decay ** (ladder[level] - nodes)
-
-
-@compiled
-def fill_tails(
-    rows: Array,
-    firsts: Array,
-    levels: Array,
-    counts: Array,
-    weights: Array,
-    mean_weights: Array,
-    to_modes: Array,
-    ladder: Array,
-    factors: Array,
-    tails: Array,
-    offset: int,
+def _run(
+    kernel: Callable[..., None],
+    state: Nodal,
+    elements: Array,
+    columns: list[Value],
+    arguments: tuple[object, ...],
+    **arrays: Array,
 ) -> None:
-    """Fill `tails` (kinds, elements, inputs, levels) with the energy that each rule along each input would leave out,
-    in the worst variable, as `factors` (elements, kinds, variables) weigh those. Both start `offset` elements earlier.
-    A further table of the tails gets the energy at each rule's end, as the last kind weighs it.
+    """An item starts with the element, its first slot and its middle one. Differences from that keep the digits."""
+    (_, points, lanes), firsts = state.rows.shape, state.firsts[elements]
+    columns = [elements, firsts, firsts + COUNTS[state.levels[elements]].prod(axis=1) // 2, *columns]
+    arrays |= {"rows": state.rows, "weights": state.weights, "mean_weights": state.mean_weights}
+    run_once(kernel, lanes, (points, *arguments), columns, **arrays)
 
-    The other inputs' rules average out much of what varies with this one. What counts is the rest: how the mean
-    and the deviation over the others depend on it. But a single node would lose all of its effect for good.
-    """
-    variables, points = rows.shape[1], rows.shape[2]
-    size, first_nodes = variables * points, np.cumsum(ladder) - ladder
-    flat, energies, spectrum = rows.reshape(len(rows), size), np.empty((ladder[-1], variables)), np.empty(ladder[-1])
-    scales, scratch, given = np.empty(size), np.empty((2, size)), np.empty((2, ladder[-1], size))
-    for element in range(len(firsts)):
-        first, total = firsts[element], _product(counts[element])
-        if total == 1:
-            continue
-        for variable in range(variables):
-            for point in range(points):
-                scales[variable * points + point] = mean_weights[element, point]
-        slots, after = flat[first : first + total], total
-        for axis in range(counts.shape[1]):
-            count, first_node = counts[element, axis], first_nodes[levels[element, axis]]
-            after //= count
-            if count == 1:
-                continue
-            matrix, own = to_modes[axis, first_node : first_node + count], energies[:count]
-            own[:] = 0.0
-            if count == total:
-                _add_energies(slots, matrix, scales, scratch[1], own)
-            else:
-                _condition(slots, weights[first:], after, matrix, given, scratch)
-                _add_energies(given[0], matrix, scales, scratch[1], own)
-                _add_energies(given[1], matrix, scales, scratch[1], own)
-                for value in range(size):
-                    own[0, value // points] += scales[value] * scratch[0, value]
-            for kind in range(len(tails) - 1):
-                _fill_tails(own, factors[offset + element, kind], ladder, spectrum, tails[kind, offset + element, axis])
-            _fill_ends(spectrum, count, ladder, tails[-1, offset + element, axis])
+
+def _deviation(mean: Operand, square: Operand) -> Operand:
+    return sqrt(maximum(square - mean * mean, 0.0))
+
+
+def _mean_square(weights: View, values: View) -> Operand:
+    return dot(weights, (value * value for value in values))
+
+
+def _add_moments(moments: View, weight: Operand, row: View, base: View) -> None:
+    """To the first and the second moment (2, points) of row − base."""
+    for point, (value, middle) in enumerate(zip(row, base, strict=True)):
+        moments[0, point] += weight * (value - middle)
+        moments[1, point] += weight * (value - middle) * (value - middle)
+
+
+def _clear(rows: View) -> None:
+    for row in rows:
+        row[:] = [0.0] * len(row)
+
+
+def find_spreads(frame: Frame, points: int) -> None:
+    rows, moments, sums = frame.packs("rows", -1, points), frame.scratch(2, points), frame.scratch(2)
+    for element, first, middle, count in frame.items(4):
+        in_space = frame.numbers("mean_weights", -1, points)[element]
+        _clear(moments)
+        sums[:] = 0.0, 0.0
+        for node in loop(count):
+            row, weight = rows[first + node], frame.numbers("weights", -1)[first + node]
+            _add_moments(moments, weight, row, rows[middle])
+            mean = dot(in_space, row)
+            spread = _deviation(mean, _mean_square(in_space, row))
+            sums[0] += weight * spread
+            sums[1] += weight * spread / maximum(maximum(abs(mean), spread), 1e-300)
+        deviation = dot(in_space, map(_deviation, *moments))
+        frame.packs("results", -1, 2)[element] = deviation, sums[0] * current().spread(sums[1], 0)
+
+
+def find_energies(frame: Frame, points: int, has_other_inputs: bool) -> None:
+    rows, results = frame.packs("rows", -1, points), frame.packs("results", -1)
+    given, modes = frame.scratch(MOST_DEGREES, 2, points), frame.scratch(points)  # over the other inputs, at each node
+    to_modes = frame.numbers("to_modes", -1, MOST_DEGREES)
+
+    def energy(item: View, degree: Position, at_node: Callable[[Position], list[Operand]]) -> Operand:
+        element, _, _, _, count, _, first_mode, _ = item
+        modes[:] = [0.0] * points
+        for node in loop(count):
+            factor = to_modes[first_mode + degree, node]
+            modes[:] = [mode + factor * value for mode, value in zip(modes, at_node(node), strict=True)]
+        return _mean_square(frame.numbers("mean_weights", -1, points)[element], modes)
+
+    def add_line(item: View, start: Index) -> None:
+        _, _, _, _, count, stride, first_mode, target = item
+        weight, base = frame.numbers("weights", -1)[start] / to_modes[first_mode, 0], rows[item[2]]
+        for node in loop(count):
+            _add_moments(given[node], weight, rows[start + stride * node], base)
+        results[target] += weight * energy(item, 1, lambda node: difference(rows[start + stride * node], base))
+
+    for item in frame.items(8):
+        _, first, _, outer_lines, count, stride, _, target = item
+        for node in loop(count):
+            _clear(given[node])
+        for outer in loop(outer_lines):
+            for inner in loop(stride):
+                add_line(item, first + stride * count * outer + inner)
+        for node in loop(count) if has_other_inputs else ():
+            given[node, 1] = list(map(_deviation, *given[node]))
+        for degree in loop(count + -1):
+            results[target + degree + 1] = energy(item, degree + 1, lambda node: list(given[node, 0]))
+            if has_other_inputs:
+                results[target + degree + 1] += energy(item, degree + 1, lambda node: list(given[node, 1]))

@@ -11,6 +11,7 @@ from frsg_mpi.problem.expressions.bounds import Bounds
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.scope import Formula
 from frsg_mpi.problem.states import coordinates
+from frsg_mpi.scheme.adaptive.rows import by_variable
 from frsg_mpi.scheme.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.scheme.initial import InitialState
 from frsg_mpi.stochastic.inputs import RandomInput
@@ -88,9 +89,8 @@ def project(scheme: AdaptiveScheme, initial: InitialState, levels: Array, kept: 
         for shape, blocks in enumerate(scheme.blocks):
             blocks.stored["notes"][:] = 0.0
             if kept is not None:
-                blocks.write(
-                    "state", scheme.slots_of(shape, unchanged[shape]), kept[shape][sources[shape], None, :, None]
-                )
+                values = by_variable(kept[shape][sources[shape]], scheme.layout.variables)
+                blocks.write("state", scheme.slots_of(shape, unchanged[shape]), values[:, None, :, None])
             changed = np.flatnonzero(is_new[old.elements(shape)])
             for places, space in by_rule(scheme.ladder, levels[old.elements(shape)][changed], 0):
                 elements = changed[places]

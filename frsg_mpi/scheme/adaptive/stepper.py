@@ -18,10 +18,9 @@ from frsg_mpi.problem.audit.findings import Findings
 from frsg_mpi.scheme.adaptive import choice
 from frsg_mpi.scheme.adaptive.balance import Balancer
 from frsg_mpi.scheme.adaptive.estimator import Estimates, estimate, totals_at, totals_by_level
-from frsg_mpi.scheme.adaptive.layers import widened
 from frsg_mpi.scheme.adaptive.scheme import AdaptiveScheme
 from frsg_mpi.scheme.adaptive.start import guessed_levels, project
-from frsg_mpi.scheme.adaptive.transfer import change_rules, rehearse
+from frsg_mpi.scheme.adaptive.transfer import change_rules
 from frsg_mpi.scheme.initial import InitialState, natural_sizes
 from frsg_mpi.scheme.pace import Pacing
 from frsg_mpi.scheme.stability import SAFETY, courant_limit
@@ -93,14 +92,6 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def _interval(self) -> int:
         return max(1, round(REACH * LAYERS / self._stride))
 
-    def warm_up(self) -> None:
-        """Go through a choice of rules without taking it, so that no step has to compile."""
-        rule, (estimates, rows) = self.state.rule, self._look()
-        self._wanted(estimates)
-        self._estimate(estimates)
-        rehearse(self.scheme, rows)
-        self.state.rule = rule
-
     def _set_floors(self, scheme: AdaptiveScheme) -> None:
         self._floors = np.tile(self._findings.needs.everywhere, (scheme.shape_starts[-1], 1))
         for name, levels in self._findings.needs.boundaries.items():
@@ -150,7 +141,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         if self.state.shares_rule:
             levels = np.where(levels + self._floors > 0, rule, 0)
         layers = LAYERS + self._spare_layers() + self.state.extra_layers
-        return self._within_memory(capped(widened(scheme, np.maximum(levels, self._floors), layers)))
+        return self._within_memory(capped(scheme.widened(np.maximum(levels, self._floors), layers)))
 
     def _finest_rule(self, estimates: Estimates, policy: Policy) -> Array:
         """The one that the whole mesh would need. It never falls."""
@@ -216,7 +207,7 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
         """If a shorter step does not help, the faces between rules may be to blame: move them away."""
         scheme = self.scheme
         self.state.extra_layers = 2 * self.state.extra_layers + 1
-        levels = capped(widened(scheme, scheme.levels, self.state.extra_layers))
+        levels = capped(scheme.widened(scheme.levels, self.state.extra_layers))
         self._adopt(levels, [state.rows for state in scheme.nodal_states()])
 
     def _rebalance(self, is_first: bool = False) -> None:

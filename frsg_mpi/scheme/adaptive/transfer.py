@@ -1,14 +1,20 @@
 """Carrying the state to other rules. It keeps the expected value at every point, and every node admissible."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from frsg_mpi.arrays import Array, Value, runs
-from frsg_mpi.compiler.scalar import compiled
+from frsg_mpi.arrays import Array, Value, difference, dot, runs
+from frsg_mpi.compiler.control import loop
+from frsg_mpi.compiler.packs import where
+from frsg_mpi.compiler.programs import run_once
+from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.output.storage.format import Note
 from frsg_mpi.scheme.adaptive import pairing
+from frsg_mpi.scheme.adaptive.rows import by_variable, to_lanes, to_rows
 from frsg_mpi.scheme.adaptive.scheme import AdaptiveScheme
-from frsg_mpi.scheme.adaptive.slots import SlotTable, to_lanes, to_rows
-from frsg_mpi.scheme.kernels.mortars import LARGEST_RATIO, is_close
+from frsg_mpi.scheme.adaptive.slots import SlotTable
+from frsg_mpi.scheme.kernels.mortars import LARGEST_RATIO, MixItem, is_close
 
 
 def change_rules(scheme: AdaptiveScheme, levels: Array, rows: list[Array]) -> None:
@@ -24,17 +30,8 @@ def change_rules(scheme: AdaptiveScheme, levels: Array, rows: list[Array]) -> No
         scheme.arrange(levels, new)
     finally:  # if a formula fails at a new node, the checkpoint still needs the state
         for blocks, (values, members, origins), noted in zip(scheme.blocks, carried, notes, strict=True):
-            to_lanes(values, members, blocks.stored["state"][0])
+            to_lanes(by_variable(values, scheme.layout.variables), members, blocks.stored["state"][0])
             to_lanes(noted, origins[members], blocks.stored["notes"][0])
-
-
-def rehearse(scheme: AdaptiveScheme, rows: list[Array]) -> None:
-    """Carry one element to another rule and drop the result, so that the loops are compiled. Collective."""
-    levels = scheme.levels.copy()
-    levels[:1] = np.minimum(levels[:1] == 0, scheme.ladder.tops)
-    new = scheme.table_for(levels)
-    for shape, own in enumerate(rows):
-        _Carrier(scheme, shape, scheme.slots, new).carry(own)
 
 
 class _Carrier:
@@ -63,13 +60,12 @@ class _Carrier:
     def _mix(self, elements: Array, matrices: Array) -> Array:
         """Returns the first new row of each element."""
         old, new, count = self._old, self._new, len(self._origins)
-        tables = ((old.levels, new.levels), (old.nodes_along, new.nodes_along), (old.first_nodes, new.first_nodes))
-        rules = pairing.Rules(*(np.concatenate([before[elements], after[elements]]) for before, after in tables))
-        firsts = old.firsts[elements] - old.padded[self._shape]
-        mixes, results = pairing.mix_elements(rules, firsts, count, old.ladder.nearest)
+        firsts, zeros = old.firsts[elements] - old.padded[self._shape], 0 * elements
+        levels = old.levels[elements], new.levels[elements]
+        mixes, _, results = pairing.mixes_between(*levels, firsts, zeros, zeros, count, old.ladder.nearest)
         self._rows = self._scheme.more_rows(self._shape, count + len(mixes))
         self._origins = np.concatenate([self._origins, np.empty(len(mixes), dtype=np.int64)])
-        _apply_mixes(mixes, matrices.ravel(), self._rows.reshape(len(self._rows), -1), self._origins)
+        self._run(apply_mixes, list(mixes.T), weights=matrices, origins=self._origins)
         return results
 
     def _interpolate(self, elements: Array) -> tuple[Array, Array]:
@@ -78,15 +74,24 @@ class _Carrier:
         firsts, counts = self._mix(elements, old.ladder.interpolation), new.counts[elements]
         fresh, slots = runs(firsts, counts), runs(new.firsts[elements], counts)
         owners = new.owners[slots] - old.shape_starts[self._shape]
-        nearest = _means(self._rows, self._origins[fresh], owners, self._mean_weights)
-        is_wild = ~self._is_close(_means(self._rows, fresh, owners, self._mean_weights), nearest, LARGEST_RATIO)
+        nearest = self._means(self._origins[fresh], owners)
+        is_wild = ~self._is_close(self._means(fresh, owners), nearest, LARGEST_RATIO)
         self._rows[fresh[is_wild]] = self._rows[self._origins[fresh[is_wild]]]
-        before = np.column_stack([old.firsts[elements] - offset, old.counts[elements], old.firsts[elements]])
-        after = np.column_stack([firsts, counts, new.firsts[elements]])
-        _restore_expectations(self._rows, before, old.weights, after, new.weights)
-        means = _means(self._rows, fresh, owners, self._mean_weights)
+        before = old.firsts[elements] - offset, old.counts[elements], old.firsts[elements]
+        after = firsts, counts, new.firsts[elements]
+        self._run(restore_expectations, [*before, *after], old_weights=old.weights, new_weights=new.weights)
+        means = self._means(fresh, owners)
         is_good = self._is_close(means, nearest, 2 * LARGEST_RATIO)
         return firsts, np.logical_and.reduceat(is_good, np.cumsum(counts) - counts)
+
+    def _means(self, rows: Array, owners: Array) -> Array:
+        """(variables, rows): over the element."""
+        means = np.empty((len(rows), self._rows.shape[2]))
+        self._run(find_means, [np.arange(len(rows)), rows, owners], mean_weights=self._mean_weights, means=means)
+        return means.T[: self._scheme.layout.variables]
+
+    def _run(self, kernel: Callable[..., None], columns: list[Array], **arrays: Array) -> None:
+        run_once(kernel, self._rows.shape[2], (self._rows.shape[1],), columns, rows=self._rows, **arrays)
 
     def _is_close(self, means: Array, nearest: Array, ratio: float) -> Array:
         with np.errstate(all="ignore"):
@@ -94,47 +99,35 @@ class _Carrier:
         return np.broadcast_to(estimates, means.shape[1:])
 
 
-@compiled
-def _apply_mixes(mixes: Array, weights: Array, rows: Array, origins: Array) -> None:
-    for mix in mixes:
-        target, nearest = rows[mix[0]], rows[mix[1]]
-        origins[mix[0]] = origins[mix[1]]
-        for value in range(len(target)):
-            target[value] = nearest[value]
-        for term in range(mix[5]):
-            source, weight = rows[mix[2] + term * mix[4]], weights[mix[6] + term]
-            for value in range(len(target)):
-                target[value] += weight * (source[value] - nearest[value])
+def apply_mixes(frame: Frame, points: int) -> None:
+    rows, origins = frame.packs("rows", -1, points), frame.integers("origins", -1)
+    for target, nearest, first, _, stride, terms, first_weight in frame.items(MixItem.SIZE):
+        rows[target], origins[target] = rows[nearest], origins[nearest]
+        for term in loop(terms):
+            weight = frame.numbers("weights", -1)[first_weight + term]
+            changes = difference(rows[first + stride * term], rows[nearest])
+            rows[target] = [value + weight * change for value, change in zip(rows[target], changes, strict=True)]
 
 
-@compiled
-def _means(rows: Array, chosen: Array, owners: Array, mean_weights: Array) -> Array:
-    """(variables, chosen rows): over the element."""
-    means = np.empty((rows.shape[1], len(chosen)))
-    for place in range(len(chosen)):
-        for variable in range(rows.shape[1]):
-            total = 0.0
-            for point in range(rows.shape[2]):
-                total += mean_weights[owners[place], point] * rows[chosen[place], variable, point]
-            means[variable, place] = total
-    return means
+def find_means(frame: Frame, points: int) -> None:
+    for place, row, owner in frame.items(3):
+        weights = frame.numbers("mean_weights", -1, points)[owner]
+        frame.packs("means", -1)[place] = dot(weights, frame.packs("rows", -1, points)[row])
 
 
-@compiled
-def _restore_expectations(rows: Array, before: Array, old_weights: Array, after: Array, new_weights: Array) -> None:
+def restore_expectations(frame: Frame, points: int) -> None:
     """Each node makes up for the loss in proportion to its own size. A run is its first row, count and first slot."""
-    for element in range(len(before)):
-        old_row, old_count, old_slot = before[element, 0], before[element, 1], before[element, 2]
-        new_row, new_count, new_slot = after[element, 0], after[element, 1], after[element, 2]
-        for variable in range(rows.shape[1]):
-            for point in range(rows.shape[2]):
-                base, loss, size = rows[old_row, variable, point], 0.0, 0.0
-                for node in range(old_count):
-                    loss += old_weights[old_slot + node] * (rows[old_row + node, variable, point] - base)
-                for node in range(new_count):
-                    loss -= new_weights[new_slot + node] * (rows[new_row + node, variable, point] - base)
-                    size += new_weights[new_slot + node] * abs(rows[new_row + node, variable, point])
-                factor = loss / (size + abs(loss) * (size < abs(loss)) + 1e-300)
-                rest = loss - factor * size
-                for node in range(new_count):
-                    rows[new_row + node, variable, point] += factor * abs(rows[new_row + node, variable, point]) + rest
+    rows, sums = frame.packs("rows", -1, points), frame.scratch(2)
+    old_weights, new_weights = frame.numbers("old_weights", -1), frame.numbers("new_weights", -1)
+    for (old_row, old_count, old_slot), (new_row, new_count, new_slot) in frame.items(2, 3):
+        for point in loop(points):
+            values, sums[:] = rows[:, point], (0.0, 0.0)
+            for node in loop(old_count):
+                sums[0] += old_weights[old_slot + node] * (values[old_row + node] - values[old_row])
+            for node in loop(new_count):
+                sums[0] -= new_weights[new_slot + node] * (values[new_row + node] - values[old_row])
+                sums[1] += new_weights[new_slot + node] * abs(values[new_row + node])
+            loss, size = sums
+            factor = loss / (size + where(size < abs(loss), abs(loss), 0.0) + 1e-300)
+            for node in loop(new_count):
+                values[new_row + node] += factor * abs(values[new_row + node]) + (loss - factor * size)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from frsg_mpi.arrays import Array, aligned_zeros
+from frsg_mpi.compiler.packs import lanes_for
 from frsg_mpi.compiler.programs import Arrays, Workshop
 from frsg_mpi.mesh.cells import SIDES
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
@@ -26,7 +27,7 @@ class CoarseScheme:
         self._scheme, part = scheme, scheme.part
         self.node: int | None = None  # whose matrix it holds
         self._variables = variables = scheme.layout.variables
-        self._workshop = Workshop(max(2, 1 << (variables - 1).bit_length()))
+        self._workshop = Workshop(lanes_for(variables))
         centres = np.vstack([cells.coordinates.mean(axis=1) for cells in part.cells])
         self._volumes = np.concatenate([cells.volumes() for cells in part.cells])
         # A sweep along an axis carries a wave across the whole mesh; one along the curve does not.

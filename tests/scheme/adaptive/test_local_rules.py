@@ -8,12 +8,13 @@ import meshio
 import numpy as np
 import pytest
 from scipy import stats
-from studies import exact, setups, tolerance
+from studies import exact, setups, timing, tolerance
 from support import UNIT, assert_same_series, changed, command, gas, scalar, series, slow, write_case
 
 import frsg_mpi
 from frsg_mpi.cli.main import main
 from frsg_mpi.scheme.adaptive import spectra
+from frsg_mpi.scheme.adaptive.rows import Nodal
 
 AT_REST = {"density": 1, "velocity_x": 0, "pressure": 1}
 LAWS = {"uniform": UNIT, "normal": tolerance.NORMAL, "lognormal": tolerance.LOGNORMAL | {"sigma": 0.4}}
@@ -277,26 +278,18 @@ def test_other_ranks_that_repartition_resume_to_the_same_result(case):
     assert_same_series("case.out", "whole")
 
 
-def test_no_step_compiles_a_loop():
-    """In a fresh process, both from the start and after a resume."""
-    Path("watch.py").write_text(
-        "import sys\nfrom frsg_mpi.cli.main import main\nfrom frsg_mpi.compiler.scalar import first_calls\n"
-        "from frsg_mpi.drivers.march.loop import March\nmarch = March.run\n"
-        "def watched(*arguments):\n"
-        "    before = len(first_calls)\n    try:\n        return march(*arguments)\n"
-        "    finally:\n        print(before, len(first_calls))\n"
-        "March.run = watched\nsys.exit(main())\n"
-    )
-    for options in (["--set=time.end=0.2"], ["--resume"]):
-        counts = command(write_case(RESTARTING), "--quiet", *options, program=["watch.py"])[1].split()
-        assert len(set(counts)) == 1 and int(counts[0]) > 0
-
-
-def test_the_estimate_reads_only_the_nodes_that_an_element_has():
-    """A line of u = z, in a table with room for more nodes: all its energy is in degree 1."""
-    nodes, weights = np.polynomial.legendre.leggauss(6)
-    to_modes, line, energies = np.zeros((6, 12)), np.full((12, 1), np.nan), np.zeros((6, 1))
-    to_modes[:, :6] = (np.polynomial.legendre.legvander(nodes, 5) * np.sqrt(2 * np.arange(6) + 1)).T * weights / 2
-    line[:6, 0] = nodes
-    spectra._add_energies(line, to_modes, np.ones(1), np.empty(1), energies)
-    np.testing.assert_allclose(energies[:, 0], [0, 1 / 3, 0, 0, 0, 0], atol=1e-14)
+def test_the_spectrum_is_that_of_the_nodes_that_an_element_has():
+    """Of u = a + a³ + 2b with uniform inputs, between rows that belong to nobody. Along a, it is 8/5 P₁ + 2/5 P₃."""
+    case = tolerance.without_method(gas()) | {"random": {"a": UNIT, "b": UNIT}}
+    case["initial"] = AT_REST | {"density": "5 + a + b"}
+    ladder, levels = timing.stepper_for(case).scheme.problem.ladder, np.array([[4, 1]])
+    ladder.reach(levels[0])
+    a, b = ladder.values[0, 10:16], ladder.values[1, 1:3]
+    rows, weights = np.full((30, 3, 2), np.nan), np.full(30, np.nan)
+    rows[5:17] = np.add.outer(a + a**3, 2 * b).reshape(-1, 1, 1)
+    weights[5:17] = np.outer(ladder.weights[0, 10:16], ladder.weights[1, 1:3]).ravel()
+    state = Nodal(rows, weights, np.array([5]), levels, np.full((1, 3), 1 / 3))
+    along_a = [1.6**2 / 3, 1.6**2 / 3, 0, 0.4**2 / 7, 0, 0, 0, 0]
+    np.testing.assert_allclose(spectra.energies(state, ladder, 0, np.array([0]), 8)[0, :, 0], along_a, atol=1e-13)
+    np.testing.assert_allclose(spectra.energies(state, ladder, 1, np.array([0]), 2)[0, :, 0], 4 / 3)
+    np.testing.assert_allclose(spectra.spreads(state)[0, 0], np.sqrt(sum(along_a[1:]) + 4 / 3))
