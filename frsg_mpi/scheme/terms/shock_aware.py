@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from frsg_mpi.arrays import State
+from frsg_mpi.arrays import State, dot
 from frsg_mpi.compiler.memory import Position, View
-from frsg_mpi.compiler.packs import maximum, minimum
+from frsg_mpi.compiler.packs import Operand, maximum, minimum
 from frsg_mpi.compiler.products import largest, smallest
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.physics.euler_riemann import hybrid
@@ -20,20 +20,31 @@ from frsg_mpi.scheme.terms.surface import FacePoint, SurfaceFlux
 # Of (highest − lowest) / (highest + lowest) pressure: the ratios 1.1 and 1.35, of normal shocks at Mach 1.04 and 1.14.
 # With 0.2 and 0.4, a bow shock at Mach 15 may not settle.
 FADING = 0.05, 0.15
+# The same measure times Mach⁴, at which a steady flow's flux is halfway to HLL. At 1e-3 an airfoil's lift is rougher.
+UNEVEN = 2.5e-4
 
 
 @dataclass(frozen=True)
 class ShockAware(SurfaceFlux):
     def survey(self, face: FacePoint, sides: Sequence[View]) -> State:
         gas, ends = face.equation_at(0), {0, face.layout.side_points - 1}
-        pressures = [gas.pressure(list(side[:, 0, end])[: face.layout.variables]) for side in sides for end in ends]
-        high, low = largest(pressures), smallest(pressures)
-        if face.layout.equation.dimension == 2 and len(ends) == 1:  # degree 0 shows nothing along a face
+        if gas.dimension == 2 and len(ends) == 1:  # degree 0 shows nothing along a face
             return [0.0]
-        return [maximum(minimum((FADING[1] - (high - low) / (high + low)) * (1 / (FADING[1] - FADING[0])), 1.0), 0.0)]
+        states = [list(side[:, 0, end])[: face.layout.variables] for side in sides for end in ends]
+        high, low = (extreme(map(gas.pressure, states)) for extreme in (largest, smallest))
+        spread = (high - low) / (high + low)
+        sharpness = maximum(minimum((FADING[1] - spread) * (1 / (FADING[1] - FADING[0])), 1.0), 0.0)
+        return [sharpness * _outside_streaks(gas, states, spread) if face.layout.local_steps else sharpness]
 
     def between(self, face: FacePoint, node: Position, left: State, right: State, waves: Any) -> State:
         return super().between(face, node, left, right, replace(waves, sharpness=face.surveyed[0]))
+
+
+def _outside_streaks(gas: Any, states: list[State], spread: Operand) -> Operand:
+    """A standing shock leaves streaks that depend on its place in the cell. Left sharp, they make forces rough in the
+    inputs. So fast flow is kept sharp only at an even pressure, and slow flow, as at a wall or a corner, always."""
+    mach_squared = smallest(dot(own[1:-1], own[1:-1]) / (gas.gamma * own[0] * gas.pressure(own)) for own in states)
+    return 1 / (1 + (spread * minimum(mach_squared, 1.0) ** 2 * (1 / UNEVEN)) ** 2)
 
 
 def shock_aware(problem: Problem, part: Part, flux: SurfaceFlux) -> SurfaceFlux:

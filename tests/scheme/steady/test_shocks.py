@@ -59,8 +59,9 @@ def test_the_lift_is_smooth_in_the_angle_on_another_codes_mesh(shared):
 
 
 def test_the_lift_is_smooth_in_the_angle_on_our_own_mesh():
+    """With the shock's streaks left sharp, they stray by 10%."""
     slopes = staircase.slopes(staircase.airfoil.MESH, 1, staircase.ANGLES[:5])
-    np.testing.assert_allclose(slopes, slopes.mean(), rtol=0.15)
+    np.testing.assert_allclose(slopes, slopes.mean(), rtol=0.04)
 
 
 def test_cold_gas_that_converges_smoothly_stays_uniform():
