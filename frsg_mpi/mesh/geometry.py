@@ -123,6 +123,20 @@ class Cells:
         normals = (self.side_geometry(side, along[:, 0])[1] for side in range(self.shape.sides))
         return np.stack([(np.linalg.norm(normal, axis=-1) * weights).sum(axis=1) for normal in normals], axis=1)
 
+    def side_rates(self) -> Array:
+        """(elements, sides): |side| / 2 |element|"""
+        return self.side_lengths() / (2 * self.volumes()[:, None])
+
+    def slants(self, side: int, along: Array) -> Array:
+        """(elements, points, dimension): the derivative along a side's normal, in terms of those along the reference
+        element's normal and side."""
+        jacobians, metrics = self.metrics(self.shape.side_points(along)[side])
+        normal, normals = self.shape.side_normals()[side], self.side_geometry(side, along)[1]
+        scales = jacobians * np.linalg.norm(normals, axis=-1) * (normal @ normal)
+        axes = [normal] if self.shape is LINE else [normal, [-normal[1], normal[0]]]
+        parts = ((dot(axis, np.moveaxis(metrics, 2, 0)) * normals).sum(axis=-1) for axis in axes)
+        return np.stack([part / scales for part in parts], axis=-1)
+
     def are_boxes(self) -> bool:
         """Whether the map stretches each reference axis along the same axis of space, and does nothing else."""
         if self.order > 1 or not isinstance(self.shape, TensorShape):

@@ -7,6 +7,7 @@ import numpy as np
 from frsg_mpi.arrays import Array, aligned_zeros, batches
 from frsg_mpi.compiler.programs import PerPiece
 from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.elements.subcells import EDGE_SAMPLES, SAMPLES, subcells_of
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.output.storage.format import Note
@@ -56,6 +57,9 @@ def element_geometry(cells: Cells, element: Element, layout: Layout) -> dict[str
         "mean weights": mean_weights(element, jacobians * radii),
         "sizes": np.column_stack([volumes, side_rates.sum(axis=1) / shape.dimension, solids, side_rates]),
     }
+    if layout.penalties:
+        along = gauss_legendre(layout.distinct_slants(element))[0]
+        measures["slants"] = np.stack([cells.slants(side, along) for side in range(shape.sides)], axis=1)
     return {name: np.ascontiguousarray(values) for name, values in measures.items()}
 
 

@@ -24,8 +24,8 @@ from frsg_mpi.scheme.faces import (
     boundary_weights,
     cut_normals,
     cut_points,
+    face_normals,
     is_no_repeat,
-    side_normals,
     side_points,
 )
 from frsg_mpi.scheme.halo import Halo
@@ -142,9 +142,9 @@ class Discretisation(Scheme):
         )
 
     def _face_work(self, batches: Batches) -> tuple[Work, Arrays]:
-        sides = batches.sides[..., 0].ravel()
+        faces, layout = batches.sides.reshape(-1, 2), self.layout
         arrays = self._face_arrays(
-            lambda cells: side_normals(cells, sides, self.layout), lambda cells: side_points(cells, sides, self.layout)
+            lambda cells: face_normals(cells, faces, layout), lambda cells: side_points(cells, faces[:, 0], layout)
         )
         return self.placement.face_work(batches), arrays
 

@@ -19,18 +19,38 @@ INSIDE = 1e-9  # of an element's depth
 
 
 def side_normals(cells: list[Cells], sides: Array, layout: Layout) -> Array:
-    """(sides, flux points, dimension + 1): the unit normal and the length. A straight side needs only one point."""
-    result = np.empty((len(sides), layout.distinct_normals, layout.equation.dimension + 1))
+    """(sides, flux points, `Layout.face_measures`). A straight side needs only one point."""
+    result, axes = np.empty((len(sides), layout.distinct_normals, layout.face_measures)), layout.equation.dimension
     for batch in batches(len(sides), 4 * layout.distinct_normals):
         normals = side_geometry(cells, sides[batch], gauss_legendre(layout.distinct_normals)[0])[1]
         lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
-        result[batch] = np.concatenate([normals / lengths, lengths], axis=-1)
+        result[batch, :, : axes + 1] = np.concatenate([normals / lengths, lengths], axis=-1)
+        if layout.penalties:
+            result[batch, :, -1] = _penalties(cells, sides[batch], layout)
+    return result
+
+
+def _penalties(cells: list[Cells], sides: Array, layout: Layout) -> Array:
+    penalties = np.empty((len(sides), 1))
+    for shape, side, chosen, elements in split_sides(cells, sides):
+        penalties[chosen, 0] = layout.penalties[shape] * cells[shape][elements].side_rates()[:, side]
+    return penalties
+
+
+def face_normals(cells: list[Cells], faces: Array, layout: Layout) -> Array:
+    """Those of the left sides, with the mean penalty of both."""
+    result = side_normals(cells, faces[:, 0], layout)
+    for batch in batches(len(faces), 16) if layout.penalties else ():
+        result[batch, :, -1] = (result[batch, :, -1] + _penalties(cells, faces[batch, 1], layout)) / 2
     return result
 
 
 def cut_normals(cells: list[Cells], cuts: Cuts, halo: Halo, layout: Layout) -> Array:
     """Both ranks solve a cut face with its left side's normals, and so get the same flux to the last bit."""
-    return _of_left_side(side_normals(cells, cuts.sides, layout), cuts, halo)
+    own = side_normals(cells, cuts.sides, layout)
+    if layout.penalties:
+        own[..., -1] = (own[..., -1] + halo.swap(own[..., -1].copy())) / 2
+    return _of_left_side(own, cuts, halo)
 
 
 def side_points(cells: list[Cells], sides: Array, layout: Layout) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.elements.corrections import correction_filter
-from frsg_mpi.mesh.elements.shapes import QUAD, TRIANGLE, Shape, gauss_legendre
+from frsg_mpi.mesh.elements.shapes import LINE, QUAD, TRIANGLE, Shape, gauss_legendre
 
 
 class Element:
@@ -84,6 +84,11 @@ class Element:
         return np.repeat(self.shape.side_normals(), len(self.side_weights), axis=0)
 
     @cached_property
+    def across_sides(self) -> Array:
+        """(flux points, solution points): the derivative along the reference element's normals."""
+        return np.einsum("fr,rfp->fp", self.flux_normals, self.to_flux_points @ self.derivatives)
+
+    @cached_property
     def lift(self) -> Array:
         """(solution points, flux points): the divergence of each flux point's correction function."""
         modes = self.shape.modes(self.degree, self.flux_points).reshape(self.shape.sides, -1, self.size)
@@ -131,6 +136,12 @@ class Element:
             return [self.divergence]
         directions = np.concatenate([np.repeat([0, 1], self.size), np.abs(self.flux_normals).argmax(axis=1)])
         return [self.divergence * (directions == direction) for direction in (0, 1)]
+
+
+@cache
+def along_side(points: int) -> Array:
+    """(points, points): the derivative along a side of unit length, from the values at its flux points."""
+    return 2 * reference_element(LINE, points - 1).derivatives[0]
 
 
 @cache

@@ -28,7 +28,7 @@ class Friction:
         weighted, slopes = np.moveaxis(stencil.weights_in(patch)[..., :2], -1, 0), ensemble.gradient
         state, gradient, normal = list(ensemble.states), list(slopes.values), list(slopes.normals)
         traction, _ = gas.stress_and_conduction(state, gradient, normal)
-        rates = patch.measured(lambda cells: cells.side_lengths()[:, stencil.side] / (2 * cells.volumes()))
+        rates = patch.measured(lambda cells: cells.side_rates()[:, stencil.side])
         penalty = np.repeat(patch.element.penalty * rates, len(stencil.reference), axis=0)
         elements = self._firsts[stencil.shape] + stencil.elements[patch.places]
         sides = np.repeat(SIDES * elements + stencil.side, len(stencil.reference))

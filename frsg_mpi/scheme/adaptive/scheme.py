@@ -30,6 +30,7 @@ from frsg_mpi.scheme.faces import (
     boundary_weights,
     cut_normals,
     cut_points,
+    face_normals,
     is_no_repeat,
     side_normals,
     side_points,
@@ -91,7 +92,7 @@ class AdaptiveScheme(Scheme):
         volumes = np.concatenate([blocks.measures["sizes"][:, Size.VOLUME] for blocks in self.blocks])
         self.shares = volumes / self.world.exact_total(volumes[:, None], self.total_elements)[0]
         self.sweep = sweep = Sweep(part, layout, max(element.size for element in self.elements))
-        normals = [side_normals(cells, part.faces[:, 0], layout), cut_normals(cells, part.cuts, self.halo, layout)]
+        normals = [face_normals(cells, part.faces, layout), cut_normals(cells, part.cuts, self.halo, layout)]
         self.face_normals = np.vstack(normals)[sweep.faces.order]
         if layout.local_parameters:
             points = [side_points(cells, part.faces[:, 0], layout), cut_points(cells, part.cuts, self.halo, layout)]

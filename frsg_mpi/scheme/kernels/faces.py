@@ -51,11 +51,12 @@ class _Batch:
 
     def at(self, point: Position) -> FacePoint:
         layout = self.layout
-        normals = self.frame.packs("normals", -1, layout.distinct_normals, layout.equation.dimension + 1)
+        normals = self.frame.packs("normals", -1, layout.distinct_normals, layout.face_measures)
         place = 0 if layout.is_straight else point
         normals[self.number + 1, place].prefetch()
-        *normal, length = normals[self.number, place]
-        return FacePoint(self.frame, layout, self.number, point, normal, length, self._equations.at(self.number, point))
+        measures, axes = list(normals[self.number, place]), layout.equation.dimension
+        normal, (length, *penalty), equation = measures[:axes], measures[axes:], self._equations.at(self.number, point)
+        return FacePoint(self.frame, layout, self.number, point, normal, length, equation, *penalty)
 
     def waves(self, face: FacePoint, node: Position, left: State, right: State, is_inner: bool) -> Waves:
         """Find the waves between two states, and add them to the totals."""
@@ -100,19 +101,20 @@ def faces(frame: Frame, layout: Layout, flux: SurfaceFlux, measure: bool, upcomi
         for side in loop(2):
             side_of(side, spare[side]).load(layout.side_values)
         left, right = (by_point(layout, side_of(side, spare[side]).values) for side in (LEFT, RIGHT))
-        surveyed = flux.survey(batch.at(0), [left, right])
+        surveyed, further = flux.survey(batch.at(0), [left, right]), flux.face_rows(batch.at(0), [left, right])
         for point in loop(layout.side_points):
             face = replace(batch.at(point), surveyed=surveyed)
-            _between(batch, face, left[:, :, point], right[:, :, layout.side_points - 1 - point], ahead)
+            near = [rows[:, :, point] for rows in (left, *further)]
+            _between(batch, face, [*near, right[:, :, layout.side_points - 1 - point]], ahead)
         batch.add_measures(left.reshape(-1), right.reshape(-1))
         for side in loop(2):
             side_of(side, spare[side]).store(batch.values_to_store)
 
 
-def _between(batch: _Batch, face: FacePoint, near: View, far: View, ahead: View) -> None:
-    """From the moments (rows, modes) of both sides to those of what each loses."""
-    frame, layout, flux, rows = batch.frame, batch.layout, batch.flux, len(near)
-    carried, nodes = layout.carried, layout.space.nodes
+def _between(batch: _Batch, face: FacePoint, moments: list[View], ahead: View) -> None:
+    """From the moments (rows, modes) of both sides, which come first and last, to those of what each loses."""
+    frame, layout, flux, near, far = batch.frame, batch.layout, batch.flux, moments[0], moments[-1]
+    carried, nodes, rows = layout.carried, layout.space.nodes, sum(map(len, moments[:-1]))
 
     def find_waves(both: State, node: Position) -> Waves:
         return batch.waves(face, node, both[:rows], both[rows:], is_inner=True)
@@ -126,10 +128,10 @@ def _between(batch: _Batch, face: FacePoint, near: View, far: View, ahead: View)
         far[variable] = [-moment for moment in scaled] if gained is None else [-face.length * own for own in gained]
 
     if flux.sides == 1:
-        at_nodes(frame, layout.space, [near, far], solve, layout.returned_rows, store, find_waves)
+        at_nodes(frame, layout.space, moments, solve, layout.returned_rows, store, find_waves)
         return
     fluxes = frame.scratch(2 * carried, layout.space.modes)
-    at_nodes(frame, layout.space, [near, far], solve, len(fluxes), fluxes.__setitem__, find_waves)
+    at_nodes(frame, layout.space, moments, solve, len(fluxes), fluxes.__setitem__, find_waves)
     for variable in range(carried):
         store(variable, fluxes[variable], fluxes[carried + variable])
 
@@ -142,9 +144,10 @@ def boundary_faces(frame: Frame, layout: Layout, flux: SurfaceFlux, kind: Bounda
         sides = [own, *(replace(own, spare=spare, array="records behind") for spare in spares[1:])]
         for side in sides:
             side.load(layout.side_values)
+        inside, *behind = (by_point(layout, side.values) for side in sides)
+        arrays = [inside, *flux.face_rows(batch.at(0), [inside]), *behind]
         for point in loop(layout.side_points):
-            moments = [by_point(layout, side.values)[:, :, point] for side in sides]
-            _on_boundary(batch, batch.at(point), moments, kind, given_size)
+            _on_boundary(batch, batch.at(point), [rows[:, :, point] for rows in arrays], kind, given_size)
         weights = frame.packs("boundary weights", -1, layout.side_points)[batch.number]
         entering = -dot(weights, by_point(layout, own.values)[0, 0])
         layout.credit(frame, Account.BOUNDARIES, entering)
@@ -156,11 +159,12 @@ def boundary_faces(frame: Frame, layout: Layout, flux: SurfaceFlux, kind: Bounda
 
 def _on_boundary(batch: _Batch, face: FacePoint, moments: list[View], kind: BoundaryType, given_size: int) -> None:
     frame, layout, flux, variables = batch.frame, batch.layout, batch.flux, batch.layout.variables
+    rows = sum(map(len, moments[: len(moments) - kind.looks_behind]))
 
     def site_of(values: State, node: Position) -> Site:
         shape = -1, layout.side_points, layout.space.nodes, given_size
         given = list(frame.packs("given", *shape)[batch.number, face.point, node]) if given_size else []
-        return Site(face.normal, values[:variables], given, values[layout.side_rows :][:variables])
+        return Site(face.normal, values[:variables], given, values[rows:][:variables])
 
     def outside_of(values: State, node: Position) -> Outside:
         return kind.condition(face.equation_at(node), flux.solver, site_of(values, node))
@@ -172,7 +176,7 @@ def _on_boundary(batch: _Batch, face: FacePoint, moments: list[View], kind: Boun
         (outside, solver), equation, inside = outside_of(values, node), face.equation_at(node), values[:variables]
         common = solver(equation, inside, outside, face.normal, waves)
         common = flux.on_boundary(equation, inside, outside, face.normal, common)[: layout.carried]
-        further = flux.beside_condition(face, node, kind, site_of(values, node), values[: layout.side_rows])
+        further = flux.beside_condition(face, node, kind, site_of(values, node), values[:rows])
         return [face.length * (own + more) for own, more in zip_longest(common, further, fillvalue=0.0)]
 
     at_nodes(frame, layout.space, moments, solve, layout.returned_rows, moments[0].__setitem__, find_waves)

@@ -86,6 +86,7 @@ class Layout:
     measures_jumps: bool = False
     is_straight: bool = False  # whether every side is
     is_cartesian: bool = False  # whether every quad or line is a box along the axes
+    penalties: tuple[float, ...] = ()  # of a viscous flux, for each shape
     has_axis: bool = False  # then means are those of the rings about it
     peaks: tuple[Symbol | float, ...] = ()
     averages: tuple[Symbol | float, ...] = ()
@@ -111,8 +112,8 @@ class Layout:
 
     @property
     def side_rows(self) -> int:
-        """The state. A viscous flux needs its gradient and a penalty too."""
-        return self.variables + (self.equation.dimension * self.variables + 1) * is_viscous(self.equation)
+        """The state. A viscous flux needs its derivative along the normal too."""
+        return self.variables * (1 + is_viscous(self.equation))
 
     @property
     def returned_rows(self) -> int:
@@ -160,6 +161,18 @@ class Layout:
     @property
     def distinct_normals(self) -> int:
         return 1 if self.is_straight else self.side_points
+
+    @property
+    def face_measures(self) -> int:
+        """At each of the distinct normals: its components, the side's length, and a viscous flux's penalty."""
+        return self.equation.dimension + 1 + bool(self.penalties)
+
+    def distinct_slants(self, element: Element) -> int:
+        return 1 if self.is_affine(element) else self.side_points
+
+    def slants(self, frame: Frame, element: Element, item: View) -> View:
+        shape = element.shape
+        return _geometry(frame, item, "slants", shape.sides, self.distinct_slants(element), shape.dimension)
 
     def metrics(self, frame: Frame, element: Element, item: View) -> View:
         """(reference direction, distinct points, dimension)"""

@@ -6,7 +6,7 @@ from frsg_mpi.compiler.memory import Index, Position, View, address_of, integer,
 from frsg_mpi.compiler.packs import Operand
 from frsg_mpi.compiler.tracing import Frame
 from frsg_mpi.mesh.elements.operators import Element
-from frsg_mpi.physics.equation import Equation
+from frsg_mpi.physics.equation import Equation, is_viscous
 from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.divergence import scaled_divergence
 from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Equations, Layout
@@ -109,7 +109,8 @@ class _Flux:
         A trial on arbitrary packs shows which are the same; the compiler discards its instructions.
         """
         variables = self.layout.variables
-        state = list(self.frame.scratch(self.layout.side_rows))
+        derivatives = self.element.shape.dimension * is_viscous(self.layout.equation)
+        state = list(self.frame.scratch(variables * (1 + derivatives)))
         components = self._components(self.equations.at(0, 0)(0), state.copy())
         formulas, places = state[:variables] + components, []
         for number, component in enumerate(components):

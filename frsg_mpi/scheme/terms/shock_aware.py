@@ -40,7 +40,7 @@ class ShockAware(SurfaceFlux):
         return super().between(face, node, left, right, replace(waves, sharpness=face.surveyed[0]))
 
 
-def _outside_streaks(gas: Any, states: list[State], spread: Operand) -> Operand:
+def _outside_streaks(gas: Any, states: Sequence[State], spread: Operand) -> Operand:
     """A standing shock leaves streaks that depend on its place in the cell. Left sharp, they make forces rough in the
     inputs. So fast flow is kept sharp only at an even pressure, and slow flow, as at a wall or a corner, always."""
     mach_squared = smallest(dot(own[1:-1], own[1:-1]) / (gas.gamma * own[0] * gas.pressure(own)) for own in states)

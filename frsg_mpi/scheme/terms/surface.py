@@ -31,6 +31,7 @@ class FacePoint:
     normal: State  # out of the left element, of unit length
     length: Operand  # of the side, as seen from this point
     equation_at: EquationAt
+    penalty: Operand = 0.0  # of a viscous flux
     surveyed: State = ()  # what the flux has learned of the whole face
 
 
@@ -63,6 +64,10 @@ class SurfaceFlux:
     def survey(self, face: FacePoint, sides: Sequence[View]) -> State:
         """What all points of an inner face share, from both sides' (rows, modes, points)."""
         return ()
+
+    def face_rows(self, face: FacePoint, sides: Sequence[View]) -> list[View]:
+        """Further moments (rows, modes, points) that it derives from those of the sides. They follow the left state."""
+        return []
 
     def waves(self, equation: Equation, left: State, right: State, normal: State) -> Waves:
         return waves_between(equation, left, right, normal)

@@ -1,19 +1,23 @@
 """Viscous fluxes, with one exchange in a stage.
 
-Beside the state, a side's record carries its element's own gradient and a penalty. The face returns the common flux,
-and then the way from each side's state to the common one. With that the update corrects the gradient inside.
+Beside the state, a side's record carries its element's own derivative along the normal. The face finds the derivative
+along itself. It returns the common flux, and then the way from each side's state to the common one. With that the
+update corrects the gradient inside.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
-from frsg_mpi.arrays import State, difference
+import numpy as np
+
+from frsg_mpi.arrays import State, difference, dot
 from frsg_mpi.compiler.control import loop
 from frsg_mpi.compiler.memory import Position, View
 from frsg_mpi.compiler.packs import Operand, maximum
 from frsg_mpi.compiler.products import product
 from frsg_mpi.compiler.tracing import Frame
-from frsg_mpi.mesh.elements.operators import Element
+from frsg_mpi.mesh.elements.operators import Element, along_side
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.physics import viscous
 from frsg_mpi.physics.boundaries import Site
@@ -30,60 +34,72 @@ from frsg_mpi.scheme.terms.surface import FacePoint, SurfaceFlux
 from frsg_mpi.scheme.terms.volume import VolumeTerm
 
 
-def _parts(equation: Equation, rows: State) -> tuple[State, viscous.Gradient, State]:
-    """The state, its gradient and what follows. The rows hold the gradient axis by axis."""
-    count = len(equation.conserved)
-    end = count * (1 + equation.dimension)
-    return rows[:count], [rows[count + variable : end : count] for variable in range(count)], rows[end:]
+def _on_face(face: FacePoint, across: State, along: State) -> viscous.Gradient:
+    """From the derivatives along the normal, and along a side of unit length."""
+    if len(face.normal) == 1:
+        return [[own * face.normal[0]] for own in across]
+    (x, y), scale = face.normal, 1 / face.length
+    return [[a * x - b * (scale * y), a * y + b * (scale * x)] for a, b in zip(across, along, strict=True)]
 
 
-def traces_with_gradients(frame: Frame, layout: Layout, element: Element) -> None:
-    """The state, its gradient, and the penalty, which is certain."""
-    count, points = (1 + element.shape.dimension) * layout.moments, layout.side_points
-    nodal = frame.scratch(count + layout.space.modes, element.size)
-    factors = frame.scratch(len(nodal))
-    for row in loop(len(nodal)):
-        nodal[row], factors[row] = [0.0] * element.size, 0.0
-    factors[count] = element.penalty
+def traces_with_slopes(frame: Frame, layout: Layout, element: Element) -> None:
+    """The state, and its derivative along the outward normal."""
+    source, points, sides = layout.register(frame, "source", element), layout.side_points, element.shape.sides
+    rows, axes = frame.scratch(2 * layout.moments, sides, points), 1 if layout.are_boxes(element) else 2
+    matrix = np.vstack([element.to_flux_points, element.across_sides])
     for item in frame.items(BlockItem.SIZE):
-        block, source = Block(frame, layout, element, item, "source"), layout.register(frame, "source", element)
+        slants = layout.slants(frame, element, item)[:, :, :axes]
         for moment in loop(layout.moments):
             source[item[BlockItem.NEXT_BLOCK]].prefetch(moment, layout.moments)
-            nodal[moment] = values = list(source[block.number, moment])
-            gradient = in_space(block, [product(matrix, values) for matrix in element.derivatives])
-            for axis, own in enumerate(gradient, start=1):
-                nodal[moment + axis * layout.moments] = own
-        for row, sides in moments_on_sides(frame, layout, element, item, range(len(nodal)), writes=True):
-            values = product(element.to_flux_points, nodal[row])
-            for side, record in enumerate(sides):
-                penalty = factors[row] * block.sizes[Size.SIDES + side]
-                record[:] = [value + penalty for value in values[side * points : (side + 1) * points]]
+            both = _split(product(matrix, source[item[BlockItem.BLOCK], moment]), points)
+            for side, (values, across) in enumerate(zip(both[:sides], both[sides:], strict=True)):
+                pairs = zip(across, product(along_side(points), values), strict=True)
+                slopes = [dot(own, pair[: len(own)]) for own, pair in zip(cycle(slants[side]), pairs)]
+                rows[moment, side], rows[moment + layout.moments, side] = values, slopes
+        for row, records in moments_on_sides(frame, layout, element, item, range(len(rows)), writes=True):
+            for record, values in zip(records, rows[row], strict=True):
+                record[:] = values
+
+
+def _split(values: list[Operand], size: int) -> list[list[Operand]]:
+    return [values[first : first + size] for first in range(0, len(values), size)]
 
 
 @dataclass(frozen=True)
 class Viscous(SurfaceFlux):
     inviscid: SurfaceFlux
 
-    tracer = staticmethod(traces_with_gradients)
+    tracer = staticmethod(traces_with_slopes)
 
     def survey(self, face: FacePoint, sides: Sequence[View]) -> State:
         return self.inviscid.survey(face, sides)
+
+    def face_rows(self, face: FacePoint, sides: Sequence[View]) -> list[View]:
+        """The derivative along the face, of the mean state."""
+        layout, points = face.layout, face.layout.side_points
+        along, matrix = face.frame.scratch(layout.moments, points), along_side(points) / len(sides)
+        for moment in loop(layout.moments):
+            near, *far = (list(side.reshape(-1, points)[moment]) for side in sides)
+            along[moment] = product(matrix, map(sum, zip(near, *map(reversed, far), strict=True)))
+        return [layout.by_variable(along)]
 
     def waves(self, equation: Equation, left: State, right: State, normal: State) -> Waves:
         return self.inviscid.waves(equation, left, right, normal)
 
     def between(self, face: FacePoint, node: Position, left: State, right: State, waves: Waves) -> State:
-        equation = face.equation_at(node)
-        near, far = left[: face.layout.variables], right[: face.layout.variables]
-        _, gradient, (penalty,) = _parts(equation, [0.5 * (a + b) for a, b in zip(left, right, strict=True)])
-        diffusing = viscous.between(equation, near, far, gradient, penalty, face.normal)
-        halfway = [(b - a) * (0.5 / face.length) for a, b in zip(near, far, strict=True)]
+        count = face.layout.variables
+        near, far, outward, inward = left[:count], right[:count], left[count : 2 * count], right[count:]
+        jumps = difference(far, near)
+        across = [0.5 * (a - b) + face.penalty * jump for a, b, jump in zip(outward, inward, jumps, strict=True)]
+        gradient = _on_face(face, across, left[2 * count :])
+        diffusing = viscous.between(face.equation_at(node), near, far, gradient, 0.0, face.normal)
+        halfway = [jump * (0.5 * (1 / face.length)) for jump in jumps]
         return [*difference(self.inviscid.between(face, node, near, far, waves), diffusing), *halfway]
 
     def beside_condition(self, face: FacePoint, node: Position, kind: BoundaryType, site: Site, rows: State) -> State:
-        equation = face.equation_at(node)
-        _, gradient, (penalty,) = _parts(equation, rows)
-        state, diffusing = kind.viscous(equation, site, gradient, penalty)
+        count = face.layout.variables
+        gradient = _on_face(face, rows[count : 2 * count], rows[2 * count :])
+        state, diffusing = kind.viscous(face.equation_at(node), site, gradient, face.penalty)
         return [*(-own for own in diffusing), *(own / face.length for own in difference(state, site.inside))]
 
     def inner_rows(self, block: Block) -> list[View]:
@@ -93,13 +109,14 @@ class Viscous(SurfaceFlux):
         state, rows = block.state.reshape(layout.moments, element.size), range(layout.moments, 2 * layout.moments)
         for moment, sides in moments_on_sides(frame, layout, element, block.item, rows):
             values = [*state[moment], *(value for side in sides for value in side)]
-            along_reference = [product(matrix, values) for matrix in element.corrected_derivatives]
+            along_reference = _split(product(np.vstack(element.corrected_derivatives), values), element.size)
             for axis, row in enumerate(in_space(block, along_reference)):
                 gradient[axis, moment] = row
         return [gradient.reshape(len(gradient) * layout.variables, layout.space.modes, element.size)]
 
     def inner_flux(self, equation: Equation, state: State, normal: State) -> State:
-        state, gradient, _ = _parts(equation, state)
+        count = len(equation.conserved)  # the gradient follows axis by axis
+        state, gradient = state[:count], [state[count + variable :: count][: len(normal)] for variable in range(count)]
         return difference(
             self.inviscid.inner_flux(equation, state, normal), equation.viscous_flux(state, gradient, normal)
         )
