@@ -1,5 +1,6 @@
 """Viscous flows: a cylinder, a plate and a shock tube."""
 
+from itertools import product
 from pathlib import Path
 
 import meshio
@@ -9,6 +10,7 @@ from frsg_mpi.problem.config.reading import overlay
 from studies.setups import solve
 
 PYFR_STEPS = {"tvd-rk3": (0.003, 3), "rk45": (0.0057, 5)}  # with their stages; 5% more ends in NaN on the cylinder
+OUR_STEPS = {"longest": {"integrator": "ssprk63", "dt": 0.0091}, "default": {}}  # 5% more than the longest fails too
 
 
 def write_cylinder(path, around=24, outward=16, radius=30.0):
@@ -84,25 +86,26 @@ def shock_tube(cells=100):
 
 
 def beside_pyfr(options, pyfr):
-    """The cylinder at Re 100 until t = 6, each at its longest stable step. Both take the same all the way to 120."""
+    """The cylinder at Re 100 until t = 6, where each could take the same all the way to 120."""
     if not (pyfr and options.cylinder.exists()):
         return
     mesh, end = options.cylinder.resolve(), 6
     case = cylinder(mesh, 100, end=end) | {"monitor": {}}
     solve(overlay(case, {"time": {"max_steps": 1}}))  # fills the cache of kernels
-    for scheme, (step, stages) in PYFR_STEPS.items():
-        rounds, steps = [], round(end / step)
+    for (scheme, (step, stages)), (name, time) in product(PYFR_STEPS.items(), OUR_STEPS.items()):
+        rounds, steps, ours = [], round(end / step), overlay(case, {"time": time})
         for _ in range(options.rounds):
             start = min(pyfr.cylinder_seconds(mesh, 100, scheme, step, 1) for _ in range(2))
-            theirs, summary = pyfr.cylinder_seconds(mesh, 100, scheme, step, 1 + steps) - start, solve(case).summary
+            theirs, summary = pyfr.cylinder_seconds(mesh, 100, scheme, step, 1 + steps) - start, solve(ours).summary
             rounds.append((theirs / summary["seconds"]["stepping"], theirs, summary["seconds"]["stepping"]))
-        ratio, theirs, ours = sorted(rounds)[len(rounds) // 2]
+        ratio, theirs, seconds = sorted(rounds)[len(rounds) // 2]
         each = 1e9 / summary["solution_points"]
         yield {
             "their integrator": scheme,
-            "frsg_mpi, seconds": ours,
+            "our step": name,
+            "frsg_mpi, seconds": seconds,
             f"{pyfr.version}, seconds": theirs,
             "ratio": ratio,
-            "our cost": ours * each / summary["rhs_evaluations"],
+            "our cost": seconds * each / summary["rhs_evaluations"],
             "their cost": theirs * each / (stages * steps),
         }

@@ -1,6 +1,6 @@
 """A run's error budget: how much comes from the mesh and how much from random space, for each field and quantity."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -55,6 +55,16 @@ class Budget:
             for kind, order in zip(STATISTICS, orders[number] if orders else (), strict=False):
                 table[name][kind]["order"] = order
         return table
+
+    def mesh_error_map(self, names: Iterable[str]) -> Array:
+        """In each element: the sum over these fields' statistics, each scaled to its figure in the table."""
+        volumes = np.concatenate([cells.volumes() for cells in self.run.cells])
+        maps = (
+            (self.maps[f"{name}_{kind}_mesh_error"], self.fields[name][kind]["mesh"])
+            for name in names
+            for kind in STATISTICS
+        )
+        return np.sum([own * (figure / (own @ volumes or 1.0)) for own, figure in maps], axis=0)
 
     def _mesh_errors(self) -> tuple[Array, list[list[float | None]]]:
         """At each point; and with three meshes, the order of each variable's two statistics."""

@@ -1,7 +1,7 @@
 """Verifying one run after another, each finer than the last, until the whole error is below a target."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from math import ceil, inf, log, log2
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,14 @@ from frsg_mpi.drivers.studies.budget import Budget
 from frsg_mpi.drivers.studies.companions import is_uneven
 from frsg_mpi.drivers.studies.table import percent
 from frsg_mpi.drivers.studies.verification import Verification, solving_anew_if_other
+from frsg_mpi.drivers.studies.zones import Focus, Zone, cheapest_focus, zones_of
 from frsg_mpi.errors import InputError
 from frsg_mpi.output.storage.directory import read_summary
 from frsg_mpi.output.storage.files import writing
 from frsg_mpi.output.storage.format import COMPANIONS, ROUNDS, SUMMARY, TARGET, reading
 from frsg_mpi.output.storage.ownership import Record, write_text
-from frsg_mpi.problem.config.schema import BY_TOLERANCE, SAMPLERS, Case
+from frsg_mpi.problem.config.schema import BY_TOLERANCE, SAMPLERS, Case, Mesh, Refine
+from frsg_mpi.problem.course import STEADY_TOLERANCE
 from frsg_mpi.problem.problem import Problem
 
 RANDOM_SHARE = 0.25  # of an early round's error: nodes cost far less for each halving of the error than cells do
@@ -30,8 +32,10 @@ FIRST_ERROR = 0.1  # that the first round expects
 LEAST_SHARE = 0.03  # of the target, for random space
 NODES_POWER = 0.7  # of one over their error: the nodes that a shock at an uncertain place takes
 AIM = 0.9  # of an error that is foreseen, so that a round seldom misses it narrowly
+UNSETTLED_SHARE = 2e-4  # of the tolerance: the residual at which a steady run ends, as with the defaults of both
 ORDERS = 0.7, 4.0  # between which the observed order is believed
 PROGRESS = 0.9  # two rounds in a row must bring the error below this share
+FOCUS_LOSS, FOCUS_ROOM = 0.1, 0.3  # what coarse cells may add: of the mesh's error, and of what is left of the target
 LARGEST_STEP = 8  # of the cells along an axis, in one round
 
 
@@ -40,6 +44,11 @@ class Plan:
     cuts: int = 1  # of each of the case's cells, along an axis
     tolerance: float = RANDOM_SHARE * FIRST_ERROR
     doublings: int = 0  # of the nodes of a method without a tolerance
+    focus: Focus | None = None  # where the cuts apply, if not everywhere
+
+    @property
+    def share(self) -> float:
+        return self.focus.share if self.focus else 1.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,12 @@ class Round:
     mesh: float  # the errors of the statistic that errs most
     random: float
     seconds: float
+    zones: list[Zone]  # none if the mesh can only be refined everywhere
+
+    @staticmethod
+    def read(record: Any) -> "Round":
+        focus, zones = record["plan"].get("focus"), [Zone(**own) for own in record.get("zones", ())]
+        return Round(**record | {"plan": Plan(**record["plan"] | {"focus": focus and Focus(**focus)}), "zones": zones})
 
     @property
     def total(self) -> float:
@@ -95,7 +110,7 @@ class Pursuit:
             return []
         with reading(path):
             stored = json.loads(path.read_text(encoding="utf-8"))
-            rounds = [Round(**own | {"plan": Plan(**own["plan"])}) for own in stored["rounds"]]
+            rounds = list(map(Round.read, stored["rounds"]))
             is_same = stored["case"] == self._signature
         if not is_same:
             raise InputError(f"{self._directory} was solved for another case. Undo the change, or {AFRESH}")
@@ -103,16 +118,26 @@ class Pursuit:
 
     def _store(self, rounds: list[Round]) -> None:
         record = {"target": self._target, "rounds": list(map(asdict, rounds)), "case": self._signature}
-        write_text(self._claim.directory / ROUNDS, json.dumps(record, indent=2) + "\n")
+        write_text(self._claim.directory / ROUNDS, json.dumps(record) + "\n")
 
     def _solve(self, plan: Plan, problem: Problem, meshes: int) -> Round:
         case = _planned(self._case, problem, plan)
 
         def verified(launch: Launch, claim: Claim) -> Round:
             budget = Verification(case, launch, claim).run(meshes, needs_fields=not case.stochastic.quantities)
-            return launch.world.on_root(lambda: Round(plan, *_worst(budget), _working_seconds(claim.directory)))
+            return launch.world.on_root(
+                lambda: Round(plan, *_worst(budget), _working_seconds(claim.directory), self._zones(budget, plan))
+            )
 
         return solving_anew_if_other(self._launch, self._directory, verified)
+
+    def _zones(self, budget: Budget | None, plan: Plan) -> list[Zone]:
+        """In time the error was made all along a wave's path, and a quantity's may come from anywhere."""
+        assert budget
+        run, refine = budget.run, self._case.mesh.refine
+        if run.problem.course.keeps_time or budget.watched or (refine and refine.where):
+            return []
+        return zones_of(run.cells, budget.mesh_error_map(run.problem.carried), plan.cuts, plan.focus)
 
     def _next_plan(self, rounds: list[Round], problem: Problem) -> Plan:
         """The first refinement is a small one, which shows the order. Then it goes as far as that foresees."""
@@ -126,12 +151,20 @@ class Pursuit:
         final = self._cheapest_cuts(last, order, problem.dimension)
         cuts = min(final, (LARGEST_STEP if may_jump else 2) * last.plan.cuts)
         room = self._room(last, cuts, order) if cuts == final else RANDOM_SHARE * _mesh_error(last, cuts, order)
+        focus, foreseen = None, _mesh_error(last, cuts, order)
+        if last.zones and last.mesh:
+            loss = min(FOCUS_LOSS * foreseen, FOCUS_ROOM * room)
+            cuts, focus = cheapest_focus(last.zones, cuts, order, (foreseen + loss) / last.mesh)
+            room -= loss if focus else 0.0
         shrinking = AIM * room / max(last.random, 1e-300)
         tolerance = max(min(last.plan.tolerance * shrinking, AIM * room), 1e-8)
-        self._launch.world.on_root(lambda: self._refuse_too_much(last, final if may_jump else cuts, order, problem))
-        seconds = _seconds(last, cuts, problem.dimension) * max(1 / shrinking, 1.0) ** NODES_POWER
-        self._say(f"next: cells {cuts} times as fine as the case's, which takes about {format_seconds(seconds)}\n")
-        return Plan(cuts, tolerance, last.plan.doublings + (last.random > room))
+        plan = Plan(cuts, tolerance, last.plan.doublings + (last.random > room), focus)
+        goal = replace(plan, cuts=final) if may_jump else plan
+        self._launch.world.on_root(lambda: self._refuse_too_much(last, goal, order, problem))
+        seconds = format_seconds(_seconds(last, plan, problem.dimension) * max(1 / shrinking, 1.0) ** NODES_POWER)
+        where = " where the error is" if focus else ""
+        self._say(f"next: cells {cuts} times as fine as the case's{where}, which takes about {seconds}\n")
+        return plan
 
     def _room(self, last: Round, cuts: int, order: float) -> float:
         """What the mesh leaves of the target. The error of another mesh is only foreseen."""
@@ -153,19 +186,20 @@ class Pursuit:
 
     def _possible(self, cuts: float) -> int:
         """A box can be cut by any whole number, and another mesh only be halved."""
-        return ceil(cuts) if _is_plain_box(self._case) else 2 ** ceil(log2(cuts))
+        return ceil(cuts) if _is_plain_box(self._case.mesh) else 2 ** ceil(log2(cuts))
 
-    def _refuse_too_much(self, last: Round, cuts: int, order: float, problem: Problem) -> None:
+    def _refuse_too_much(self, last: Round, goal: Plan, order: float, problem: Problem) -> None:
         """With the target that the finest mesh which does fit would meet."""
-        launch, dimension = self._launch, problem.dimension
+        launch, dimension, cuts = self._launch, problem.dimension, goal.cuts
 
         def obstacle(cuts: int) -> str | None:
-            counts = {shape.name: own * (self._finest * cuts) ** dimension for shape, own in self._counts.items()}
+            growth = goal.share * (self._finest * cuts) ** dimension
+            counts = {shape.name: ceil(own * growth) for shape, own in self._counts.items()}
             variables = len(problem.equation.conserved)
             needs = memory.estimate(problem.case, list(problem.space.inputs), counts, variables, launch.world.size)
             if not (needs.of_batch(1) if problem.space.modes == 1 else needs).fits(launch.world.machine.size, 1):
                 return "more memory than this machine has"
-            seconds = _seconds(last, cuts, dimension)
+            seconds = _seconds(last, replace(goal, cuts=cuts), dimension)
             return (
                 f"about {format_seconds(seconds)}, more than is left"
                 if launch.deadline.is_near(seconds / 2, 0)
@@ -174,7 +208,7 @@ class Pursuit:
 
         if reason := obstacle(cuts):
             while cuts > last.plan.cuts and obstacle(cuts):
-                cuts = min(cuts - 1, round(0.9 * cuts)) if _is_plain_box(self._case) else cuts // 2
+                cuts = min(cuts - 1, round(0.9 * cuts)) if _is_plain_box(self._case.mesh) else cuts // 2
             reachable = _mesh_error(last, max(cuts, last.plan.cuts), order) / (AIM - RANDOM_SHARE)
             raise InputError(
                 f"--target {self._target:g} would need {reason}; about {min(reachable, last.total):.2g} would fit. "
@@ -194,8 +228,8 @@ def _mesh_error(last: Round, cuts: int, order: float) -> float:
     return float(last.mesh * (last.plan.cuts / cuts) ** order)
 
 
-def _seconds(last: Round, cuts: int, dimension: int) -> float:
-    return float(last.seconds * (cuts / last.plan.cuts) ** (dimension + 1))
+def _seconds(last: Round, plan: Plan, dimension: int) -> float:
+    return float(last.seconds * plan.share / last.plan.share * (plan.cuts / last.plan.cuts) ** (dimension + 1))
 
 
 def _order(rounds: list[Round]) -> tuple[float, bool]:
@@ -208,18 +242,30 @@ def _order(rounds: list[Round]) -> tuple[float, bool]:
     return 1.0, False
 
 
-def _is_plain_box(case: Case) -> bool:
-    return case.mesh.box is not None and case.mesh.refine is None
+def _is_plain_box(mesh: Mesh) -> bool:
+    return mesh.box is not None and mesh.refine is None
+
+
+def _planned_mesh(mesh: Mesh, plan: Plan) -> Mesh:
+    cuts = plan.cuts >> plan.focus.depth if plan.focus else plan.cuts
+    if (box := mesh.box) and _is_plain_box(mesh):
+        mesh = mesh.model_copy(update={"box": box.model_copy(update={"cells": [cuts * own for own in box.cells]})})
+    else:
+        mesh = mesh.refined(round(log2(cuts)))
+    if not plan.focus:
+        return mesh
+    everywhere = mesh.refine.uniform_levels if mesh.refine else 0
+    refine = Refine(times=plan.focus.depth, where=plan.focus.formula, everywhere=everywhere)
+    return mesh.model_copy(update={"refine": refine})
 
 
 def _planned(case: Case, problem: Problem, plan: Plan) -> Case:
     time, cuts, method = case.time, plan.cuts, problem.case.stochastic.method
     case = case.changed("time", dt=time.dt and time.dt / cuts, max_steps=time.max_steps and time.max_steps * cuts)
-    if (box := case.mesh.box) and _is_plain_box(case):
-        case = case.changed("mesh", box=box.model_copy(update={"cells": [cuts * own for own in box.cells]}))
-    else:
-        case = case.model_copy(update={"mesh": case.mesh.refined(round(log2(cuts)))})
+    case = case.model_copy(update={"mesh": _planned_mesh(case.mesh, plan)})
     if method in BY_TOLERANCE and problem.space.inputs:
+        if time.steady and not time.tolerance:
+            case = case.changed("time", tolerance=max(STEADY_TOLERANCE, UNSETTLED_SHARE * plan.tolerance))
         return case.changed("stochastic", tolerance=plan.tolerance)
     if not (plan.doublings and problem.space.inputs):
         return case

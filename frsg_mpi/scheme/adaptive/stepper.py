@@ -33,6 +33,7 @@ REACH = 0.6  # the share of those that the fastest wave may cross between two ch
 MOST_ATTEMPTS = 8
 FREE_WORK = 200_000  # solution points times nodes times steps: what three choices of rules cost anyway
 MOST_SPARE_LAYERS = 32
+AGE_SHARE = 0.1  # of the steps so far, until the next choice
 TELLING_NODES = 6  # the fewest whose spectrum has two pairs of degrees, and so shows its decay
 BYTES_OF_A_SLOT = 2.5  # in those of a node of one rule for the mesh
 
@@ -90,7 +91,10 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
 
     @property
     def _interval(self) -> int:
-        return max(1, round(REACH * LAYERS / self._stride))
+        """On a line the layers reach much further, and a flow changes more slowly the longer it has run."""
+        layers = LAYERS + MOST_SPARE_LAYERS * (self.scheme.problem.dimension == 1)
+        shortest, longest = (REACH * own / self._stride for own in (LAYERS, layers))
+        return max(1, round(min(max(shortest, AGE_SHARE * self.clock.steps), longest)))
 
     def _set_floors(self, scheme: AdaptiveScheme) -> None:
         self._floors = np.tile(self._findings.needs.everywhere, (scheme.shape_starts[-1], 1))
@@ -151,6 +155,8 @@ class AdaptiveStepper(Stepper[AdaptiveScheme]):
     def _spare_layers(self) -> int:
         """On a coarse mesh a face between two rules loses much, and further nodes cost next to nothing."""
         scheme = self.scheme
+        if scheme.problem.dimension == 1:  # a layer is one element
+            return MOST_SPARE_LAYERS
         points = scheme.mean_nodes * scheme.total_elements * scheme.elements[0].size
         return min(int(FREE_WORK / points * self._stride), MOST_SPARE_LAYERS)
 

@@ -3,8 +3,9 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
-from studies import budgets
+from studies import budgets, exact
 from support import changed, slow, write_case
 
 import frsg_mpi
@@ -61,3 +62,18 @@ def test_another_case_does_not_replace_a_target(capsys):
     assert main(other) == 2 and "--overwrite" in capsys.readouterr().err
     assert frsg_mpi.load("case.out/target").time == 0.12
     assert main([*other, "--overwrite"]) == 0 and frsg_mpi.load("case.out/target").time == 0.1
+
+
+def test_a_steady_flow_is_refined_where_its_error_is():
+    """Against the exact oblique shock at Mach 2, and with a resume between two such rounds."""
+    case, _ = budgets.oblique_shock("quad", rows=8)
+    path = write_case(case | {"random": {}, "define": {"M": 2}, "scheme": {"degree": 1}})
+    for target in ("0.02", "0.01"):
+        assert main(["verify", path, "--target", target, "--quiet"]) == 0
+    result, cuts = frsg_mpi.load("case.out/target"), rounds()[-1]["plan"]["cuts"]
+    assert cuts >= 4 and result.summary["elements"] < 0.6 * (8 * cuts) ** 2
+    pressure, turn = exact.oblique_shock_pressure(2.0, np.radians(10)), np.radians(10)
+    angle = np.arcsin(np.sqrt((6 * pressure + 1) / 7) / 2) - turn
+    points = np.random.default_rng(1).uniform(size=(20_000, 2))
+    true = np.where(points[:, 1] < points[:, 0] * np.tan(angle), (6 * pressure + 1) / (pressure + 6), 1)
+    assert np.abs(result.mean("density", points) - true).sum() < 0.01 * true.sum()
