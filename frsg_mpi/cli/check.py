@@ -137,5 +137,5 @@ def _initial_rate(problem: Problem, cells: Cells) -> float:
             if problem.case.time.cfl
             else np.array(speeds)
         )
-        rate = max(rate, float(((by_side.T * some.side_lengths()).sum(axis=1) / (2 * some.volumes())).max()))
+        rate = max(rate, float((by_side.T * some.side_rates()).sum(axis=1).max()))
     return rate / element_tables(problem, element, problem.space)["courant number"][0]

@@ -32,10 +32,11 @@ FIRST_ERROR = 0.1  # that the first round expects
 LEAST_SHARE = 0.03  # of the target, for random space
 NODES_POWER = 0.7  # of one over their error: the nodes that a shock at an uncertain place takes
 AIM = 0.9  # of an error that is foreseen, so that a round seldom misses it narrowly
-UNSETTLED_SHARE = 2e-4  # of the tolerance: the residual at which a steady run ends, as with the defaults of both
+UNSETTLED_SHARE = 2e-4  # time.tolerance over stochastic.tolerance in a steady round; their defaults have this ratio
 ORDERS = 0.7, 4.0  # between which the observed order is believed
 PROGRESS = 0.9  # two rounds in a row must bring the error below this share
 FOCUS_LOSS, FOCUS_ROOM = 0.1, 0.3  # what coarse cells may add: of the mesh's error, and of what is left of the target
+RIM = 2.0  # the most by which the cells around a region add to its elements
 LARGEST_STEP = 8  # of the cells along an axis, in one round
 
 
@@ -137,7 +138,9 @@ class Pursuit:
         run, refine = budget.run, self._case.mesh.refine
         if run.problem.course.keeps_time or budget.watched or (refine and refine.where):
             return []
-        return zones_of(run.cells, budget.mesh_error_map(run.problem.carried), plan.cuts, plan.focus)
+        own_cuts = 2**refine.uniform_levels if refine else 1
+        zones = zones_of(run.cells, budget.mesh_error_map(run.problem.carried), own_cuts * plan.cuts, plan.focus)
+        return [replace(zone, cuts=zone.cuts / own_cuts) for zone in zones]
 
     def _next_plan(self, rounds: list[Round], problem: Problem) -> Plan:
         """The first refinement is a small one, which shows the order. Then it goes as far as that foresees."""
@@ -159,7 +162,7 @@ class Pursuit:
         shrinking = AIM * room / max(last.random, 1e-300)
         tolerance = max(min(last.plan.tolerance * shrinking, AIM * room), 1e-8)
         plan = Plan(cuts, tolerance, last.plan.doublings + (last.random > room), focus)
-        goal = replace(plan, cuts=final) if may_jump else plan
+        goal = replace(plan, cuts=max(final, cuts)) if may_jump else plan
         self._launch.world.on_root(lambda: self._refuse_too_much(last, goal, order, problem))
         seconds = format_seconds(_seconds(last, plan, problem.dimension) * max(1 / shrinking, 1.0) ** NODES_POWER)
         where = " where the error is" if focus else ""
@@ -193,7 +196,7 @@ class Pursuit:
         launch, dimension, cuts = self._launch, problem.dimension, goal.cuts
 
         def obstacle(cuts: int) -> str | None:
-            growth = goal.share * (self._finest * cuts) ** dimension
+            growth = min(RIM * goal.share, 1.0) * (self._finest * cuts) ** dimension
             counts = {shape.name: ceil(own * growth) for shape, own in self._counts.items()}
             variables = len(problem.equation.conserved)
             needs = memory.estimate(problem.case, list(problem.space.inputs), counts, variables, launch.world.size)

@@ -11,6 +11,7 @@ from frsg_mpi.physics.equation import AXES
 from frsg_mpi.problem.expressions.parser import LONGEST
 
 HALVINGS = 7  # of the mesh, into zones
+LEAST_CELLS = 2
 DEEPEST = 3  # levels in a region
 WORTHWHILE = 0.65  # of the elements of a mesh that is fine everywhere; a region's rim costs, and so does a lost lattice
 
@@ -20,7 +21,7 @@ Box = list[list[float]]  # its lowest corner, and its highest
 @dataclass(frozen=True)
 class Zone:
     box: Box
-    cells: float  # of the case's own mesh
+    cells: float  # of the mesh as it is given
     cuts: float  # of each of those, along an axis
     error: float  # as a share of the whole
 
@@ -45,30 +46,34 @@ class Focus:
 
 
 def zones_of(cells: list[Cells], densities: Array, cuts: int, focus: Focus | None) -> list[Zone]:
-    """Each has as many elements. `densities` are the error's means over the elements."""
+    """Each has about as many of the given mesh's cells, which this one has cut. `densities` are the error's means."""
     corners = np.concatenate([np.stack([own.coordinates.min(axis=1), own.coordinates.max(axis=1)], 1) for own in cells])
     centres, errors = corners.mean(axis=1), densities * np.concatenate([own.volumes() for own in cells])
     own_cuts = cuts / np.where(focus.holds(centres), 1, 2**focus.depth) if focus else np.full(len(centres), cuts)
     dimension, total, zones = centres.shape[1], errors.sum() or 1.0, []
-    for members in _halved(np.arange(len(centres)), centres, HALVINGS):
+    parts = (1 / own_cuts) ** dimension  # of a given cell
+    for members in _halved(np.arange(len(centres)), centres, parts, HALVINGS):
         box = _rounded(corners[members, 0].min(axis=0), corners[members, 1].max(axis=0))
-        count = float(np.sum((1 / own_cuts[members]) ** dimension))
+        count = float(parts[members].sum())
         zones.append(Zone(box, count, (len(members) / count) ** (1 / dimension), float(errors[members].sum() / total)))
     return zones
 
 
 def _rounded(low: Array, high: Array) -> Box:
-    """To two or three digits of its size, which keeps a formula short."""
+    """Outward, to two or three digits of its size, which keeps a formula short."""
     digits = 1 - np.floor(np.log10(high - low)).astype(int)
-    return [list(map(round, as_list(corner), as_list(digits))) for corner in (low, high)]
+    corners = np.array([np.floor(low * 10.0**digits + 1e-6), np.ceil(high * 10.0**digits - 1e-6)]) / 10.0**digits
+    return [list(map(round, corner, as_list(digits))) for corner in as_list(corners)]
 
 
-def _halved(members: Array, centres: Array, times: int) -> list[Array]:
-    if not times or len(members) == 1:
+def _halved(members: Array, centres: Array, parts: Array, times: int) -> list[Array]:
+    """A region is made of the given cells, so no zone may be smaller than a few of them."""
+    if not times or parts[members].sum() < 2 * LEAST_CELLS:
         return [members]
     own = centres[members]
-    halves = np.array_split(members[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")], 2)
-    return [part for half in halves for part in _halved(half, centres, times - 1)]
+    members = members[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+    middle = np.searchsorted(np.cumsum(parts[members]), parts[members].sum() / 2) + 1
+    return [zone for half in np.split(members, [middle]) for zone in _halved(half, centres, parts, times - 1)]
 
 
 def cheapest_focus(zones: list[Zone], cuts: int, order: float, allowed: float) -> tuple[int, Focus | None]:

@@ -49,7 +49,7 @@ def _move(rows: Array, members: Array, blocks: Array, fills_blocks: bool) -> Non
 
 
 def move_numbers(frame: Frame, lanes: int, fills_blocks: bool) -> None:
-    """As integers, which are loaded and stored one by one."""
+    """It reads their bits as integers, which unlike numbers are loaded and stored one by one."""
     rows, blocks = frame.integers("rows", -1), frame.integers("blocks", -1, lanes)
     for count, stride, size in frame.items(3):
         for block in loop(count):

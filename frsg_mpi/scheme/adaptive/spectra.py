@@ -29,7 +29,7 @@ def spreads(state: Nodal) -> Array:
 
 
 def energies(state: Nodal, ladder: Ladder, axis: int, elements: Array, degrees: int) -> Array:
-    """(elements, degrees, lanes): the mean square of each mode along one input.
+    """(elements, degrees, lanes): the mean square of each mode along an input of which they have two nodes or more.
 
     The other inputs' rules average out much of what varies with this one. What counts is the rest: how the mean and
     the deviation over the others depend on it. But a single node would lose all of its effect for good, so degree 0

@@ -21,7 +21,7 @@ def tails_and_ends(spectra: Array, levels: Array) -> tuple[Array, Array]:
     nodes = COUNTS[: np.searchsorted(COUNTS, FORESEEN * len(spectra), "right"), None, None]
     last, unseen, decay = _extrapolated(beyond, COUNTS[:held], LAST_DEGREES[:held])
     own = levels, np.arange(spectra.shape[1])[:, None], np.arange(len(levels))
-    decayed = (nodes <= FORESEEN * COUNTS[levels]) * decay[own] ** np.maximum(nodes - COUNTS[levels], 0.0)
+    decayed = (nodes <= FORESEEN * COUNTS[levels]) * _power(decay[own], np.maximum(nodes - COUNTS[levels], 0.0))
     tails = unseen[own] * decayed
     unseen[0] = spectra[0]
     tails[:held] = np.maximum(tails[:held] + beyond[COUNTS[:held]], unseen * (nodes[:held] < COUNTS[levels]))
@@ -34,6 +34,11 @@ def _extrapolated(beyond: Array, counts: Array, widths: Array) -> tuple[Array, A
     last = beyond[counts - widths] - beyond[counts]
     earlier = beyond[np.maximum(counts - 2 * widths, 0)] - beyond[counts - widths]
     counts, widths = counts[:, None, None], widths[:, None, None]
-    decay = np.where(counts > 2, last / (np.maximum(earlier, last) + 1e-300), FIRST_DECAY) ** (1 / widths)
+    decay = _power(np.where(counts > 2, last / (np.maximum(earlier, last) + 1e-300), FIRST_DECAY), 1 / widths)
     decay = np.minimum(decay, (counts / (counts + 1)) ** 3)
-    return last / widths, last / widths * decay ** ((widths + 1) / 2) / (1 - decay), decay
+    return last / widths, last / widths * _power(decay, (widths + 1) / 2) / (1 - decay), decay
+
+
+def _power(bases: Array, exponents: Array) -> Array:
+    """For one that is broadcast, NumPy may take a root instead. The bits would then depend on a rank's elements."""
+    return bases ** (exponents + 0 * bases)

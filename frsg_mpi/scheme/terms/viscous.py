@@ -89,11 +89,9 @@ class Viscous(SurfaceFlux):
     def between(self, face: FacePoint, node: Position, left: State, right: State, waves: Waves) -> State:
         count = face.layout.variables
         near, far, outward, inward = left[:count], right[:count], left[count : 2 * count], right[count:]
-        jumps = difference(far, near)
-        across = [0.5 * (a - b) + face.penalty * jump for a, b, jump in zip(outward, inward, jumps, strict=True)]
-        gradient = _on_face(face, across, left[2 * count :])
-        diffusing = viscous.between(face.equation_at(node), near, far, gradient, 0.0, face.normal)
-        halfway = [jump * (0.5 * (1 / face.length)) for jump in jumps]
+        gradient = _on_face(face, [0.5 * own for own in difference(outward, inward)], left[2 * count :])
+        diffusing = viscous.between(face.equation_at(node), near, far, gradient, face.penalty, face.normal)
+        halfway = [jump * (0.5 * (1 / face.length)) for jump in difference(far, near)]
         return [*difference(self.inviscid.between(face, node, near, far, waves), diffusing), *halfway]
 
     def beside_condition(self, face: FacePoint, node: Position, kind: BoundaryType, site: Site, rows: State) -> State:
