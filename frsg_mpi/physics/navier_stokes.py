@@ -11,7 +11,7 @@ from frsg_mpi.physics.euler import Euler
 
 class NavierStokes(Euler):
     name = "navier-stokes"
-    parameters: ClassVar = {"gamma": 1.4, "viscosity": 0.0, "prandtl": 0.72}
+    parameters: ClassVar = {"gamma": 1.4, "viscosity": 1.0, "prandtl": 0.72}
     _optional_parameters = (*Euler._optional_parameters, "sutherland_temperature", "sutherland_constant")
 
     def dynamic_viscosity(self, state: State) -> Value:

@@ -11,6 +11,7 @@ from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.elements.subcells import EDGE_SAMPLES, SAMPLES, subcells_of
 from frsg_mpi.mesh.geometry import Cells
 from frsg_mpi.output.storage.format import Note
+from frsg_mpi.physics.equation import is_viscous
 from frsg_mpi.scheme.kernels.layout import Layout
 from frsg_mpi.scheme.sites import Sites
 
@@ -57,7 +58,7 @@ def element_geometry(cells: Cells, element: Element, layout: Layout) -> dict[str
         "mean weights": mean_weights(element, jacobians * radii),
         "sizes": np.column_stack([volumes, side_rates.sum(axis=1) / shape.dimension, solids, side_rates]),
     }
-    if layout.penalties:
+    if is_viscous(layout.equation):
         along = gauss_legendre(layout.distinct_slants(element))[0]
         measures["slants"] = np.stack([cells.slants(side, along) for side in range(shape.sides)], axis=1)
     return {name: np.ascontiguousarray(values) for name, values in measures.items()}

@@ -16,9 +16,23 @@ MAPS = [[[1, 0], [0, 1]], [[1, 0.5], [0, 0.866]], [[1, 0], [0, 0.01]], [[1, 0.5]
 @cache
 def diffusion_number(element: Element, integrator: str) -> float:
     """The most that Δt ν Σ (|side| / 2 |element|)² may be. An element between walls decays fastest."""
-    dimension, decays = element.shape.dimension, np.linspace(0, 20, 2001)
-    reach = decays[(np.abs(INTEGRATORS[integrator].amplification(-decays + 0j)) > 1 + 1e-9).argmax() - 1]
-    return float(SAFETY * reach / max(_fastest(element, np.array(own)[:dimension, :dimension]) for own in MAPS))
+    dimension = element.shape.dimension
+    return _reach(integrator) / max(_fastest(element, np.array(own)[:dimension, :dimension]) for own in MAPS)
+
+
+@cache
+def penalty_number(element: Element, integrator: str) -> float:
+    """The same for Δt ν Σ σ |side| / 2 |element|, of a further penalty σ. It pulls on both sides of a face."""
+    sides = element.shape.sides
+    pairs = zip(np.hsplit(element.lift, sides), np.vsplit(element.to_flux_points, sides), strict=True)
+    fastest = max(float(np.abs(np.linalg.eigvals(trace @ lift)).max()) for lift, trace in pairs)
+    return _reach(integrator) / (4 * element.shape.volume * fastest)
+
+
+def _reach(integrator: str) -> float:
+    """Along the real axis."""
+    decays = np.linspace(0, 20, 2001)
+    return SAFETY * float(decays[(np.abs(INTEGRATORS[integrator].amplification(-decays + 0j)) > 1 + 1e-9).argmax() - 1])
 
 
 def _fastest(element: Element, mapping: Array) -> float:

@@ -144,7 +144,8 @@ class Discretisation(Scheme):
     def _face_work(self, batches: Batches) -> tuple[Work, Arrays]:
         faces, layout = batches.sides.reshape(-1, 2), self.layout
         arrays = self._face_arrays(
-            lambda cells: face_normals(cells, faces, layout), lambda cells: side_points(cells, faces[:, 0], layout)
+            lambda cells: face_normals(self.problem, cells, faces, layout),
+            lambda cells: side_points(cells, faces[:, 0], layout),
         )
         return self.placement.face_work(batches), arrays
 
@@ -174,7 +175,9 @@ class Discretisation(Scheme):
         def points_in(cells: list[Cells]) -> Array:
             return cut_points(cells, cuts, self.halo, self.layout)[order]
 
-        arrays = self._face_arrays(lambda cells: cut_normals(cells, cuts, self.halo, self.layout)[order], points_in)
+        arrays = self._face_arrays(
+            lambda cells: cut_normals(self.problem, cells, cuts, self.halo, self.layout)[order], points_in
+        )
         return self.placement.face_work(batches), {**arrays, **self._tables_of_flux(cuts.sides[order], points_in)}
 
     def _face_arrays(self, normals: OfCells, points: OfCells) -> Arrays:

@@ -10,6 +10,8 @@ from frsg_mpi.mesh.elements.operators import reference_element
 from frsg_mpi.mesh.elements.shapes import gauss_legendre
 from frsg_mpi.mesh.geometry import Cells, side_geometry, split_sides
 from frsg_mpi.mesh.parts import Cuts
+from frsg_mpi.physics.equation import is_viscous
+from frsg_mpi.problem.penalties import penalties
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.problem.states import Continued, GivenState
 from frsg_mpi.scheme.halo import Halo
@@ -18,37 +20,37 @@ from frsg_mpi.scheme.kernels.layout import Layout
 INSIDE = 1e-9  # of an element's depth
 
 
-def side_normals(cells: list[Cells], sides: Array, layout: Layout) -> Array:
-    """(sides, flux points, `Layout.face_measures`). A straight side needs only one point."""
-    result, axes = np.empty((len(sides), layout.distinct_normals, layout.face_measures)), layout.equation.dimension
+def side_normals(problem: Problem, cells: list[Cells], sides: Array, layout: Layout) -> Array:
+    """(sides, flux points, `Layout.normal_values`). A straight side needs only one point."""
+    result, axes = np.empty((len(sides), layout.distinct_normals, layout.normal_values)), layout.equation.dimension
     for batch in batches(len(sides), 4 * layout.distinct_normals):
         normals = side_geometry(cells, sides[batch], gauss_legendre(layout.distinct_normals)[0])[1]
         lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
         result[batch, :, : axes + 1] = np.concatenate([normals / lengths, lengths], axis=-1)
-        if layout.penalties:
-            result[batch, :, -1] = _penalties(cells, sides[batch], layout)
+        if is_viscous(layout.equation):
+            result[batch, :, -1] = _penalties(problem, cells, sides[batch])
     return result
 
 
-def _penalties(cells: list[Cells], sides: Array, layout: Layout) -> Array:
-    penalties = np.empty((len(sides), 1))
+def _penalties(problem: Problem, cells: list[Cells], sides: Array) -> Array:
+    result = np.empty((len(sides), 1))
     for shape, side, chosen, elements in split_sides(cells, sides):
-        penalties[chosen, 0] = layout.penalties[shape] * cells[shape][elements].side_rates()[:, side]
-    return penalties
-
-
-def face_normals(cells: list[Cells], faces: Array, layout: Layout) -> Array:
-    """Those of the left sides, with the mean penalty of both."""
-    result = side_normals(cells, faces[:, 0], layout)
-    for batch in batches(len(faces), 16) if layout.penalties else ():
-        result[batch, :, -1] = (result[batch, :, -1] + _penalties(cells, faces[batch, 1], layout)) / 2
+        result[chosen, 0] = penalties(problem, cells[shape][elements], side)
     return result
 
 
-def cut_normals(cells: list[Cells], cuts: Cuts, halo: Halo, layout: Layout) -> Array:
+def face_normals(problem: Problem, cells: list[Cells], faces: Array, layout: Layout) -> Array:
+    """Those of the left sides, with the mean penalty of both."""
+    result = side_normals(problem, cells, faces[:, 0], layout)
+    for batch in batches(len(faces), 16) if is_viscous(layout.equation) else ():
+        result[batch, :, -1] = (result[batch, :, -1] + _penalties(problem, cells, faces[batch, 1])) / 2
+    return result
+
+
+def cut_normals(problem: Problem, cells: list[Cells], cuts: Cuts, halo: Halo, layout: Layout) -> Array:
     """Both ranks solve a cut face with its left side's normals, and so get the same flux to the last bit."""
-    own = side_normals(cells, cuts.sides, layout)
-    if layout.penalties:
+    own = side_normals(problem, cells, cuts.sides, layout)
+    if is_viscous(layout.equation):
         own[..., -1] = (own[..., -1] + halo.swap(own[..., -1].copy())) / 2
     return _of_left_side(own, cuts, halo)
 

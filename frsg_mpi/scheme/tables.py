@@ -5,11 +5,10 @@ import numpy as np
 from frsg_mpi.arrays import Array, aligned_zeros
 from frsg_mpi.compiler.machine_code import host_lanes
 from frsg_mpi.compiler.programs import PerPiece
-from frsg_mpi.mesh.elements.operators import Element, reference_element
+from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.parts import Part
 from frsg_mpi.parallel.world import World
 from frsg_mpi.physics.catalogue import positive_variables
-from frsg_mpi.physics.equation import is_viscous
 from frsg_mpi.problem.problem import Problem
 from frsg_mpi.scheme.kernels.chaos import basis_tables
 from frsg_mpi.scheme.kernels.faces import extra_at_shocks, jump_weights
@@ -24,7 +23,6 @@ def layout_of(problem: Problem, space: RandomSpace, part: Part, world: World) ->
     varies = [name for name, formula in problem.parameters.items() if formula.needs.intersection(problem.input_names)]
     local = problem.local_parameters + ([] if space.inputs else varies)
     coefficients = problem.pointwise.coefficients
-    elements = (reference_element(cells.shape, problem.case.scheme.degree) for cells in part.cells)
     return Layout(
         equation=problem.equation,
         parameters=tuple(problem.parameters),
@@ -39,7 +37,6 @@ def layout_of(problem: Problem, space: RandomSpace, part: Part, world: World) ->
         measures_jumps=problem.case.filter.type == "jump",
         is_straight=part.cells[0].order == 1,
         is_cartesian=part.is_cartesian and not problem.displacements,
-        penalties=tuple(element.penalty for element in elements) if is_viscous(problem.equation) else (),
         has_axis=problem.has_axis,
         peaks=tuple(problem.pointwise.peaks),
         averages=tuple(problem.pointwise.averages),

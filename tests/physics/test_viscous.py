@@ -344,3 +344,38 @@ def test_a_slip_wall_feels_no_friction():
     case = couette({"box": {"x": [0, 1], "y": [0, 1], "cells": [2, 4]}}, monitor=monitor)
     case["boundary"] = case["boundary"] | {"bottom": "slip-wall"}
     assert solve(case).quantity("c.friction_drag").mean() == pytest.approx(0, abs=1e-12)
+
+
+def conduction(mesh, viscosity, **time):
+    velocity = [0] * len(mesh["box"]["cells"])
+    equation = {"name": "advection", "velocity": velocity, "viscosity": viscosity}
+    boundary = {"left": "dirichlet", "right": "dirichlet"} | ({"default": "outflow"} if len(velocity) > 1 else {})
+    return solve({"mesh": mesh, "equation": equation, "initial": {"u": "x^3"}, "boundary": boundary, "time": time})
+
+
+@pytest.mark.parametrize("accelerate", [True, False])
+@pytest.mark.parametrize("ratio", [slow(0.1), 10])
+def test_steady_conduction_through_two_layers(ratio, accelerate):
+    mesh, viscosity = {"box": {"x": [0, 1], "cells": [6]}}, f"where(x < 0.5, 1, {ratio})"
+    result = conduction(mesh, viscosity, steady=True, accelerate=accelerate)
+    x = np.linspace(0.05, 0.95, 10)
+    assert result.summary["converged"]
+    np.testing.assert_allclose(result.mean("u", x), np.interp(x, [0, 0.5, 1], [0, ratio / (1 + ratio), 1]), atol=2e-3)
+
+
+@pytest.mark.parametrize("box", [{"cells": [4]}, {"y": [0, 0.5], "cells": [4, 2], "shape": "mixed"}])
+def test_steady_conduction_beside_much_smaller_cells(box):
+    mesh = {"box": {"x": [0, 1]} | box, "refine": {"where": "x > 0.75", "times": 3}}
+    result, points = conduction(mesh, 0.5, steady=True), POINTS[:, : len(box["cells"])] * [1, 0.5][: len(box["cells"])]
+    assert result.summary["converged"]
+    np.testing.assert_allclose(result.mean("u", points), points[:, 0], atol=1e-3)
+
+
+def test_couette_flow_with_a_viscosity_that_depends_on_the_place():
+    """The stress is uniform, so with μ = μ₀ (1 + y) the velocity is a logarithm."""
+    mesh = {"box": {"x": [0, 1], "y": [0, 1], "cells": [2, 4]}, "periodic": [["left", "right"]]}
+    walls = {"bottom": {"type": "wall", "temperature": 1}, "top": {"type": "wall", "temperature": 1, "velocity_x": 0.2}}
+    result = solve(viscous_gas(mesh, "0.1 * (1 + y)", {"density": 1, "pressure": 1}, boundary=walls, time={"end": 10}))
+    np.testing.assert_allclose(result.mean("velocity_x", POINTS), 0.2 * np.log2(1 + POINTS[:, 1]), atol=1e-4)
+    shear = result.mean("wall_shear", [[0.3, 0], [0.3, 1]])
+    np.testing.assert_allclose(np.abs(shear), 0.02 / np.log(2), rtol=0.02)

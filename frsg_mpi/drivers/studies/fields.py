@@ -6,10 +6,12 @@ import numpy as np
 
 from frsg_mpi.arrays import Array
 from frsg_mpi.mesh.locate import Places
-from frsg_mpi.output.answers.accuracy import NOISE
+from frsg_mpi.output.answers.accuracy import HARDLY, NOISE
 from frsg_mpi.output.answers.ensemble import ROUND_OFF, Ensemble
 from frsg_mpi.output.results.stored import StoredRun
 from frsg_mpi.stochastic.statistics import standard_errors
+
+LEAST_COMPONENT = 0.01  # of a vector's largest
 
 
 class Sampled:
@@ -62,11 +64,18 @@ class Sampled:
         return np.median(noise, axis=1) * self._weights.sum() / ROUND_OFF
 
     def relative(self, errors: Array) -> Array:
-        """(variables, 2): over the integral of the deviation, or of the mean if that variable is certain."""
+        """(variables, 2): over the integral of the deviation, or of the mean if that variable is certain.
+
+        One that hardly varies is exempt, as from the tolerance. So is a component that should be zero.
+        """
         means, deviations = self.integrals(self.own).T
         kinds = np.array([name.removesuffix("_x").removesuffix("_y") for name in self.names])
-        floors = NOISE * np.maximum([means[kinds == kind].max() for kind in kinds], self._natural_sizes)
-        sizes = np.where(deviations > floors, deviations, np.maximum(means, floors))
+        of_vectors = np.array([[own[kinds == kind].max() for kind in kinds] for own in (means, deviations)])
+        floors, carried = NOISE * np.maximum(of_vectors[0], self._natural_sizes), len(self.run.problem.carried)
+        variation = np.max(deviations[:carried] / np.maximum(self._natural_sizes[:carried], 1e-150))
+        least_deviations = np.maximum(LEAST_COMPONENT * of_vectors[1], HARDLY * variation * self._natural_sizes)
+        least_means = np.maximum(LEAST_COMPONENT * of_vectors[0], floors)
+        sizes = np.where(deviations > floors, np.maximum(deviations, least_deviations), np.maximum(means, least_means))
         return self.integrals(errors) / np.maximum(sizes, 1e-150)[:, None]
 
     def in_elements(self, errors: Array) -> Array:

@@ -29,6 +29,7 @@ from frsg_mpi.problem.problem import Problem
 
 RANDOM_SHARE = 0.25  # of an early round's error: nodes cost far less for each halving of the error than cells do
 FIRST_ERROR = 0.1  # that the first round expects
+LOOSEST = RANDOM_SHARE  # tolerance of a round, however large its error
 LEAST_SHARE = 0.03  # of the target, for random space
 NODES_POWER = 0.7  # of one over their error: the nodes that a shock at an uncertain place takes
 AIM = 0.9  # of an error that is foreseen, so that a round seldom misses it narrowly
@@ -160,7 +161,7 @@ class Pursuit:
             cuts, focus = cheapest_focus(last.zones, cuts, order, (foreseen + loss) / last.mesh)
             room -= loss if focus else 0.0
         shrinking = AIM * room / max(last.random, 1e-300)
-        tolerance = max(min(last.plan.tolerance * shrinking, AIM * room), 1e-8)
+        tolerance = max(min(last.plan.tolerance * shrinking, AIM * room, LOOSEST), 1e-8)
         plan = Plan(cuts, tolerance, last.plan.doublings + (last.random > room), focus)
         goal = replace(plan, cuts=max(final, cuts)) if may_jump else plan
         self._launch.world.on_root(lambda: self._refuse_too_much(last, goal, order, problem))
@@ -213,9 +214,10 @@ class Pursuit:
             while cuts > last.plan.cuts and obstacle(cuts):
                 cuts = min(cuts - 1, round(0.9 * cuts)) if _is_plain_box(self._case.mesh) else cuts // 2
             reachable = _mesh_error(last, max(cuts, last.plan.cuts), order) / (AIM - RANDOM_SHARE)
+            fitting = f"about {reachable:.2g} would fit" if reachable < min(last.total, 1) else "hardly less would fit"
             raise InputError(
-                f"--target {self._target:g} would need {reason}; about {min(reachable, last.total):.2g} would fit. "
-                "Ask for that, or go on with more ranks or a longer --wall-time"
+                f"--target {self._target:g} would need {reason}. The error is {last.total:.2g} now, and {fitting}; "
+                "ask for what fits, or go on with more ranks or a longer --wall-time"
             )
 
 

@@ -11,6 +11,7 @@ from frsg_mpi.output.answers.ensemble import Ensemble
 from frsg_mpi.output.answers.patches import Patch, Solution
 from frsg_mpi.output.monitors.stencils import Stencil
 from frsg_mpi.physics.boundaries import Site
+from frsg_mpi.problem.penalties import penalties
 
 
 class Friction:
@@ -28,8 +29,8 @@ class Friction:
         weighted, slopes = np.moveaxis(stencil.weights_in(patch)[..., :2], -1, 0), ensemble.gradient
         state, gradient, normal = list(ensemble.states), list(slopes.values), list(slopes.normals)
         traction, _ = gas.stress_and_conduction(state, gradient, normal)
-        rates = patch.measured(lambda cells: cells.side_rates()[:, stencil.side])
-        penalty = np.repeat(patch.element.penalty * rates, len(stencil.reference), axis=0)
+        by_element = patch.measured(lambda cells: penalties(ensemble.problem, cells, stencil.side))
+        penalty = np.repeat(by_element, len(stencil.reference), axis=0)
         elements = self._firsts[stencil.shape] + stencil.elements[patch.places]
         sides = np.repeat(SIDES * elements + stencil.side, len(stencil.reference))
         for name, own in self._walls.items():

@@ -25,7 +25,7 @@ from frsg_mpi.output.storage.clock import Clock
 from frsg_mpi.output.storage.data_file import restore_case
 from frsg_mpi.output.storage.definitions import with_definitions
 from frsg_mpi.output.storage.directory import batch_folders, is_sweep, survey
-from frsg_mpi.output.storage.format import MESH, RULES, DamagedFileError
+from frsg_mpi.output.storage.format import MESH, RULES, TARGET, DamagedFileError
 from frsg_mpi.output.storage.mesh_file import StoredMesh
 from frsg_mpi.output.storage.snapshot import Snapshot
 from frsg_mpi.output.storage.spaces import as_stored
@@ -219,6 +219,8 @@ def _paths_by_time(directory: Path, time: float | None) -> dict[float, Path]:
         raise InputError(
             f"{directory} has no snapshots until its first round of nodes is solved; finish it with --resume"
         )
+    if not entries and not damaged and (directory / TARGET).is_dir():
+        raise InputError(f"{directory} holds only the run of verify --target; give {directory / TARGET}")
     if not entries and not damaged:
         raise InputError(f"{directory} holds no snapshots; give the output directory of a run")
     # An earlier state must not pass for the last.

@@ -92,13 +92,16 @@ class AdaptiveScheme(Scheme):
         volumes = np.concatenate([blocks.measures["sizes"][:, Size.VOLUME] for blocks in self.blocks])
         self.shares = volumes / self.world.exact_total(volumes[:, None], self.total_elements)[0]
         self.sweep = sweep = Sweep(part, layout, max(element.size for element in self.elements))
-        normals = [face_normals(cells, part.faces, layout), cut_normals(cells, part.cuts, self.halo, layout)]
+        normals = [
+            face_normals(problem, cells, part.faces, layout),
+            cut_normals(problem, cells, part.cuts, self.halo, layout),
+        ]
         self.face_normals = np.vstack(normals)[sweep.faces.order]
         if layout.local_parameters:
             points = [side_points(cells, part.faces[:, 0], layout), cut_points(cells, part.cuts, self.halo, layout)]
             self._face_points = np.vstack(points)[sweep.faces.order]
         sides = {name: own[sweep.boundaries[name].order] for name, own in part.boundaries.items()}
-        self._boundary_normals = {name: side_normals(cells, own, layout) for name, own in sides.items()}
+        self._boundary_normals = {name: side_normals(problem, cells, own, layout) for name, own in sides.items()}
         self._boundary_data = {name: boundary_data(problem, name, cells, own) for name, own in sides.items()}
         self._seen_behind = [own // SIDES for name, own in sides.items() if problem.boundary_type(name).looks_behind]
         self.boundary_states, self._boundary_keys = {}, dict[str, bytes]()

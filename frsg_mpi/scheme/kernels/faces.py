@@ -46,12 +46,12 @@ class _Batch:
     def __init__(self, frame: Frame, layout: Layout, flux: SurfaceFlux, item: View, measures: bool) -> None:
         self.frame, self.layout, self.flux, self.item, self.measures = frame, layout, flux, item, measures
         self.number, self._equations = item[FaceItem.BATCH], Equations(frame, layout, layout.side_points)
-        self._totals = frame.scratch(2)
-        self._totals[:] = 0.0, 0.0
+        self._totals = frame.scratch(layout.side_measures)
+        self._totals[:] = [0.0] * layout.side_measures
 
     def at(self, point: Position) -> FacePoint:
         layout = self.layout
-        normals = self.frame.packs("normals", -1, layout.distinct_normals, layout.face_measures)
+        normals = self.frame.packs("normals", -1, layout.distinct_normals, layout.normal_values)
         place = 0 if layout.is_straight else point
         normals[self.number + 1, place].prefetch()
         measures, axes = list(normals[self.number, place]), layout.equation.dimension
@@ -65,6 +65,8 @@ class _Batch:
         waves = self.flux.waves(equation, left, right, face.normal)
         if self.measures:
             totals[0] = maximum(totals[0], self.flux.speed(equation, left, right, face.normal, waves))
+            for row, value in enumerate(self.flux.further_measures(face, equation, left, right), start=2):
+                totals[row] = maximum(totals[row], value)
         if self.measures and layout.measures_jumps:
             weight = self.frame.numbers("jump weights", layout.side_points, layout.space.nodes)[face.point, node]
             totals[1] = totals[1] + weight * self.flux.jump(face, node, left, right, waves, is_inner)
@@ -72,14 +74,15 @@ class _Batch:
 
     def add_measures(self, *records: View) -> None:
         for record in records if self.measures else ():
-            record[self.layout.side_values], record[self.layout.side_values + 1] = self._totals
+            for row, total in enumerate(self._totals, start=self.layout.side_values):
+                record[row] = total
 
     @property
     def values_to_store(self) -> int:
         layout = self.layout
-        return (
-            layout.side_values + 2 if self.measures else layout.side_values // layout.side_rows * layout.returned_rows
-        )
+        if self.measures:
+            return layout.side_values + layout.side_measures
+        return layout.side_values // layout.side_rows * layout.returned_rows
 
 
 def _items(frame: Frame, layout: Layout) -> Iterator[View]:

@@ -113,7 +113,7 @@ class Jump(Filter):
     def prepare(self, block: Modal) -> tuple[Mask, Changes]:
         frame, layout = block.frame, block.layout
         measures = [side_measures(frame, layout, block.item, side) for side in range(block.element.shape.sides)]
-        speeds, jumps = zip(*measures, strict=True)
+        speeds, jumps, *_ = zip(*measures, strict=True)
         rate = largest(speeds) * layout.sizes(frame, block.element, block.item)[Size.INVERSE_WIDTH]
         jump = sum(block.felt(jumps))
         share = minimum(jump / maximum(SHOCK_RATIO * block.variation(), 1e-300), 1.0)

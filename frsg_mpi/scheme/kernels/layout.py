@@ -86,7 +86,6 @@ class Layout:
     measures_jumps: bool = False
     is_straight: bool = False  # whether every side is
     is_cartesian: bool = False  # whether every quad or line is a box along the axes
-    penalties: tuple[float, ...] = ()  # of a viscous flux, for each shape
     has_axis: bool = False  # then means are those of the rings about it
     peaks: tuple[Symbol | float, ...] = ()
     averages: tuple[Symbol | float, ...] = ()
@@ -125,11 +124,16 @@ class Layout:
         return self.side_rows * self.space.modes * self.side_points
 
     @property
+    def side_measures(self) -> int:
+        """What a face tells: a wave speed and a jump, and for a viscous flux its penalty times the diffusivity."""
+        return 2 + is_viscous(self.equation)
+
+    @property
     def record(self) -> int:
-        """The numbers of one side of one element: (moments, points), a wave speed and a jump, in whole packs."""
+        """The numbers of one side of one element: (moments, points) and the measures, in whole packs."""
         each, corrections = self.space.modes * self.side_points, self.returned_rows - self.carried
         last_read = self.carried * each + self.squares(corrections * each) * self.lanes  # those come in whole packs
-        return self.squares(max(self.side_values + 2, last_read)) * self.lanes
+        return self.squares(max(self.side_values + self.side_measures, last_read)) * self.lanes
 
     def squares(self, count: int) -> int:
         """The packs that hold this many numbers of one record; for all lanes together, the squares."""
@@ -163,9 +167,9 @@ class Layout:
         return 1 if self.is_straight else self.side_points
 
     @property
-    def face_measures(self) -> int:
+    def normal_values(self) -> int:
         """At each of the distinct normals: its components, the side's length, and a viscous flux's penalty."""
-        return self.equation.dimension + 1 + bool(self.penalties)
+        return self.equation.dimension + 1 + is_viscous(self.equation)
 
     def distinct_slants(self, element: Element) -> int:
         return 1 if self.is_affine(element) else self.side_points

@@ -1,4 +1,4 @@
-"""Values on the sides of elements. A side's record holds rows of values at its points, and then two measures."""
+"""Values on the sides of elements. A side's record holds rows of values at its points, and then some measures."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -25,8 +25,8 @@ def batch_sides(frame: Frame, layout: Layout, item: View, side: Position, spare:
 
 
 def side_measures(frame: Frame, layout: Layout, item: View, side: int) -> list[Pack]:
-    """The wave speed and the jump that the face kernel left at the end of the records."""
-    return some_values(frame, partial(block_sides, frame, layout, item, side), layout.side_values, 2)
+    """What the face kernel left at the end of the records."""
+    return some_values(frame, partial(block_sides, frame, layout, item, side), layout.side_values, layout.side_measures)
 
 
 def by_point(layout: Layout, record: View) -> View:

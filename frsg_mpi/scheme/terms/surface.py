@@ -76,6 +76,10 @@ class SurfaceFlux:
         """What the step must respect."""
         return maximum(-waves.slowest, waves.fastest)
 
+    def further_measures(self, face: FacePoint, equation: Equation, left: State, right: State) -> State:
+        """Of each, both elements learn the largest on the face."""
+        return ()
+
     def jump(self, face: FacePoint, node: Position, left: State, right: State, waves: Waves, is_inner: bool) -> Operand:
         """What the filter feels: the largest 2 |a − b| / (a + b) of the positive quantities.
 

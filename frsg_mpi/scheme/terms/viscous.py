@@ -25,11 +25,11 @@ from frsg_mpi.physics.catalogue import BoundaryType
 from frsg_mpi.physics.equation import Equation, is_viscous
 from frsg_mpi.physics.riemann import Waves
 from frsg_mpi.problem.problem import Problem
-from frsg_mpi.scheme.diffusion import diffusion_number
+from frsg_mpi.scheme.diffusion import diffusion_number, penalty_number
 from frsg_mpi.scheme.kernels.chaos import at_nodes
 from frsg_mpi.scheme.kernels.divergence import in_space
 from frsg_mpi.scheme.kernels.layout import Block, BlockItem, Layout, Size
-from frsg_mpi.scheme.kernels.records import moments_on_sides
+from frsg_mpi.scheme.kernels.records import moments_on_sides, side_measures
 from frsg_mpi.scheme.terms.surface import FacePoint, SurfaceFlux
 from frsg_mpi.scheme.terms.volume import VolumeTerm
 
@@ -86,6 +86,9 @@ class Viscous(SurfaceFlux):
     def waves(self, equation: Equation, left: State, right: State, normal: State) -> Waves:
         return self.inviscid.waves(equation, left, right, normal)
 
+    def further_measures(self, face: FacePoint, equation: Equation, left: State, right: State) -> State:
+        return [face.penalty * maximum(equation.diffusivity(left), equation.diffusivity(right))]
+
     def between(self, face: FacePoint, node: Position, left: State, right: State, waves: Waves) -> State:
         count = face.layout.variables
         near, far, outward, inward = left[:count], right[:count], left[count : 2 * count], right[count:]
@@ -137,8 +140,15 @@ class Diffusion(VolumeTerm):
 
         for point in loop(block.element.size):
             look_at(point)
-        squares = sum(block.sizes[Size.SIDES + side] ** 2 for side in range(block.element.shape.sides))
-        return largest[0] * squares * (1 / diffusion_number(block.element, self.integrator))
+        element, sides = block.element, range(block.element.shape.sides)
+        rates = [block.sizes[Size.SIDES + side] for side in sides]
+        # A smaller or more viscous neighbour makes a face stiffer than the element's own penalty would.
+        at_faces = (side_measures(block.frame, block.layout, block.item, side)[-1] for side in sides)
+        excess = (
+            maximum(own - largest[0] * element.penalty * rate, 0.0) for own, rate in zip(at_faces, rates, strict=True)
+        )
+        inside = largest[0] * dot(rates, rates) * (1 / diffusion_number(element, self.integrator))
+        return inside + dot(rates, excess) * (1 / penalty_number(element, self.integrator))
 
 
 def with_viscosity(problem: Problem, part: Part, flux: SurfaceFlux) -> SurfaceFlux:

@@ -77,3 +77,25 @@ def test_a_steady_flow_is_refined_where_its_error_is():
     points = np.random.default_rng(1).uniform(size=(20_000, 2))
     true = np.where(points[:, 1] < points[:, 0] * np.tan(angle), (6 * pressure + 1) / (pressure + 6), 1)
     assert np.abs(result.mean("density", points) - true).sum() < 0.01 * true.sum()
+
+
+def test_an_error_far_above_the_deviation_still_gets_a_round(capsys):
+    case, _ = budgets.dry_dam_break()
+    case = changed(case, mesh={"box": {"cells": [10]}}, random={"level": {"low": 0.999, "high": 1.001}})
+    assert main(["verify", write_case(case), "--target", "0.01", "--wall-time", "600", "--quiet"]) == 2
+    assert "would need" in capsys.readouterr().err and len(rounds()) == 2 and rounds()[0]["mesh"] > 10
+    assert main(["plot", "case.out"]) == 2 and "give case.out/target" in capsys.readouterr().err
+
+
+def test_a_component_that_should_be_zero_does_not_set_the_error():
+    """Couette flow, in which only the scheme's error moves the gas across."""
+    walls = {"bottom": {"type": "wall", "temperature": 1}, "top": {"type": "wall", "temperature": 1, "velocity_x": "U"}}
+    case = {
+        "mesh": {"box": {"x": [0, 1], "y": [0, 1], "cells": [2, 8]}, "periodic": [["left", "right"]]},
+        "equation": {"name": "navier-stokes", "viscosity": 0.1},
+        "random": {"U": {"distribution": "uniform", "low": 0.3, "high": 0.5}},
+        "initial": {"density": 1, "velocity_x": "U * y", "pressure": 1},
+        "boundary": walls,
+        "time": {"end": 20},
+    }
+    assert main(["verify", write_case(case), "--target", "0.2", "--quiet"]) == 0 and len(rounds()) == 1

@@ -182,7 +182,7 @@ def test_a_transonic_airfoil_is_called_converged_only_once_its_lift_has_settled(
     lift, settled_lift = (run.quantity("coefficients", "lift").mean() for run in (result, settled))
     assert result.summary["converged"] and settled.summary["converged"] and result.summary["steps"] < 1000
     assert lift == pytest.approx(settled_lift, abs=5e-4)
-    assert lift == pytest.approx(0.35, abs=0.02)  # published: 0.348 to 0.356. Degree 2 gives 0.345.
+    assert lift == pytest.approx(0.35, abs=0.01)  # published: 0.348 to 0.356
 
 
 @pytest.mark.slow
