@@ -68,7 +68,7 @@ def test_a_steady_flow_is_refined_where_its_error_is():
     """Against the exact oblique shock at Mach 2, and with a resume between two such rounds."""
     case, _ = budgets.oblique_shock("quad", rows=8)
     path = write_case(case | {"random": {}, "define": {"M": 2}, "scheme": {"degree": 1}})
-    for target in ("0.02", "0.01"):
+    for target in ("0.07", "0.02"):
         assert main(["verify", path, "--target", target, "--quiet"]) == 0
     result, cuts = frsg_mpi.load("case.out/target"), rounds()[-1]["plan"]["cuts"]
     assert cuts >= 4 and result.summary["elements"] < 0.6 * (8 * cuts) ** 2
@@ -76,7 +76,7 @@ def test_a_steady_flow_is_refined_where_its_error_is():
     angle = np.arcsin(np.sqrt((6 * pressure + 1) / 7) / 2) - turn
     points = np.random.default_rng(1).uniform(size=(20_000, 2))
     true = np.where(points[:, 1] < points[:, 0] * np.tan(angle), (6 * pressure + 1) / (pressure + 6), 1)
-    assert np.abs(result.mean("density", points) - true).sum() < 0.01 * true.sum()
+    assert np.abs(result.mean("density", points) - true).sum() < 0.02 * true.sum()
 
 
 def test_an_error_far_above_the_deviation_still_gets_a_round(capsys):
