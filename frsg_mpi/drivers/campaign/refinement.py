@@ -14,7 +14,7 @@ import numpy as np
 
 from frsg_mpi.arrays import Array, as_list
 from frsg_mpi.drivers.campaign.effects import Effects, trial_scales
-from frsg_mpi.drivers.campaign.grids import with_trials
+from frsg_mpi.drivers.campaign.grids import FIVE_NODES_UP_TO, with_trials
 from frsg_mpi.stochastic.hierarchy import parent_of
 from frsg_mpi.stochastic.nested import Index, NestedGrid, moved, parents, with_ancestors
 
@@ -62,6 +62,18 @@ class Refinement:
         """Missing nodes, with what they are expected to change in each output."""
         yield from ((child, self._of_child(index, axis, child)) for index, axis, child in self._grid.frontier)
         yield from self._of_crossings()
+        yield from self._of_tails()
+
+    def _of_tails(self) -> Iterator[tuple[Index, Array]]:
+        """Where a parabola was far off between an input's ends, what goes on beyond them is a guess. A grid of few
+        inputs has asked there from the start."""
+        grid, centre = self._grid, (0,) * len(self._grid.inputs)
+        for axis, hierarchy in enumerate(grid.hierarchies if len(centre) > FIVE_NODES_UP_TO else ()):
+            on_axis = (index for index in grid.grid if index == moved(centre, axis, index[axis]))
+            rows = [self._rows[index] for index in on_axis if hierarchy.level(index[axis]) > 1]
+            excess = self._effects[rows].max(axis=0, initial=SMALL_MISS) - SMALL_MISS
+            tails = (moved(centre, axis, number) for number in hierarchy.tails() if excess.any())
+            yield from ((index, FASTEST_DECAY * excess) for index in tails if index not in self._rows)
 
     def _of_crossings(self) -> Iterator[tuple[Index, Array]]:
         """A node that moves in a further input: as in a product, parent × parent / their common parent."""

@@ -52,7 +52,7 @@ def drawn_event(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [*range(9), 1042, 1170, *map(slow, range(9, 96))])
+@pytest.mark.parametrize("seed", [*range(9), 86, 1042, 1170, *map(slow, (*range(9, 86), *range(87, 96)))])
 def test_no_drawn_event_ends_wrong_without_a_warning(seed):
     formula, random, values, is_event = drawn_event(seed)
     result = solve(of_inputs(formula, random))
