@@ -63,7 +63,7 @@ class Transfer:
         stored, weights = projection.project(cells, samples), cells.quadrature_weights(element)[:, None, None]
         wanted, found = ((own[:, :, 0] * weights).sum(axis=3)[..., None, None] for own in (stored, moments))
         is_still = self._start.is_lake(states) | ~self._start.is_wet(states)
-        is_still = is_still.reshape(self._space.pieces, *points.shape[:-1]).all(axis=2).T[..., None, None, None]
+        is_still = all_along(is_still.reshape(self._space.pieces, *points.shape[:-1]), 2).T[..., None, None, None]
         scaled = np.where(found > 0, moments[:, :, :-1] * wanted / np.maximum(found, DRY), stored[:, :, :-1])
         moments[:, :, :-1] = np.where(is_still | ~(wanted >= 0), moments[:, :, :-1], scaled)
 

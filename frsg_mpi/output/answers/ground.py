@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frsg_mpi.arrays import Array
+from frsg_mpi.arrays import Array, any_along
 from frsg_mpi.mesh.elements.operators import Element
 from frsg_mpi.mesh.elements.subcells import SAMPLES, subcells_of
 from frsg_mpi.physics.subcell_water import level_over, share_of_subcells, surface_steps, tilted
@@ -42,7 +42,7 @@ class Ground:
 
     def depths(self, heights: Array, terrain: Array) -> Array:
         levels, deep = self.polynomial(heights + self._bed[:, :, :SAMPLES].mean(axis=2)), self.is_deep(heights)
-        is_shore = (~deep & heights.any(axis=2)).any(axis=1)
+        is_shore = any_along(~deep & heights.any(axis=2), 1)
         shore_levels, chosen = np.full(levels.shape, -np.inf), is_shore[self._owners]
         if chosen.any():
             level, gradient = self._planes(heights[is_shore], self._bed[is_shore][:, :, :SAMPLES])
