@@ -131,10 +131,11 @@ class Cells:
         """(elements, points, dimension): the derivative along a side's normal, in terms of those along the reference
         element's normal and side."""
         jacobians, metrics = self.metrics(self.shape.side_points(along)[side])
-        normal, normals = self.shape.side_normals()[side], self.side_geometry(side, along)[1]
+        normal, by_direction = self.shape.side_normals()[side], np.moveaxis(metrics, 2, 0)
+        normals = dot(normal, by_direction)
         scales = jacobians * np.linalg.norm(normals, axis=-1) * (normal @ normal)
         axes = [normal] if self.shape is LINE else [normal, [-normal[1], normal[0]]]
-        parts = ((dot(axis, np.moveaxis(metrics, 2, 0)) * normals).sum(axis=-1) for axis in axes)
+        parts = ((dot(axis, by_direction) * normals).sum(axis=-1) for axis in axes)
         return np.stack([part / scales for part in parts], axis=-1)
 
     def are_boxes(self) -> bool:

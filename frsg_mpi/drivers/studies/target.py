@@ -154,8 +154,8 @@ class Pursuit:
         order, may_jump = _order(rounds)
         final = self._cheapest_cuts(last, order, problem.dimension)
         cuts = min(final, (LARGEST_STEP if may_jump else 2) * last.plan.cuts)
-        room = self._room(last, cuts, order) if cuts == final else RANDOM_SHARE * _mesh_error(last, cuts, order)
         focus, foreseen = None, _mesh_error(last, cuts, order)
+        room = self._room(last, cuts, order) if cuts == final else RANDOM_SHARE * foreseen
         if last.zones and last.mesh:
             loss = min(FOCUS_LOSS * foreseen, FOCUS_ROOM * room)
             cuts, focus = cheapest_focus(last.zones, cuts, order, (foreseen + loss) / last.mesh)

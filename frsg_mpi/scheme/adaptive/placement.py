@@ -48,11 +48,10 @@ class Sweep:
         self.boundaries = {
             name: FaceSet.of(np.stack([own, own], axis=1), turns, layout) for name, own in part.boundaries.items()
         }
-        last_turns = turns.copy()
-        np.maximum.at(last_turns, sides // SIDES, turns[sides[:, ::-1] // SIDES])
-        self.last_neighbours = np.append(order, ghosts)[last_turns[: self.elements]]
-        self.neighbours = np.tile(np.arange(len(turns)), (SIDES + 1, 1))  # across each side, and the element itself
-        self.neighbours[sides % SIDES, sides // SIDES] = sides[:, ::-1] // SIDES
+        neighbours = np.tile(np.arange(len(turns)), (SIDES + 1, 1))
+        neighbours[sides % SIDES, sides // SIDES] = sides[:, ::-1] // SIDES
+        self.neighbours = neighbours[:, : self.elements].copy()  # across each side, and the element itself
+        self.last_neighbours = np.append(order, ghosts)[turns[self.neighbours].max(axis=0)]
         self.cut_elements, self.cut_offsets = cuts.sides // SIDES, cuts.sides % SIDES * side_step(layout)
 
 

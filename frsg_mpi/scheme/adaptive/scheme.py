@@ -119,7 +119,7 @@ class AdaptiveScheme(Scheme):
     def widened(self, levels: Array, layers: int) -> Array:
         """Each element takes the finest rules within some layers of neighbours. Collective."""
         for _ in range(layers):
-            levels = self.with_ghosts(levels).take(self.sweep.neighbours[:, : len(levels)], axis=0).max(axis=0)
+            levels = self.with_ghosts(levels).take(self.sweep.neighbours, axis=0).max(axis=0)
         return levels
 
     def table_for(self, levels: Array) -> SlotTable:

@@ -15,8 +15,7 @@ class SlotTable:
         """`levels` is (elements and ghosts, inputs). `shape_starts` ends with the number of elements."""
         self.ladder, self.levels, self.shape_starts = ladder, levels, shape_starts
         ladder.reach(levels.max(axis=0, initial=0))
-        self.nodes_along, self.first_nodes = COUNTS[levels], FIRSTS[levels]
-        self.counts = self.nodes_along.prod(axis=1)
+        self.counts = COUNTS[levels].prod(axis=1)
         self._number(lanes)
         self._describe()
         # For each shape: the elements in the lanes of each distinct block, and which of those each block is.
@@ -38,9 +37,9 @@ class SlotTable:
         self.owners = owners = np.repeat(np.arange(len(self.counts)), np.diff(self.firsts, append=self.size))
         places, lasts = np.arange(self.size) - self.firsts[owners], self.counts[owners] - 1
         self.weights, places = 1.0 * (places <= lasts), np.minimum(places, lasts)
-        self.nodes = self.first_nodes[owners]
+        self.nodes = FIRSTS[self.levels][owners]
         for axis in range(self.levels.shape[1] - 1, 0, -1):
-            places, along = np.divmod(places, self.nodes_along[owners, axis])
+            places, along = np.divmod(places, COUNTS[self.levels[:, axis]][owners])
             self.nodes[:, axis] += along
         self.nodes[:, 0] += places
         for weights, nodes in zip(self.ladder.weights, self.nodes.T, strict=True):

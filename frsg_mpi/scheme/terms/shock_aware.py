@@ -20,7 +20,7 @@ from frsg_mpi.scheme.terms.surface import FacePoint, SurfaceFlux
 # Of (highest − lowest) / (highest + lowest) pressure: the ratios 1.1 and 1.35, of normal shocks at Mach 1.04 and 1.14.
 # With 0.2 and 0.4, a bow shock at Mach 15 may not settle.
 FADING = 0.05, 0.15
-# The same measure times Mach⁴, at which a steady flow's flux is halfway to HLL. At 1e-3 an airfoil's lift is rougher.
+# The same measure times Mach⁴, at which a steady flow's flux is halfway to HLL. At 5e-4 an airfoil's lift is rougher.
 UNEVEN = 2.5e-4
 
 
